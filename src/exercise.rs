@@ -1,0 +1,72 @@
+//! What the fuzz targets and the mutation tests do with arbitrary bytes. A panic is a failure.
+
+use crate::codec;
+use crate::format::{self, Library, Member, Source};
+use bytes::Bytes;
+use std::time::SystemTime;
+
+/// Opens, reads and checks everything. A writable library must then survive being saved.
+pub fn library(data: &[u8]) {
+    let Ok(library) = format::open(Bytes::copy_from_slice(data)) else { return };
+    let (format, members) = (&library.format, library.members());
+    let faults = library.faults();
+    format.faults_at_mount(&members);
+    format.facts();
+    let _ = format.repair(&members, &faults);
+    for member in members.iter().take(64) {
+        if let Ok(content) = member.content() {
+            assert_eq!(content.len() as u64, member.size());
+            let (content, modified) = (Bytes::copy_from_slice(&content), SystemTime::UNIX_EPOCH);
+            let _ = format.make_member(Source { name: &member.name, content, modified, replaces: Some(member) });
+        }
+        format.references(member);
+        for key in format.keys(member).unwrap_or_default().iter().take(4) {
+            let _ = format.has_key(member, key);
+        }
+    }
+    for (name, place) in library.symbols().entries().iter().take(256) {
+        assert!(library.find_symbol(name).is_some() && library.get(*place).is_some());
+    }
+    if library.read_only.is_none()
+        && let Ok(saved) = format::to_bytes(format.as_ref(), &members)
+    {
+        let again = format::open(saved.into()).expect("a saved library opens");
+        assert_eq!(again.read_only, None);
+        assert!(same_members(&members, &again), "a save changed the members");
+    }
+}
+
+fn same_members(before: &[&Member], after: &Library) -> bool {
+    before.len() == after.iter().len() && before.iter().zip(after.members()).all(|(a, b)| a.same_content(b))
+}
+
+/// Offers bytes to an empty library as a member's content.
+pub fn content(empty_library: &[u8], name: &str, data: &[u8]) {
+    let library = format::open(Bytes::copy_from_slice(empty_library)).expect("the empty library opens");
+    let (content, modified) = (Bytes::copy_from_slice(data), SystemTime::UNIX_EPOCH);
+    match library.format.make_member(Source { name: name.as_bytes(), content, modified, replaces: None }) {
+        Ok(member) => {
+            let saved = format::to_bytes(library.format.as_ref(), &[&member]).expect("an accepted member is saved");
+            let again = format::open(saved.into()).expect("a saved library opens");
+            assert_eq!(again.members()[0].content(), member.content());
+        }
+        Err(error) => assert!(!error.to_string().contains("internal error"), "{error}"),
+    }
+}
+
+pub fn omf(data: &[u8]) {
+    library(data);
+    content(&format::omf::create(16, false, true).expect("the page size is valid"), "x.obj", data);
+}
+
+pub fn wordlist(data: &[u8]) {
+    library(data);
+    content(&format::wordlist::create(b"x", SystemTime::UNIX_EPOCH).expect("an empty list encodes"), "words.txt", data);
+}
+
+pub fn decoder(data: &[u8]) {
+    codec::describe(data);
+    if let Ok(output) = codec::expand(data) {
+        assert!(output.len() <= codec::MAX_EXPANDED);
+    }
+}

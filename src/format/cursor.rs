@@ -1,0 +1,33 @@
+//! The one place where a parser's bounds are checked.
+
+/// Reads little-endian fields. Every method gives `None` at the end of the data.
+#[derive(Clone)]
+pub struct Cursor<'a>(pub &'a [u8]);
+
+impl<'a> Cursor<'a> {
+    pub fn more(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    pub fn take(&mut self, count: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..count)
+    }
+
+    pub fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    pub fn word(&mut self) -> Option<u16> {
+        Some(u16::from_le_bytes([self.byte()?, self.byte()?]))
+    }
+
+    pub fn long(&mut self) -> Option<u32> {
+        Some(u32::from_le_bytes(*self.take(4)?.first_chunk()?))
+    }
+
+    /// The bytes before the next NUL, which is passed over.
+    pub fn c_string(&mut self) -> Option<&'a [u8]> {
+        let text = self.take(memchr::memchr(0, self.0)?)?;
+        self.byte().map(|_| text)
+    }
+}

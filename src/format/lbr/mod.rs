@@ -1,0 +1,218 @@
+//! CP/M libraries: a directory of 32-byte entries, then each member as a run of 128-byte sectors.
+//!
+//! A member's `header` is its directory entry and its `stored` bytes are its whole sectors.
+
+mod check;
+mod entry;
+#[cfg(test)]
+mod tests;
+
+use super::{Fault, Format, Library, Member, Rules, Sink, Source, Totals, View};
+use crate::error::{Result, fail};
+use bytes::Bytes;
+use entry::{ACTIVE, ENTRY_SIZE, Entry, Field, SECTOR, UNUSED};
+use serde_json::{Value, json};
+use std::time::SystemTime;
+
+/// Sector numbers have 16 bits, and CP/M 2.2 holds no larger file.
+const MAX_SECTORS: usize = 0xFFFF;
+const ENTRIES_PER_SECTOR: usize = SECTOR / ENTRY_SIZE;
+/// The largest directory that both NULU and LU are known to read.
+const PORTABLE_ENTRIES: usize = 512;
+
+struct Lbr {
+    image: Bytes,
+}
+
+pub fn recognises(start: &[u8]) -> bool {
+    start.len() >= ENTRY_SIZE && start[..14] == Entry::blank(ACTIVE).0[..14] && start[14..16] != [0, 0]
+}
+
+/// An empty library.
+pub fn create() -> Result<Vec<u8>> {
+    super::to_bytes(&Lbr { image: Bytes::new() }, &[])
+}
+
+/// Opens what [`recognises`] accepts.
+pub fn open(image: Bytes) -> Library {
+    let lbr = Lbr { image };
+    let member = |(slot, entry): (usize, Entry)| {
+        let (image, extent) = (&lbr.image, entry.extent());
+        let stored = image.slice(extent.start.min(image.len())..extent.end.min(image.len()));
+        let size = extent.len().saturating_sub(entry.pad_count()).min(stored.len());
+        Member {
+            name: entry.name().into(),
+            modified: entry.modified(),
+            header: image.slice(slot * ENTRY_SIZE..(slot + 1) * ENTRY_SIZE),
+            hidden: size..stored.len(),
+            stored,
+            ..Member::default()
+        }
+    };
+    let members: Vec<Member> = lbr.active_entries().map(member).collect();
+    let read_only = check::damage(&lbr).into_iter().next().map(|fault| fault.detail);
+    let mut library = Library::new(lbr, members);
+    library.read_only = read_only;
+    library
+}
+
+fn with_entry(member: Member, entry: Entry) -> Member {
+    Member { name: entry.name().into(), header: Bytes::copy_from_slice(&entry.0), ..member }
+}
+
+impl Lbr {
+    /// The directory's own entry.
+    fn own_entry(&self) -> Entry {
+        Entry::from_header(&self.image)
+    }
+
+    /// Every whole entry after the directory's own, with its slot.
+    fn entries(&self) -> impl Iterator<Item = (usize, Entry)> {
+        let directory = &self.image[..self.own_entry().extent().end.min(self.image.len())];
+        directory.as_chunks().0.iter().map(|bytes| Entry(*bytes)).enumerate().skip(1)
+    }
+
+    /// The first unused entry ends the directory.
+    fn active_entries(&self) -> impl Iterator<Item = (usize, Entry)> {
+        let listed = self.entries().take_while(|(_, entry)| entry.status() != UNUSED);
+        listed.filter(|(_, entry)| entry.status() == ACTIVE)
+    }
+
+    /// The directory keeps its size until it is full.
+    fn directory_sectors(&self, members: usize) -> usize {
+        (members + 1).div_ceil(ENTRIES_PER_SECTOR).max(self.own_entry().get(Field::Sectors).into())
+    }
+
+    /// Fills in the first entry of a directory whose other entries are final.
+    fn seal(&self, directory: &mut [u8]) {
+        let mut own = if self.own_entry().has_junk() { Entry::blank(ACTIVE) } else { self.own_entry() };
+        own.set(Field::Sectors, (directory.len() / SECTOR) as u16);
+        directory[..ENTRY_SIZE].copy_from_slice(&own.0);
+        own.set(Field::Crc, entry::directory_crc(directory));
+        directory[..ENTRY_SIZE].copy_from_slice(&own.0);
+    }
+}
+
+impl Format for Lbr {
+    fn rules(&self) -> Rules {
+        Rules {
+            format: "lbr",
+            views: &[View::Expanded],
+            names_ignore_case: true,
+            symbols_ignore_case: false,
+            stores_empty: true,
+            valid_names_are_members: true,
+            members_removable: true,
+            max_content: ((MAX_SECTORS - 1) * SECTOR) as u64,
+        }
+    }
+
+    fn check_name(&self, name: &[u8]) -> Result<Vec<u8>> {
+        let name = name.to_ascii_uppercase();
+        let mut parts = name.splitn(2, |&byte| byte == b'.');
+        if !entry::is_valid_name(parts.next().unwrap_or_default(), parts.next().unwrap_or_default())
+            || name.ends_with(b".")
+        {
+            fail!(
+                Invalid,
+                "a CP/M name has up to 8 characters, a dot and up to 3, in ASCII without blanks or < > , ; : = ? * [ ]"
+            );
+        }
+        Ok(name)
+    }
+
+    fn check_room(&self, totals: Totals) -> Result<()> {
+        if self.directory_sectors(totals.members) + totals.bytes / SECTOR > MAX_SECTORS {
+            fail!(Full, "a CP/M library holds at most {MAX_SECTORS} sectors (8 MiB)");
+        }
+        Ok(())
+    }
+
+    fn make_member(&self, source: Source) -> Result<Member> {
+        let size = source.content.len();
+        if size as u64 > self.rules().max_content {
+            fail!(TooLarge, "a member of a CP/M library must be under 8 MiB");
+        }
+        let mut sectors = Vec::with_capacity(size.next_multiple_of(SECTOR));
+        sectors.extend_from_slice(&source.content);
+        sectors.resize(size.next_multiple_of(SECTOR), 0x1A);
+        let mut entry = Entry::from_header(source.replaces.map_or(&[], |old| &old.header));
+        if source.replaces.is_none_or(|old| old.name != source.name) {
+            entry.set_name(&self.check_name(source.name)?);
+        }
+        entry.set_modified(source.modified);
+        entry.set(Field::Sectors, (sectors.len() / SECTOR) as u16);
+        entry.set(Field::Crc, entry::crc(&sectors));
+        entry.set_pad_count(sectors.len() - size);
+        let (hidden, modified) = (size..sectors.len(), Some(source.modified));
+        Ok(with_entry(Member { hidden, modified, stored: sectors.into(), ..Member::default() }, entry))
+    }
+
+    fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
+        let mut entry = Entry::from_header(&member.header);
+        entry.set_name(&self.check_name(name)?);
+        Ok(with_entry(member.clone(), entry))
+    }
+
+    fn retime(&self, member: &Member, modified: SystemTime) -> Member {
+        let mut entry = Entry::from_header(&member.header);
+        entry.set_modified(modified);
+        with_entry(Member { modified: Some(modified), ..member.clone() }, entry)
+    }
+
+    /// An untouched member keeps its whole entry but for the start, so a wrong CRC stays wrong.
+    fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
+        self.check_room(Totals {
+            members: members.len(),
+            bytes: members.iter().map(|member| member.stored.len()).sum(),
+        })?;
+        let mut next = self.directory_sectors(members.len());
+        let mut directory = vec![Entry::blank(UNUSED).0; next * ENTRIES_PER_SECTOR];
+        for (slot, member) in directory[1..].iter_mut().zip(members) {
+            let mut entry = Entry::from_header(&member.header);
+            entry.set(Field::Start, next as u16);
+            next += member.stored.len() / SECTOR;
+            *slot = entry.0;
+        }
+        self.seal(directory.as_flattened_mut());
+        sink.write_all(directory.as_flattened())?;
+        for member in members {
+            sink.write_all(&member.stored)?;
+        }
+        let warning =
+            format!("the directory has more than {PORTABLE_ENTRIES} entries; NULU and LU may run out of memory");
+        Ok(Vec::from_iter((directory.len() > PORTABLE_ENTRIES).then_some(warning)))
+    }
+
+    fn facts(&self) -> Vec<(&'static str, Value)> {
+        let count = |wanted: fn(u8) -> bool| self.entries().filter(|(_, entry)| wanted(entry.status())).count();
+        let start =
+            |(_, entry): (usize, Entry)| self.image.get(entry.extent().start..).filter(|_| !entry.extent().is_empty());
+        let compressed = self.active_entries().filter_map(start).filter(|start| crate::codec::is_compressed(start));
+        vec![
+            ("sectors", json!(self.image.len() / SECTOR)),
+            ("directory_sectors", json!(self.own_entry().get(Field::Sectors))),
+            ("unused_entries", json!(count(|status| status == UNUSED))),
+            ("deleted_entries", json!(count(|status| status != UNUSED && status != ACTIVE))),
+            ("compressed_members", json!(compressed.count())),
+        ]
+    }
+
+    fn faults(&self, _members: &[&Member]) -> Vec<Fault> {
+        check::faults(self)
+    }
+
+    fn faults_at_mount(&self, _members: &[&Member]) -> Vec<Fault> {
+        check::faults(self).into_iter().filter(|fault| fault.code.ends_with("-crc")).collect()
+    }
+
+    /// Only the directory's own entry changes, so even deleted members stay recoverable.
+    fn repair(&self, _members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
+        if !faults.iter().any(|fault| fault.code == "directory-crc") || !check::damage(self).is_empty() {
+            return Ok(None);
+        }
+        let mut image = self.image.to_vec();
+        self.seal(&mut image[self.own_entry().extent()]);
+        Ok(Some(image))
+    }
+}

@@ -1,0 +1,146 @@
+//! Palm wordlist databases: sorted words, prefix-stripped, in chunks, under Huffman codes.
+//!
+//! The one member, `words.txt`, has the whole database as its `stored` bytes and the words, one
+//! to a line in UTF-8, as its content.
+
+mod charset;
+mod database;
+mod decode;
+mod encode;
+mod huffman;
+mod pdb;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use super::{Fault, Format, Library, Member, Rules, Sink, Source, View};
+use crate::error::{Result, fail};
+use bytes::Bytes;
+use database::Database;
+pub use pdb::is_palm_database;
+use serde_json::{Value, json};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+const MEMBER: &[u8] = b"words.txt";
+/// The most text that a list may hold.
+const MAX_TEXT: usize = crate::codec::MAX_EXPANDED;
+/// Plain bytes up to here are the count of bytes shared with the previous word.
+const MAX_SHARED: u8 = 15;
+/// Stands for the previous word's byte at this position, plus one.
+const SUCCESSOR: u8 = 25;
+const MAX_ALPHABET: usize = 85;
+
+struct Wordlist {
+    /// The file as it was read, whose header and reading a save keeps.
+    original: Arc<Database>,
+    /// The database that was used last, with the chunks decoded so far.
+    latest: Mutex<Arc<Database>>,
+}
+
+pub fn open(image: Bytes) -> Result<Library> {
+    let original = Arc::new(Database::parse(image)?);
+    let member = member(&original);
+    Ok(Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, [member]))
+}
+
+/// An empty list with this database name.
+pub fn create(name: &[u8], now: std::time::SystemTime) -> Result<Vec<u8>> {
+    encode::encode(&[], &pdb::Container::new(name, now), encode::Style::default())
+}
+
+fn member(database: &Arc<Database>) -> Member {
+    let (stored, database) = (database.image.clone(), database.clone());
+    let decode = move || Ok(charset::to_text(&database.lines()?).into());
+    let decoded = Some(Arc::new(LazyLock::new(Box::new(decode) as Box<dyn FnOnce() -> Result<Bytes> + Send>)));
+    Member { name: Bytes::from_static(MEMBER), stored, decoded, ..Member::default() }
+}
+
+impl Wordlist {
+    fn database(&self, member: &Member) -> Result<Arc<Database>> {
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if !std::ptr::eq(&latest.image[..], &member.stored[..]) {
+            *latest = Arc::new(Database::parse(member.stored.clone())?);
+        }
+        Ok(latest.clone())
+    }
+
+    /// Encodes, and proves that the result reads back as these words.
+    fn encode(&self, words: &[&[u8]], style: encode::Style) -> Result<Option<Database>> {
+        let database = Database::parse(encode::encode(words, &self.original.container, style)?.into())?;
+        let same = database.lines().is_ok_and(|lines| text::split(&lines).eq(words.iter().copied()));
+        Ok(same.then_some(database))
+    }
+}
+
+impl Format for Wordlist {
+    fn rules(&self) -> Rules {
+        Rules {
+            format: "wordlist",
+            views: &[View::Keys("words")],
+            names_ignore_case: false,
+            symbols_ignore_case: false,
+            stores_empty: true,
+            valid_names_are_members: true,
+            members_removable: false,
+            max_content: MAX_TEXT as u64,
+        }
+    }
+
+    fn check_name(&self, name: &[u8]) -> Result<Vec<u8>> {
+        if name != MEMBER {
+            fail!(Invalid, "a wordlist holds only words.txt");
+        }
+        Ok(name.to_vec())
+    }
+
+    fn make_member(&self, source: Source) -> Result<Member> {
+        let style = self.original.style();
+        let lines = text::parse(&source.content, style.longest_word())?;
+        let mut words: Vec<&[u8]> = text::split(&lines).collect();
+        words.sort_unstable();
+        words.dedup();
+        // A list of a word or two can be ambiguous in an alternative reading; the usual one is not.
+        let database = match self.encode(&words, style)? {
+            Some(database) => Some(database),
+            None => self.encode(&words, encode::Style { reading: Default::default(), ..style })?,
+        };
+        let Some(database) = database else { fail!(Invalid, "internal error: the encoded list does not read back") };
+        Ok(Member { modified: Some(source.modified), ..member(&Arc::new(database)) })
+    }
+
+    fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
+        self.check_name(name).map(|_| member.clone())
+    }
+
+    fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
+        let [member] = members else { fail!(NotPermitted, "a wordlist cannot be without words.txt") };
+        sink.write_all(&member.stored)?;
+        Ok(Vec::new())
+    }
+
+    fn facts(&self) -> Vec<(&'static str, Value)> {
+        let database = &self.original;
+        let [kind, creator] = database.container.type_and_creator();
+        vec![
+            ("type", json!(kind)),
+            ("creator", json!(creator)),
+            ("words", json!(database.words)),
+            ("chunks", json!(database.chunks())),
+            ("alphabet", json!(database.alphabet_size())),
+        ]
+    }
+
+    fn faults(&self, _members: &[&Member]) -> Vec<Fault> {
+        self.original.faults()
+    }
+
+    fn keys(&self, member: &Member) -> Result<Vec<Vec<u8>>> {
+        Ok(text::split(&member.content()?).map(<[u8]>::to_vec).collect())
+    }
+
+    fn has_key(&self, member: &Member, key: &[u8]) -> Result<bool> {
+        let word =
+            str::from_utf8(key).ok().and_then(|key| key.chars().map(charset::to_byte).collect::<Option<Vec<u8>>>());
+        word.map_or(Ok(false), |word| self.database(member)?.contains(&word))
+    }
+}
