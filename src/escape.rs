@@ -26,6 +26,11 @@ pub fn shorten(name: Cow<'_, str>) -> Cow<'_, str> {
     format!("{kept}~{:016x}", NAME_HASH.checksum(name.as_bytes())).into()
 }
 
+/// Whether a name may have come from [`shorten`], so that it cannot be turned back.
+pub fn looks_shortened(name: &[u8]) -> bool {
+    name.len() > NAME_MAX - 4 && name[name.len() - 17] == b'~'
+}
+
 /// Text that is safe on a terminal.
 pub fn text(raw: &[u8]) -> Cow<'_, str> {
     escape(raw, false)

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use std::path::Path;
 
 /// How much of a file [`sniff`] wants to see.
-pub const SNIFF_LENGTH: usize = 512;
+pub const SNIFF_LENGTH: usize = 1024;
 
 /// What the first bytes of a file show.
 pub enum Sniff {
@@ -23,7 +23,7 @@ pub fn has_library_extension(path: &Path) -> bool {
 }
 
 pub fn sniff(start: &[u8]) -> Sniff {
-    if ar::recognises(start) || lbr::recognises(start) {
+    if ar::recognises(start) || lbr::recognises(start) || omf::has_first_record(start) {
         Sniff::Library
     } else if omf::recognises(start) || codec::is_compressed(start) || wordlist::is_palm_database(start) {
         Sniff::Unsure

@@ -136,6 +136,11 @@ pub trait Format: Send + Sync {
         Ok(None)
     }
 
+    /// Fails if the library's own records show that a member's bytes are not the ones stored.
+    fn verify(&self, _member: &Member) -> Result<()> {
+        Ok(())
+    }
+
     /// Asks the file's own dictionary, as read, which member has a symbol: its `origin`.
     fn probe(&self, _symbol: &[u8]) -> Option<usize> {
         None

@@ -10,6 +10,7 @@ use crate::format::{Member, Sink, Strength, Symbol};
 use ar_archive_writer::{ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember, ObjectReader, write_archive_to_stream};
 use foldhash::HashMap;
 use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
@@ -28,7 +29,48 @@ fn replay(content: &[u8], add: &mut dyn FnMut(&[u8]) -> io::Result<()>) -> io::R
     })
 }
 
-pub fn write(archive: &Archive, members: &[&Member], mut sink: &mut dyn Sink) -> Result<()> {
+/// No stored name holds a NUL.
+const PLACEHOLDER: &[u8] = b"\0placeholder\0\0\0";
+
+/// The writer crate pads a short name by characters instead of bytes, which ruins the header of
+/// any that is not ASCII. It is given a placeholder for those, and this puts the names back.
+struct NamePatcher<'a> {
+    sink: &'a mut dyn Sink,
+    names: VecDeque<Vec<u8>>,
+}
+
+impl NamePatcher<'_> {
+    fn is_needed(name: &[u8]) -> bool {
+        name.len() <= PLACEHOLDER.len() && !name.is_ascii() && !name.contains(&b'/')
+    }
+}
+
+impl io::Write for NamePatcher<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let is_content = || ENTRIES.with_borrow(|entries| entries.contains_key(&std::ptr::from_ref(bytes)));
+        if bytes.starts_with(PLACEHOLDER)
+            && !is_content()
+            && let Some(mut name) = self.names.pop_front()
+        {
+            name.push(b'/');
+            name.resize(PLACEHOLDER.len() + 1, b' ');
+            return self.sink.write_all(&name).map(|()| name.len());
+        }
+        self.sink.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.sink.flush()
+    }
+}
+
+impl io::Seek for NamePatcher<'_> {
+    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
+        self.sink.seek(position)
+    }
+}
+
+pub fn write(archive: &Archive, members: &[&Member], sink: &mut dyn Sink) -> Result<()> {
     let key = |member: &Member| std::ptr::from_ref(&member.stored[..]);
     let mut entries: HashMap<_, _> =
         members.iter().map(|member| (key(member), archive.symbols(member).clone())).collect();
@@ -41,8 +83,12 @@ pub fn write(archive: &Archive, members: &[&Member], mut sink: &mut dyn Sink) ->
         });
         entries.insert(key(member), member.known_symbols().iter().cloned().chain(added).collect());
     }
+    let mut sink = NamePatcher { sink, names: VecDeque::new() };
     let describe = |member: &&Member| {
-        let header = Header::unpack(&member.header);
+        let mut header = Header::unpack(&member.header);
+        if archive.flavour != Flavour::Bsd && NamePatcher::is_needed(header.name) {
+            sink.names.push_back(std::mem::replace(&mut header.name, PLACEHOLDER).to_vec());
+        }
         NewArchiveMember {
             buf: Box::new(member.stored.clone()),
             object_reader: &REPLAY,

@@ -206,6 +206,17 @@ impl Format for Lbr {
         check::faults(self).into_iter().filter(|fault| fault.code.ends_with("-crc")).collect()
     }
 
+    fn verify(&self, member: &Member) -> Result<()> {
+        let entry = Entry::from_header(&member.header);
+        if member.stored.len() < entry.extent().len() {
+            fail!(Damaged, "it is cut short");
+        }
+        match entry.get(Field::Crc) {
+            stored if stored == 0 || member.stored.is_empty() || stored == entry::crc(&member.stored) => Ok(()),
+            stored => fail!(Damaged, "it does not match its CRC {stored:04X}"),
+        }
+    }
+
     /// Only the directory's own entry changes, so even deleted members stay recoverable.
     fn repair(&self, _members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
         if !faults.iter().any(|fault| fault.code == "directory-crc") || !check::damage(self).is_empty() {

@@ -20,7 +20,7 @@ use crate::escape;
 use bytes::Bytes;
 use dictionary::Dictionary;
 use foldhash::HashMap;
-pub use read::{open, recognises};
+pub use read::{has_first_record, open, recognises};
 use serde_json::{Value, json};
 use std::sync::Arc;
 

@@ -22,13 +22,18 @@ pub fn recognises(start: &[u8]) -> bool {
     header(start).is_some()
 }
 
+/// Whether a module or the end record follows the header page, so that [`open`] will succeed.
+pub fn has_first_record(start: &[u8]) -> bool {
+    header(start).is_some_and(|(page_size, ..)| matches!(start.get(page_size), Some(&(THEADR | LHEADR | LIBRARY_END))))
+}
+
 pub fn open(image: Bytes) -> Result<Library> {
     let Some((page_size, dictionary_offset, blocks, flags)) = header(&image) else {
         fail!(NotALibrary, "there is no OMF library header");
     };
     let dictionary_end = dictionary_offset + blocks * BLOCK_SIZE;
     let dictionary = image.get(dictionary_offset..dictionary_end).filter(|_| dictionary_offset >= page_size);
-    if dictionary.is_none() && !matches!(image.get(page_size), Some(&(THEADR | LHEADR | LIBRARY_END))) {
+    if dictionary.is_none() && !has_first_record(&image) {
         fail!(NotALibrary, "it starts like an OMF library, but holds neither a module nor a dictionary");
     }
     let extended_dictionary = dictionary.is_some() && image.get(dictionary_end) == Some(&EXTENDED_DICTIONARY);
