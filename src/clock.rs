@@ -15,3 +15,8 @@ pub fn from_local(local: DateTime) -> Option<SystemTime> {
 pub fn to_local(time: SystemTime) -> Option<DateTime> {
     Timestamp::try_from(time).ok().map(|instant| ZONE.to_datetime(instant))
 }
+
+/// Local time in a `strftime` format.
+pub fn format(time: SystemTime, format: &str) -> String {
+    to_local(time).map(|local| local.strftime(format).to_string()).unwrap_or_default()
+}

@@ -1,12 +1,42 @@
-//! Reading and writing OMF, CP/M, ar and Palm wordlist libraries.
+//! Read and edit OMF `.LIB`, CP/M `.LBR`, `ar` and Palm wordlist libraries.
+//!
+//! This is the engine of the `libraryfs` filesystem, usable without FUSE.
+//!
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("HELLO.LIB");
+//! # std::fs::copy("samples/HELLO.LIB", &path)?;
+//! let mut library = libraryfs::Library::open(&path)?;
+//! assert_eq!(library.find_symbol("Greet"), Some("greet.obj"));
+//!
+//! let module = library.read("greet.obj")?;
+//! library.remove("greet.obj")?;
+//! library.insert("hello.obj", &module)?;
+//! library.save()?;
+//!
+//! assert_eq!(libraryfs::Library::open(&path)?.find_symbol("Greet"), Some("hello.obj"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+#![warn(missing_docs)]
+
+mod api;
+mod cli;
 mod clock;
 mod codec;
 mod error;
 mod escape;
 #[cfg(any(test, fuzzing))]
+#[doc(hidden)]
 pub mod exercise;
 mod format;
+mod fuse;
+mod store;
+mod tree;
 
+pub use api::{Library, Member};
+/// The binary's entry point. It is not part of the public interface.
+#[doc(hidden)]
+pub use cli::main as __main;
 pub use codec::expand;
 pub use error::{Error, ErrorKind, Result};

@@ -13,8 +13,8 @@ mod squeeze;
 mod tests;
 
 use crate::error::{Error, ErrorKind, Result, fail};
+pub use header::describe;
 use header::{Header, Method};
-pub use header::{Origin, describe};
 
 /// The most that one member may expand to.
 pub const MAX_EXPANDED: usize = 64 << 20;

@@ -1,0 +1,75 @@
+//! The public interface for programs that work on a library without mounting it.
+
+use crate::error::{ErrorKind, Result};
+use crate::escape;
+use crate::tree::SaveMode;
+use crate::tree::shelf::{FileId, Shelf};
+use std::path::Path;
+use std::time::SystemTime;
+
+/// A library file in any of the supported formats, which is found by content.
+///
+/// Members go by the names that a mount shows, and edits obey the same rules. They stay in memory
+/// until [`save`](Library::save). From the first edit on, no mount can write to the file.
+/// Warnings, such as for a second definition of a symbol, go to the [`log`] crate.
+pub struct Library(Shelf);
+
+/// What a listing says about a member.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Member {
+    /// Unique in the library, and safe as a file name.
+    pub name: String,
+    /// The length of what [`Library::read`] returns.
+    pub size: u64,
+    /// The library's own time if the member has none.
+    pub modified: SystemTime,
+}
+
+impl Library {
+    /// Reads a library. A damaged one opens with what can be read, and refuses edits.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Shelf::open(path, SaveMode::Idle, None).map(Library).map_err(|error| error.about(escape::path(path)))
+    }
+
+    /// The members, in library order.
+    pub fn members(&self) -> impl Iterator<Item = Member> {
+        self.0.listing.iter().filter_map(|(id, file)| {
+            let state = self.0.state(id).ok()?;
+            Some(Member { name: file.name.to_string(), size: state.size, modified: state.modified })
+        })
+    }
+
+    fn find(&self, name: &str) -> Result<FileId> {
+        let missing = || ErrorKind::NotFound.because("no such member").about(escape::text(name.as_bytes()));
+        self.0.listing.find(name.as_bytes()).map(|(id, _)| id).ok_or_else(missing)
+    }
+
+    /// A member's content as stored. [`expand`](crate::expand) decompresses a CP/M one.
+    pub fn read(&self, name: &str) -> Result<Vec<u8>> {
+        Ok(self.0.read(self.find(name)?, 0, usize::MAX)?.into_owned())
+    }
+
+    /// The name of the member that a linker would take for a symbol.
+    pub fn find_symbol(&self, symbol: impl AsRef<[u8]>) -> Option<&str> {
+        self.0.name_at(self.0.library.find_symbol(symbol.as_ref())?)
+    }
+
+    /// Adds a member, or replaces the one of that name in its place.
+    pub fn insert(&mut self, name: &str, content: &[u8]) -> Result<()> {
+        self.0.put(name.as_bytes(), content)
+    }
+
+    /// Removes a member.
+    pub fn remove(&mut self, name: &str) -> Result<()> {
+        let id = self.find(name)?;
+        self.0.unlink(id).map(|()| self.0.forget(id))
+    }
+
+    /// Replaces the file atomically, if there are edits. Fails with [`ErrorKind::Stale`], and
+    /// leaves the file alone, if another program has changed it since it was read.
+    pub fn save(&mut self) -> Result<()> {
+        self.0.save().map_err(|error| error.about(self.0.label()))
+    }
+}

@@ -1,0 +1,103 @@
+//! `libraryfs check`.
+
+use super::survey::{Finding, Selection};
+use super::{Exit, say};
+use crate::error::{ErrorKind, Result, fail};
+use crate::escape;
+use crate::format::{self, Fault, Library};
+use crate::store::{self, Store};
+use serde_json::{Value, json};
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+/// Report every structural fault, and rebuild what can be derived
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    selection: Selection,
+    /// Rebuild a dictionary, page numbers, an index or a directory CRC; the old file stays as NAME.bak
+    #[arg(long)]
+    repair: bool,
+}
+
+pub fn run(arguments: Arguments) -> Exit {
+    let (mut checked, mut faulty, mut repaired) = (0, 0, 0);
+    let (exit, passed_over) = arguments.selection.survey(|label, mut store, library| {
+        let found = library.faults();
+        let mut lines: Vec<String> = found
+            .iter()
+            .map(|fault| format!("{label}: {} at {:#x}: {}", fault.code, fault.offset, fault.detail))
+            .collect();
+        let mut json = json!({"format": library.format.rules().format, "faults": to_json(&found)});
+        let mut exit = if found.is_empty() { Exit::Success } else { Exit::Faults };
+        match if arguments.repair && !found.is_empty() { Some(repair(&mut store, &library, &found)) } else { None } {
+            Some(Ok((backup, remaining))) => {
+                let backup = escape::path(&backup);
+                let left = if remaining.is_empty() {
+                    String::new()
+                } else {
+                    format!("; faults that remain: {}", remaining.len())
+                };
+                lines.push(format!("{label}: repaired; the old file is {backup}{left}"));
+                (json["backup"], json["remaining"]) = (json!(backup), to_json(&remaining));
+                exit = if remaining.is_empty() { Exit::Success } else { exit };
+                repaired += 1;
+            }
+            Some(Err(error)) => {
+                lines.push(format!("{label}: not repaired: {error}"));
+                json["not_repaired"] = json!(error.to_string());
+            }
+            None => {}
+        }
+        (checked, faulty) = (checked + 1, faulty + usize::from(!found.is_empty()));
+        Ok(Finding { lines, json, exit })
+    });
+    if !arguments.selection.json {
+        let repaired = if arguments.repair { format!(", {repaired} repaired") } else { String::new() };
+        let others =
+            if passed_over > 0 { format!("; passed over {passed_over} that are not libraries") } else { String::new() };
+        say(format!("{checked} checked, {faulty} with faults{repaired}{others}"));
+    }
+    exit
+}
+
+fn to_json(faults: &[Fault]) -> Value {
+    faults.iter().map(|fault| json!({"code": fault.code, "offset": fault.offset, "detail": fault.detail})).collect()
+}
+
+/// Returns the backup's path and the faults that remain.
+fn repair(store: &mut Store, library: &Library, faults: &[Fault]) -> Result<(PathBuf, Vec<Fault>)> {
+    if let Some(reason) = &library.read_only {
+        fail!(ReadOnly, "{reason}");
+    }
+    let members = library.members();
+    let Some(image) = library.format.repair(&members, faults)? else {
+        fail!(Damaged, "nothing in the file says what would be right");
+    };
+    let image = bytes::Bytes::from(image);
+    let mended = format::open(image.clone())?;
+    if !members.iter().map(|member| &member.stored).eq(mended.members().iter().map(|member| &member.stored)) {
+        fail!(Damaged, "a repair would change the members");
+    }
+    let remaining = mended.faults();
+    if remaining.len() >= faults.len() {
+        fail!(Damaged, "rebuilding mends nothing");
+    }
+    store.claim()?;
+    let backup = back_up(store)?;
+    store.save(|sink| Ok(sink.write_all(&image)?)).inspect_err(|_| drop(std::fs::remove_file(&backup)))?;
+    Ok((backup, remaining))
+}
+
+/// Copies the file to `NAME.bak`, or `NAME.bak2` and so on if that is taken.
+fn back_up(store: &Store) -> Result<PathBuf> {
+    let (content, mode) = (std::fs::read(store.path())?, store.path().metadata()?.mode() & 0o777);
+    for number in 1.. {
+        let backup = store.path().with_added_extension(if number == 1 { "bak".into() } else { format!("bak{number}") });
+        match store::create_new(&backup, &content, mode) {
+            Err(error) if error.kind() == ErrorKind::Exists => {}
+            result => return result.map(|()| backup).map_err(|error| error.about("making the backup")),
+        }
+    }
+    fail!(Exists, "there is no free name for a backup")
+}

@@ -1,0 +1,107 @@
+//! The command line: arguments in, words out. One file per command.
+
+mod check;
+mod create;
+mod desktop;
+mod generate;
+mod info;
+mod mount;
+mod options;
+mod status;
+mod survey;
+mod unmount;
+
+use crate::error::{Error, ErrorKind, Result};
+use clap::{Parser, Subcommand};
+use std::io::Write;
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  libraryfs SLIBCE.LIB mnt               mount a library
+  readlink mnt/symbols/_printf           find the member that defines a symbol
+  cp mine.obj mnt/                       add a member; the library is saved at once
+  libraryfs status mnt                   learn why a call was refused
+  libraryfs unmount mnt                  save, unmount and wait
+  libraryfs /media/cd cd                 mount every library in a folder
+  libraryfs check --repair OLD.LIB       rebuild a faulty dictionary
+
+Exit codes:
+  0 success; 1 failure; 2 wrong usage; 3 not a library; 4 busy or locked;
+  5 something could not be stored; 6 check found faults";
+
+/// Mount OMF .LIB, CP/M .LBR, ar and Palm wordlist libraries as directories
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    mount: Option<mount::Arguments>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Mount(mount::Arguments),
+    Unmount(unmount::Arguments),
+    Status(status::Arguments),
+    Create(create::Arguments),
+    Info(info::Arguments),
+    Check(check::Arguments),
+    #[command(hide = true)]
+    Generate(generate::Arguments),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Exit {
+    Success = 0,
+    Failure = 1,
+    Usage = 2,
+    NotALibrary = 3,
+    Busy = 4,
+    NotStored = 5,
+    Faults = 6,
+}
+
+impl From<&Error> for Exit {
+    fn from(error: &Error) -> Self {
+        match error.kind() {
+            ErrorKind::NotALibrary => Exit::NotALibrary,
+            ErrorKind::Locked => Exit::Busy,
+            ErrorKind::Invalid => Exit::Usage,
+            _ => Exit::Failure,
+        }
+    }
+}
+
+/// Prints a line. A reader that has gone, such as `head`, is no error.
+fn say(line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
+fn complain(line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "libraryfs: {line}");
+}
+
+fn run(command: Command) -> Result<Exit> {
+    match command {
+        Command::Mount(arguments) => mount::run(arguments),
+        Command::Unmount(arguments) => unmount::run(arguments),
+        Command::Status(arguments) => status::run(arguments),
+        Command::Create(arguments) => create::run(arguments),
+        Command::Info(arguments) => Ok(info::run(arguments)),
+        Command::Check(arguments) => Ok(check::run(arguments)),
+        Command::Generate(arguments) => generate::run(arguments),
+    }
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let command = arguments.command.or(arguments.mount.map(Command::Mount));
+    let exit = command.map_or(Ok(Exit::Usage), run).unwrap_or_else(|error| {
+        complain(&error);
+        Exit::from(&error)
+    });
+    ExitCode::from(exit as u8)
+}

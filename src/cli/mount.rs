@@ -1,0 +1,171 @@
+//! `libraryfs mount`.
+
+use super::options::MountOptions;
+use super::{Exit, desktop};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::escape;
+use crate::fuse::{self, journal, mounts};
+use crate::tree::shelf::Shelf;
+use crate::tree::{self, Tree};
+use clap::ValueHint;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+const OPTIONS_HELP: &str = "\
+Mount options, separated by commas:
+  ro, rw         a library is writable by default, a folder read-only
+  save=close     save before each change returns (the default)
+  save=idle      save 100 ms after the last change; for bulk copies
+  demangle       show C++ and Rust names in symbols/ and xref/
+  allow_other    let other users in
+  uid=N, gid=N   the owner and group shown
+  umask=NNN      the permissions withheld (022)
+  log_file=FILE  as --log-file, for fstab";
+
+/// Mount a library, or a folder of libraries (the default command)
+#[derive(clap::Args)]
+#[group(id = "mount-arguments")]
+pub struct Arguments {
+    /// The library, or a folder whose libraries are to be shown as directories
+    #[arg(value_name = "LIBRARY|FOLDER", value_hint = ValueHint::AnyPath)]
+    source: PathBuf,
+    /// Made if missing, and then removed afterwards [default: the library's stem]
+    #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
+    mount_point: Option<PathBuf>,
+    /// Mount options: ro, rw, save=close|idle, demangle, allow_other, uid=, gid=, umask=
+    #[arg(short, value_name = "OPTION,...", value_delimiter = ',', long_help = OPTIONS_HELP)]
+    options: Vec<String>,
+    /// Stay in the foreground until the mount ends
+    #[arg(short, long)]
+    foreground: bool,
+    /// Append warnings and refusals to a file
+    #[arg(long, value_name = "FILE")]
+    log_file: Option<PathBuf>,
+    /// Show the mount in the file manager; the default mount point is then under ~/libraryfs
+    #[arg(long)]
+    open: bool,
+}
+
+pub fn run(arguments: Arguments) -> Result<Exit> {
+    let on_desktop = arguments.open;
+    mount(arguments).inspect_err(|error| {
+        if on_desktop {
+            desktop::alert(error);
+        }
+    })
+}
+
+fn mount(arguments: Arguments) -> Result<Exit> {
+    let options = MountOptions::parse(&arguments.options)?;
+    let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
+    journal::start(log_file).map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
+    let about_source = |error: Error| error.about(escape::path(&arguments.source));
+    let real = arguments.source.canonicalize().map_err(Error::from).map_err(about_source)?;
+    let source = if real.is_dir() { real.clone() } else { mounts::resolve_parent(&arguments.source)? };
+    if let Some(mount) = mounts::of(&source).next().filter(|_| arguments.open && arguments.mount_point.is_none()) {
+        desktop::show(&mount.point);
+        return Ok(Exit::Success);
+    }
+
+    let (wanted, is_default) = match arguments.mount_point {
+        Some(point) => (point, false),
+        None if arguments.open => (desktop::mount_point(&source), true),
+        None => (Path::new(".").join(source.file_stem().unwrap_or_default()), true),
+    };
+    let mut settings = fuse::Settings {
+        foreground: arguments.foreground,
+        allow_other: options.allow_other,
+        no_exec: options.no_exec,
+        ownership: options.ownership,
+        ..Default::default()
+    };
+    let mut tree_options = tree::Options {
+        writable: options.writable.unwrap_or(!real.is_dir()),
+        read_only_reason: if options.writable.is_some() {
+            "mounted with -o ro"
+        } else {
+            "a folder is mounted read-only without -o rw"
+        }
+        .into(),
+        save: options.save,
+        demangle: options.demangle,
+        mount_point: PathBuf::new(),
+    };
+    let shelf = (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
+    prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {
+        settings.remove_made();
+        error.about(escape::path(&wanted))
+    })?;
+    tree_options.mount_point = settings.mount_point.clone();
+    let tree = match shelf {
+        Some(shelf) => Tree::of_library(shelf, tree_options),
+        None => Tree::of_folder(&source, tree_options).map_err(about_source).inspect_err(|_| settings.remove_made())?,
+    };
+    let mounted = || {
+        if arguments.open {
+            desktop::show(&settings.mount_point);
+        }
+    };
+    Ok(if fuse::serve(tree, &settings, mounted)? { Exit::Success } else { Exit::NotStored })
+}
+
+/// Opens the library, warns of what is wrong with it, and settles whether it is writable.
+fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
+    let mut shelf = Shelf::open(path, options.save, None)?;
+    let label = shelf.label();
+    match if options.writable || shelf.library.read_only.is_some() { shelf.claim() } else { Ok(()) } {
+        Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
+        Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
+        Err(error) => {
+            log::warn!("{label}: {error}; mounted read-only");
+            (options.writable, options.read_only_reason) = (false, error.to_string());
+        }
+        Ok(()) => {}
+    }
+    if !options.writable {
+        shelf.store.tidy();
+    } else if path.metadata()?.nlink() > 1 {
+        log::warn!("{label}: the file has other hard links, which a save leaves with the old content");
+    }
+    let mut faults = shelf.library.format.faults_at_mount(&shelf.library.members());
+    faults.retain(|fault| Some(&fault.detail) != shelf.library.read_only.as_ref());
+    if let [first, others @ ..] = &faults[..] {
+        let more = if others.is_empty() {
+            String::new()
+        } else {
+            format!("; `libraryfs check` lists {} more faults", others.len())
+        };
+        log::warn!("{label}: {}{more}", first.detail);
+    }
+    Ok(shelf)
+}
+
+fn prepare_mount_point(
+    wanted: &Path,
+    is_default: bool,
+    sources: [&Path; 2],
+    settings: &mut fuse::Settings,
+) -> Result<()> {
+    let absolute = std::path::absolute(wanted)?;
+    let is_missing =
+        |path: &&Path| path.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
+    settings.made = absolute.ancestors().take_while(is_missing).map(Path::to_owned).collect();
+    if !settings.made.is_empty() {
+        std::fs::create_dir_all(&absolute)?;
+    }
+    let point = mounts::resolve(wanted)?;
+    if mounts::at(&point).is_some() {
+        fail!(Locked, "something is mounted here already; `libraryfs unmount` clears it");
+    }
+    if !point.is_dir() {
+        fail!(Invalid, "the mount point is not a directory; name another one");
+    }
+    if sources.iter().any(|source| source.starts_with(&point)) {
+        fail!(Invalid, "a mount here would hide what is being mounted; name another mount point");
+    }
+    if is_default && point.read_dir()?.next().is_some() {
+        fail!(Invalid, "this default mount point is not empty; name a mount point");
+    }
+    settings.mount_point = point;
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! Going through the files and folders given to `info` and `check`.
+
+use super::{Exit, complain, say};
+use crate::error::{Error, ErrorKind, Result};
+use crate::escape;
+use crate::format::{Library, has_library_extension};
+use crate::store::Store;
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+/// A run shorter than this shows no progress bar.
+const LONG_RUN: Duration = Duration::from_millis(300);
+
+#[derive(clap::Args)]
+pub struct Selection {
+    /// Libraries, or folders to search for files with a library's extension
+    #[arg(value_name = "LIBRARY|FOLDER", required = true, value_hint = clap::ValueHint::AnyPath)]
+    paths: Vec<PathBuf>,
+    /// Print a JSON array with one object for each library
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// What a command has to say about one library.
+pub struct Finding {
+    pub lines: Vec<String>,
+    /// An object; the path is added to it.
+    pub json: Value,
+    pub exit: Exit,
+}
+
+impl Selection {
+    /// Each file, and whether the user named it.
+    fn files(&self) -> Vec<(PathBuf, Result<bool>)> {
+        let mut files = Vec::new();
+        for path in &self.paths {
+            if !path.is_dir() {
+                files.push((path.clone(), Ok(true)));
+                continue;
+            }
+            for entry in walkdir::WalkDir::new(path).sort_by_file_name() {
+                match entry {
+                    Ok(entry) if entry.file_type().is_file() && has_library_extension(entry.path()) => {
+                        files.push((entry.into_path(), Ok(false)))
+                    }
+                    Ok(_) => {}
+                    Err(error) => {
+                        files.push((error.path().unwrap_or(path).to_owned(), Err(std::io::Error::from(error).into())))
+                    }
+                }
+            }
+        }
+        files
+    }
+
+    /// Prints what `examine` finds. Returns the first exit code other than success, and how many
+    /// files of the folders were passed over as not being libraries.
+    pub fn survey(&self, mut examine: impl FnMut(&str, Store, Library) -> Result<Finding>) -> (Exit, usize) {
+        let (files, start) = (self.files(), Instant::now());
+        let progress = ProgressBar::with_draw_target(Some(files.len() as u64), ProgressDrawTarget::hidden());
+        progress.set_style(
+            ProgressStyle::with_template("{wide_bar} {pos}/{len} files, {eta} left")
+                .unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
+        let (mut exit, mut passed_over, mut objects, mut shown) = (Exit::Success, 0, Vec::new(), false);
+        for (path, named) in files {
+            if !shown && start.elapsed() > LONG_RUN {
+                // This target draws nothing unless it is a terminal.
+                progress.set_draw_target(ProgressDrawTarget::stderr());
+                shown = true;
+            }
+            progress.inc(1);
+            let label = escape::path(&path);
+            let opened = named.clone().and_then(|_| Store::open(&path));
+            let mut finding =
+                match opened.and_then(|(store, library)| crate::error::contain(|| examine(&label, store, library))) {
+                    Ok(finding) => finding,
+                    Err(error) if error.kind() == ErrorKind::NotALibrary && named == Ok(false) => {
+                        passed_over += 1;
+                        continue;
+                    }
+                    Err(error) => {
+                        progress.suspend(|| complain(format!("{label}: {error}")));
+                        failure(&error)
+                    }
+                };
+            exit = if exit == Exit::Success { finding.exit } else { exit };
+            if self.json {
+                finding.json["path"] = json!(path.to_str().unwrap_or(&label));
+                objects.push(finding.json);
+            } else if !finding.lines.is_empty() {
+                progress.suspend(|| say(finding.lines.join("\n")));
+            }
+        }
+        progress.finish_and_clear();
+        if self.json {
+            say(format!("{:#}", Value::Array(objects)));
+        }
+        (exit, passed_over)
+    }
+}
+
+fn failure(error: &Error) -> Finding {
+    Finding { lines: Vec::new(), json: json!({"error": error.to_string()}), exit: error.into() }
+}

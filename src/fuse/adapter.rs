@@ -1,0 +1,363 @@
+//! fuser's calls to the tree's, and back. No decision about behaviour is made here.
+
+use super::control::{self, Question};
+use super::last_close::is_last_close;
+use super::shared::Shared;
+use super::translate::{Ownership, errno};
+use crate::error::{Error, ErrorKind, Result};
+use crate::tree::{Access, Attributes, HandleId, Ino, Tree};
+use fuser::*;
+use std::ffi::{CString, OsStr};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::SystemTime;
+
+pub struct Adapter {
+    shared: Arc<Shared>,
+    ownership: Ownership,
+    user: (u32, u32),
+    /// Whether the kernel can do without `open`, which a read-only mount has no use for.
+    without_open: bool,
+    /// The answer that each open root directory is fetching.
+    answers: Mutex<foldhash::HashMap<u64, Vec<u8>>>,
+}
+
+/// Logs a refusal in words, since the caller gets only a number.
+fn refuse(call: &str, error: &Error) -> Errno {
+    let routine = matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Exists | ErrorKind::Os(libc::EXDEV))
+        || error.kind() == ErrorKind::Stale && matches!(call, "lookup" | "stat");
+    if !routine {
+        log::warn!("{call} refused: {error}");
+    }
+    errno(error)
+}
+
+/// Runs a call on the tree and sends its result, or its errno.
+macro_rules! answer {
+    ($self:ident, $call:literal, $reply:ident, |$tree:ident| $work:expr, |$value:pat_param| $send:expr) => {{
+        match $self.shared.with_tree(|$tree| $work) {
+            Ok($value) => $send,
+            Err(error) => $reply.error(refuse($call, &error)),
+        }
+        $self.shared.linger();
+    }};
+    ($self:ident, $call:literal, $reply:ident, |$tree:ident| $work:expr) => {
+        answer!($self, $call, $reply, |$tree| $work, |()| $reply.ok())
+    };
+}
+
+impl Adapter {
+    pub fn new(shared: Arc<Shared>, ownership: Ownership) -> Self {
+        // SAFETY: these calls have no preconditions.
+        let user = unsafe { (libc::geteuid(), libc::getegid()) };
+        Adapter { shared, ownership, user, without_open: false, answers: Mutex::default() }
+    }
+
+    fn attr(&self, attributes: &Attributes) -> FileAttr {
+        self.ownership.apply(attributes, self.user)
+    }
+
+    fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
+        let error = self.shared.with_tree(|tree| Ok(tree.refuse(Ino(parent.0), name.as_bytes())));
+        refuse(call, &error.unwrap_or_else(|error| error))
+    }
+}
+
+fn disk_of(source: &Path) -> Result<libc::statvfs> {
+    let existing = source.ancestors().find(|path| path.exists()).unwrap_or(source);
+    let path = CString::new(existing.as_os_str().as_bytes()).map_err(std::io::Error::from)?;
+    let mut disk = std::mem::MaybeUninit::uninit();
+    // SAFETY: `path` is a C string, and a successful call fills in `disk`.
+    unsafe {
+        if libc::statvfs(path.as_ptr(), disk.as_mut_ptr()) == 0 {
+            Ok(disk.assume_init())
+        } else {
+            Err(std::io::Error::last_os_error().into())
+        }
+    }
+}
+
+impl Filesystem for Adapter {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        let writable = self.shared.with_tree(|tree| Ok(tree.is_writable())).unwrap_or(true);
+        self.without_open = !writable && config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
+        for optional in [InitFlags::FUSE_CACHE_SYMLINKS, InitFlags::FUSE_PARALLEL_DIROPS] {
+            let _ = config.add_capabilities(optional);
+        }
+        // Releases wait in this queue, and must not fall behind the requests that follow them.
+        let _ = config.set_max_background(1024);
+        let required = config.add_capabilities(InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_ATOMIC_O_TRUNC);
+        required.map_err(|_| std::io::Error::other("this kernel's FUSE is too old"))
+    }
+
+    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        answer!(self, "lookup", reply, |tree| tree.lookup(Ino(parent.0), name.as_bytes()), |entry| {
+            let attributes = &entry.attributes;
+            reply.entry_with_ttls(&attributes.valid_for, &entry.name_valid_for, &self.attr(attributes), Generation(0))
+        })
+    }
+
+    fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
+        let _ = self.shared.with_tree(|tree| {
+            tree.forget(Ino(ino.0), lookups);
+            Ok(())
+        });
+    }
+
+    fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        answer!(self, "stat", reply, |tree| tree.attributes(Ino(ino.0)), |found| reply
+            .attr(&found.valid_for, &self.attr(&found)))
+    }
+
+    fn setattr(
+        &self,
+        _: &Request,
+        ino: INodeNo,
+        _mode: Option<u32>,
+        _uid: Option<u32>,
+        _gid: Option<u32>,
+        size: Option<u64>,
+        _atime: Option<TimeOrNow>,
+        mtime: Option<TimeOrNow>,
+        _ctime: Option<SystemTime>,
+        handle: Option<FileHandle>,
+        _crtime: Option<SystemTime>,
+        _chgtime: Option<SystemTime>,
+        _bkuptime: Option<SystemTime>,
+        _flags: Option<BsdFileFlags>,
+        _kill_suid_gid: bool,
+        reply: ReplyAttr,
+    ) {
+        let (ino, handle) = (Ino(ino.0), handle.map(|handle| HandleId(handle.0)));
+        let modified = mtime.map(|time| match time {
+            TimeOrNow::SpecificTime(time) => time,
+            TimeOrNow::Now => SystemTime::now(),
+        });
+        let change = |tree: &mut Tree| tree.change(ino, handle, size, modified).and_then(|()| tree.attributes(ino));
+        answer!(self, "truncate or touch", reply, |tree| change(tree), |found| reply
+            .attr(&found.valid_for, &self.attr(&found)))
+    }
+
+    fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
+        answer!(self, "readlink", reply, |tree| tree.read_link(Ino(ino.0)), |target| reply.data(&target))
+    }
+
+    fn mknod(&self, _: &Request, parent: INodeNo, name: &OsStr, _: u32, _: u32, _: u32, _: Owner, reply: ReplyEntry) {
+        reply.error(self.refuse_entry("mknod", parent, name));
+    }
+
+    fn mkdir(&self, _: &Request, parent: INodeNo, name: &OsStr, _: u32, _: u32, _: Owner, reply: ReplyEntry) {
+        reply.error(self.refuse_entry("mkdir", parent, name));
+    }
+
+    fn symlink(&self, _: &Request, parent: INodeNo, name: &OsStr, _: &Path, _: Owner, reply: ReplyEntry) {
+        reply.error(self.refuse_entry("symlink", parent, name));
+    }
+
+    fn link(&self, _: &Request, _: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        reply.error(self.refuse_entry("link", parent, name));
+    }
+
+    fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        reply.error(self.refuse_entry("rmdir", parent, name));
+    }
+
+    fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
+    }
+
+    fn rename(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        new_parent: INodeNo,
+        new_name: &OsStr,
+        flags: RenameFlags,
+        _: Option<Owner>,
+        reply: ReplyEmpty,
+    ) {
+        if !flags.difference(RenameFlags::RENAME_NOREPLACE).is_empty() {
+            return reply.error(Errno::EINVAL);
+        }
+        let (from, to) = (Ino(parent.0), Ino(new_parent.0));
+        answer!(self, "rename", reply, |tree| tree.rename(
+            from,
+            name.as_bytes(),
+            to,
+            new_name.as_bytes(),
+            flags.is_empty()
+        ))
+    }
+
+    fn create(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        _: u32,
+        _: u32,
+        _: i32,
+        _: bool,
+        _: Owner,
+        reply: ReplyCreate,
+    ) {
+        answer!(self, "create", reply, |tree| tree.create(Ino(parent.0), name.as_bytes()), |(entry, opened)| {
+            let (attr, handle) = (self.attr(&entry.attributes), FileHandle(opened.handle.0));
+            reply.created(&entry.name_valid_for, &attr, Generation(0), handle, FopenFlags::empty())
+        })
+    }
+
+    fn open(&self, _: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+        if self.without_open {
+            return reply.error(Errno::ENOSYS);
+        }
+        let access =
+            Access { write: flags.0 & libc::O_ACCMODE != libc::O_RDONLY, truncate: flags.0 & libc::O_TRUNC != 0 };
+        answer!(self, "open", reply, |tree| tree.open(Ino(ino.0), access), |opened| {
+            if let Some((member, kernel)) = opened.push.zip(self.shared.kernel()) {
+                kernel.push(Ino(ino.0), &member);
+            }
+            let mut flags = FopenFlags::empty();
+            flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
+            flags.set(FopenFlags::FOPEN_NOFLUSH, !access.write && !access.truncate);
+            reply.opened(FileHandle(opened.handle.0), flags)
+        })
+    }
+
+    fn read(
+        &self,
+        _: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        let _ = self.shared.with_tree(|tree| {
+            match tree.read(Ino(ino.0), HandleId(handle.0), offset, size as usize) {
+                Ok(data) => reply.data(&data),
+                Err(error) => reply.error(refuse("read", &error)),
+            }
+            Ok(())
+        });
+        self.shared.linger();
+    }
+
+    fn write(
+        &self,
+        _: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        data: &[u8],
+        write_flags: WriteFlags,
+        flags: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyWrite,
+    ) {
+        let append = flags.0 & libc::O_APPEND != 0 && !write_flags.contains(WriteFlags::FUSE_WRITE_CACHE);
+        let (ino, handle) = (Ino(ino.0), HandleId(handle.0));
+        answer!(self, "write", reply, |tree| tree.write(ino, handle, offset, append, data), |()| reply
+            .written(data.len() as u32))
+    }
+
+    fn flush(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        if self.without_open {
+            return reply.error(Errno::ENOSYS);
+        }
+        let mount_id = self.shared.mount_id();
+        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), || is_last_close(
+            request.pid(),
+            mount_id,
+            ino.0
+        )))
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        answer!(self, "release", reply, |tree| tree.release(HandleId(handle.0)))
+    }
+
+    fn fsync(&self, _: &Request, ino: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        answer!(self, "fsync", reply, |tree| tree.sync(Ino(ino.0)))
+    }
+
+    fn opendir(&self, _: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        answer!(self, "list", reply, |tree| tree.open_directory(Ino(ino.0)), |(handle, cache)| {
+            let mut flags = FopenFlags::empty();
+            flags.set(FopenFlags::FOPEN_CACHE_DIR, cache.is_some());
+            flags.set(FopenFlags::FOPEN_KEEP_CACHE, cache == Some(true));
+            reply.opened(FileHandle(handle.0), flags)
+        })
+    }
+
+    fn readdirplus(&self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
+        let mut list = |tree: &mut Tree| {
+            tree.read_directory(Ino(ino.0), HandleId(handle.0), offset, |name, entry, next| {
+                let (attr, valid_for) =
+                    (self.attr(&entry.attributes), entry.name_valid_for.min(entry.attributes.valid_for));
+                !reply.add(attr.ino, next, OsStr::from_bytes(name), &valid_for, &attr, Generation(0))
+            })
+        };
+        answer!(self, "list", reply, |tree| list(tree))
+    }
+
+    fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        self.answers.lock().unwrap_or_else(PoisonError::into_inner).remove(&handle.0);
+        answer!(self, "list", reply, |tree| {
+            tree.close_directory(HandleId(handle.0));
+            Ok(())
+        })
+    }
+
+    /// `sync DIRECTORY` arrives here; `syncfs` is never delivered.
+    fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        answer!(self, "sync", reply, |tree| tree.save_all(None))
+    }
+
+    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+        answer!(self, "statfs", reply, |tree| disk_of(tree.source()), |disk| {
+            let (size, longest) = (disk.f_frsize as u32, crate::escape::NAME_MAX as u32);
+            reply.statfs(disk.f_blocks, disk.f_bfree, disk.f_bavail, disk.f_files, disk.f_ffree, size, longest, size)
+        })
+    }
+
+    fn ioctl(
+        &self,
+        request: &Request,
+        ino: INodeNo,
+        handle: FileHandle,
+        _: IoctlFlags,
+        code: u32,
+        input: &[u8],
+        _: u32,
+        reply: ReplyIoctl,
+    ) {
+        let Some(question) = Question::from_code(code).filter(|_| ino == INodeNo::ROOT) else {
+            return reply.error(Errno::ENOTTY);
+        };
+        if !request.uid().is_some_and(|uid| uid == 0 || uid == self.user.0) {
+            return reply.error(Errno::EACCES);
+        }
+        let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
+        if offset == 0 {
+            *answer =
+                self.shared.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
+        }
+        let page = control::page(answer, offset);
+        reply.ioctl(page.len() as i32, page);
+    }
+}

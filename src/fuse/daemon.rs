@@ -1,0 +1,147 @@
+//! Mounting, going into the background, and the threads beside the request loop.
+
+use super::adapter::Adapter;
+use super::mounts::{self, NO_HELPER};
+use super::notify::Kernel;
+use super::shared::Shared;
+use super::translate::Ownership;
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::escape;
+use crate::tree::Tree;
+use fuser::{Config, MountOption, Session, SessionACL};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub struct Settings {
+    pub mount_point: PathBuf,
+    /// Directories that were made for the mount, innermost first.
+    pub made: Vec<PathBuf>,
+    pub foreground: bool,
+    pub allow_other: bool,
+    pub no_exec: bool,
+    pub ownership: Ownership,
+}
+
+impl Settings {
+    fn config(&self, tree: &Tree) -> Config {
+        let mut config = Config::default();
+        config.acl = if self.allow_other { SessionACL::All } else { SessionACL::Owner };
+        config.mount_options = vec![
+            MountOption::FSName(tree.source().to_string_lossy().into()),
+            // The kernel takes this spelling directly, and fusermount3 understands it too.
+            MountOption::CUSTOM("subtype=libraryfs".into()),
+            if tree.is_writable() { MountOption::RW } else { MountOption::RO },
+            MountOption::NoSuid,
+            MountOption::NoDev,
+            MountOption::DefaultPermissions,
+        ];
+        config.mount_options.extend(self.no_exec.then_some(MountOption::NoExec));
+        config
+    }
+
+    pub fn remove_made(&self) {
+        for directory in &self.made {
+            let _ = std::fs::remove_dir(directory);
+        }
+    }
+}
+
+fn explain(error: io::Error) -> Error {
+    match std::fs::File::options().read(true).write(true).open("/dev/fuse") {
+        Err(device) => {
+            ErrorKind::NotPermitted.because(Error::from(device).to_string()).about("FUSE is not available: /dev/fuse")
+        }
+        Ok(_) if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_none() => {
+            ErrorKind::NotPermitted.because(NO_HELPER)
+        }
+        Ok(_) => Error::from(error),
+    }
+}
+
+/// Mounts, and serves until the mount ends. Unless in the foreground, the calling process runs
+/// `mounted` and exits as soon as the mount is usable, and this returns in a daemon.
+///
+/// Returns whether everything that was written is in its library.
+pub fn serve(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> {
+    let outcome = run(tree, settings, mounted);
+    settings.remove_made();
+    outcome
+}
+
+fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> {
+    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    // SAFETY: ignoring a signal runs no code. A file size limit must fail the save, not end the daemon.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    let (config, interval, point) = (settings.config(&tree), tree.tick_interval(), &settings.mount_point);
+    log::info!("mounting {} on {}", escape::path(tree.source()), escape::path(point));
+    let shared = Arc::new(Shared::new(tree));
+    let session = Session::new(Adapter::new(shared.clone(), settings.ownership), point, &config);
+    let mut session =
+        session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
+    let mount_id = mounts::at(point).map_or(0, |mount| mount.id);
+    if settings.foreground {
+        mounted()
+    } else {
+        detach(mounted)?
+    }
+
+    shared.connect(Kernel::start(session.notifier()), mount_id, session.as_fd().try_clone_to_owned()?);
+    let ticking = shared.clone();
+    std::thread::spawn(move || {
+        loop {
+            std::thread::sleep(interval);
+            let _ = ticking.with_tree(|tree| {
+                tree.tick();
+                Ok(())
+            });
+        }
+    });
+    let (ending, mut unmounter) = (shared.clone(), session.unmount_callable());
+    std::thread::spawn(move || {
+        // The first signal detaches the mount, which serves on for those who still use it.
+        // A second one does not wait for them.
+        let mut signals = signals.forever();
+        signals.next();
+        let _ = ending.with_tree(|tree| tree.save_all(None));
+        let _ = unmounter.unmount();
+        signals.next();
+        std::process::exit(if finish(&ending) { 0 } else { 1 });
+    });
+    let served = session.run();
+    let complete = finish(&shared);
+    served.map(|()| complete).map_err(Error::from)
+}
+
+fn finish(shared: &Shared) -> bool {
+    let farewell = shared.with_tree(|tree| Ok(tree.farewell()));
+    farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!("{message}"));
+    log::info!("unmounted");
+    farewell.is_ok_and(|farewell| !farewell.incomplete && !farewell.at_risk)
+}
+
+fn detach(in_parent: impl FnOnce()) -> Result<()> {
+    let null = std::fs::File::options().read(true).write(true).open("/dev/null")?;
+    // SAFETY: no other thread exists yet, so the child is a whole copy of the process.
+    match unsafe { libc::fork() } {
+        -1 => fail!(NotPermitted, "cannot start the daemon: {}", io::Error::last_os_error()),
+        0 => {}
+        _ => {
+            in_parent();
+            // SAFETY: `_exit` has no preconditions. Running destructors here would unmount.
+            unsafe { libc::_exit(0) }
+        }
+    }
+    // SAFETY: these calls take only descriptors, all of them open.
+    unsafe {
+        libc::setsid();
+        for descriptor in 0..=2 {
+            libc::dup2(null.as_raw_fd(), descriptor);
+        }
+    }
+    Ok(std::env::set_current_dir("/")?)
+}

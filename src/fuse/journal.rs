@@ -1,0 +1,70 @@
+//! The log. Warnings and refusals are also remembered, since `status` is where users read them.
+
+use crate::clock;
+use crate::error::Result;
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use std::collections::VecDeque;
+use std::io::Write;
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
+
+const REMEMBERED: usize = 200;
+/// Takes `env_logger` filters, such as `fuser=debug` to see every request.
+const FILTER_VARIABLE: &str = "LIBRARYFS_LOG";
+
+static RECENT: Mutex<VecDeque<(SystemTime, String)>> = Mutex::new(VecDeque::new());
+
+struct Journal(Vec<env_logger::Logger>);
+
+impl Log for Journal {
+    fn enabled(&self, metadata: &Metadata) -> bool {
+        self.0.iter().any(|logger| logger.enabled(metadata))
+    }
+
+    fn log(&self, record: &Record) {
+        if record.level() <= Level::Warn && record.target().starts_with(env!("CARGO_CRATE_NAME")) {
+            let (message, mut recent) =
+                (record.args().to_string(), RECENT.lock().unwrap_or_else(PoisonError::into_inner));
+            recent.retain(|(_, earlier)| *earlier != message);
+            if recent.len() == REMEMBERED {
+                recent.pop_front();
+            }
+            recent.push_back((SystemTime::now(), message));
+        }
+        self.0.iter().for_each(|logger| logger.log(record));
+    }
+
+    fn flush(&self) {}
+}
+
+/// Logs to standard error, and to a file if one is given.
+pub fn start(file: Option<&Path>) -> Result<()> {
+    let builder = |level| {
+        let mut builder = env_logger::Builder::new();
+        builder.filter_module(env!("CARGO_CRATE_NAME"), level).parse_env(FILTER_VARIABLE);
+        builder
+    };
+    let mut loggers =
+        vec![builder(LevelFilter::Warn).format(|out, record| writeln!(out, "libraryfs: {}", record.args())).build()];
+    if let Some(path) = file {
+        let file = std::fs::File::options().append(true).create(true).open(path)?;
+        let mut builder = builder(LevelFilter::Info);
+        builder.format(|out, record| {
+            writeln!(out, "{} {} {}", clock::format(SystemTime::now(), "%F %T"), record.level(), record.args())
+        });
+        loggers.push(builder.target(env_logger::Target::Pipe(Box::new(file))).build());
+    }
+    log::set_max_level(loggers.iter().map(env_logger::Logger::filter).fold(LevelFilter::Warn, Ord::max));
+    let _ = log::set_logger(Box::leak(Box::new(Journal(loggers))));
+    std::panic::set_hook(Box::new(|panic| {
+        log::error!("internal error: {}", crate::escape::text(panic.to_string().replace('\n', " ").as_bytes()));
+    }));
+    Ok(())
+}
+
+/// The latest warnings and refusals, oldest first, each with its time of day.
+pub fn recent() -> Vec<String> {
+    let recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
+    recent.iter().map(|(time, message)| format!("{} {message}", clock::format(*time, "%T"))).collect()
+}

@@ -1,0 +1,54 @@
+//! Telling the kernel what changed behind its back.
+//!
+//! Most notifications wait for a lock that an unanswered request may hold, so they go out from a
+//! thread of their own, which no reply ever waits for.
+
+use crate::format::Member;
+use crate::tree::{Ino, Notice};
+use fuser::{INodeNo, Notifier};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::sync::mpsc::{Sender, channel};
+
+pub struct Kernel {
+    notifier: Notifier,
+    queue: Sender<Notice>,
+}
+
+impl Kernel {
+    pub fn start(notifier: Notifier) -> Self {
+        let ((queue, notices), own) = (channel(), notifier.clone());
+        std::thread::spawn(move || notices.into_iter().for_each(|notice| deliver(&own, notice)));
+        Kernel { notifier, queue }
+    }
+
+    pub fn tell(&self, notice: Notice) {
+        match notice {
+            // This one takes no lock, and has to precede the reply.
+            Notice::AllNames => deliver(&self.notifier, notice),
+            _ => drop(self.queue.send(notice)),
+        }
+    }
+
+    /// Fills the page cache at once. No request on the file's pages may be under way.
+    pub fn push(&self, ino: Ino, member: &Member) {
+        store(&self.notifier, ino, member);
+    }
+}
+
+fn store(notifier: &Notifier, ino: Ino, member: &Member) {
+    if let Ok(content) = member.content() {
+        let _ = notifier.store(INodeNo(ino.0), 0, &content);
+    }
+}
+
+/// A failure means that the kernel does not have the thing cached, or is too old for `AllNames`,
+/// which a `Name` always follows.
+fn deliver(notifier: &Notifier, notice: Notice) {
+    match notice {
+        Notice::Name(parent, name) => drop(notifier.inval_entry(INodeNo(parent.0), OsStr::from_bytes(&name))),
+        Notice::AllNames => drop(notifier.inc_epoch()),
+        Notice::Content(ino) => drop(notifier.inval_inode(INodeNo(ino.0), 0, 0)),
+        Notice::Prefetch(batch) => batch.iter().for_each(|(ino, member)| store(notifier, *ino, member)),
+    }
+}

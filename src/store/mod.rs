@@ -1,0 +1,178 @@
+//! One library on disk: loading it, being its one writer, replacing it whole, and noticing when
+//! another program has changed it.
+
+mod replace;
+mod rescue;
+
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::format::{self, Library, MAX_LIBRARY, SNIFF_LENGTH, Sink, Sniff};
+pub use replace::{create_new, is_temporary};
+pub use rescue::Rescue;
+use std::fs::{self, File, Metadata, TryLockError};
+use std::io::Read;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+/// What tells one state of a file from another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Stamp {
+    inode: (u64, u64),
+    pub size: u64,
+    pub modified: SystemTime,
+    changed: (i64, i64),
+}
+
+impl From<&Metadata> for Stamp {
+    fn from(metadata: &Metadata) -> Self {
+        Stamp {
+            inode: (metadata.dev(), metadata.ino()),
+            size: metadata.len(),
+            modified: metadata.modified().unwrap_or(SystemTime::UNIX_EPOCH),
+            changed: (metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+impl Stamp {
+    pub fn is_same_file(&self, other: &Stamp) -> bool {
+        self.inode == other.inode
+    }
+}
+
+pub struct Store {
+    /// As the user named it, perhaps through a symbolic link.
+    path: PathBuf,
+    /// The state that the library in memory came from.
+    stamp: Stamp,
+    /// The locked file and its real path, while this is the writer.
+    claim: Option<(File, PathBuf)>,
+}
+
+/// Opens a regular file for reading. A FIFO in its place must not block.
+pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+    let metadata = file.metadata()?;
+    if !metadata.is_file() {
+        fail!(NotALibrary, "not a regular file");
+    }
+    Ok((file, Stamp::from(&metadata)))
+}
+
+/// Looks at no more than the first bytes of a file.
+pub fn sniff(path: &Path) -> Result<Sniff> {
+    let (file, stamp) = open_file(path)?;
+    Ok(read_start(&file, stamp)?.1)
+}
+
+fn read_start(file: &File, stamp: Stamp) -> Result<(Vec<u8>, Sniff)> {
+    let mut start = Vec::with_capacity(SNIFF_LENGTH);
+    file.take(SNIFF_LENGTH as u64).read_to_end(&mut start)?;
+    let sniff = format::sniff(&start);
+    if stamp.size > MAX_LIBRARY && !matches!(sniff, Sniff::Other(_)) {
+        fail!(TooLarge, "the file is larger than the limit of {} GiB", MAX_LIBRARY >> 30);
+    }
+    Ok((start, sniff))
+}
+
+/// The file is copied to memory, not mapped: another program may truncate it.
+fn load(path: &Path) -> Result<(Stamp, Library)> {
+    for _ in 0..3 {
+        let (file, stamp) = open_file(path)?;
+        let mut data = match read_start(&file, stamp)? {
+            (_, Sniff::Other(error)) => return Err(error),
+            (start, _) => start,
+        };
+        let rest = stamp.size.saturating_sub(data.len() as u64);
+        if data.try_reserve_exact(rest as usize).is_err() {
+            return Err(ErrorKind::Os(libc::ENOMEM).because("there is not enough memory to hold the library"));
+        }
+        (&file).take(rest).read_to_end(&mut data)?;
+        if Stamp::from(&file.metadata()?) == stamp {
+            return Ok((stamp, crate::error::contain(|| format::open(data.into()))?));
+        }
+    }
+    fail!(Stale, "another program is writing the file")
+}
+
+fn changed_outside() -> Error {
+    ErrorKind::Stale.because("another program has changed the library")
+}
+
+impl Store {
+    pub fn open(path: &Path) -> Result<(Store, Library)> {
+        let (stamp, library) = load(path)?;
+        Ok((Store { path: std::path::absolute(path)?, stamp, claim: None }, library))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn stamp(&self) -> Stamp {
+        self.stamp
+    }
+
+    /// The state of whatever is at the path now.
+    pub fn stamp_on_disk(&self) -> Option<Stamp> {
+        fs::metadata(&self.path).ok().as_ref().map(Stamp::from)
+    }
+
+    /// Reads the file again, and stays its writer if that is still possible.
+    pub fn reload(&mut self) -> Result<Library> {
+        let (stamp, library) = load(&self.path)?;
+        let old = std::mem::replace(&mut self.stamp, stamp);
+        if let Some((_, real)) = &self.claim
+            && (old.inode != stamp.inode || replace::check_replaceable(real).is_err())
+        {
+            self.claim = None;
+            // A failure is reported when the next change is refused.
+            let _ = self.claim();
+        }
+        Ok(library)
+    }
+
+    fn lock(&self) -> Result<(File, PathBuf)> {
+        let real = fs::canonicalize(&self.path)?;
+        let (file, stamp) = open_file(&real)?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => fail!(Locked, "another mount or program is writing to the library"),
+            // Where the filesystem has no locks, the stamp still keeps a save from overwriting.
+            Ok(()) | Err(TryLockError::Error(_)) => {}
+        }
+        if stamp != self.stamp || self.stamp_on_disk() != Some(stamp) {
+            return Err(changed_outside());
+        }
+        Ok((file, real))
+    }
+
+    /// Becomes the library's one writer. The lock passes to each new file before it is renamed
+    /// into place, so it holds across saves.
+    pub fn claim(&mut self) -> Result<()> {
+        if self.claim.is_none() {
+            replace::check_replaceable(&fs::canonicalize(&self.path)?)?;
+            let (file, real) = self.lock()?;
+            replace::remove_leftover(&real);
+            self.claim = Some((file, real));
+        }
+        Ok(())
+    }
+
+    /// Removes what a killed save left, without becoming the writer.
+    pub fn tidy(&self) {
+        let left = fs::canonicalize(&self.path).is_ok_and(|real| replace::temporary_path(&real).exists());
+        if let Some((_lock, real)) = left.then(|| self.lock().ok()).flatten() {
+            replace::remove_leftover(&real);
+        }
+    }
+
+    /// Replaces the library with what `write` produces. On failure the file is untouched.
+    pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
+        self.claim()?;
+        let Some((old, real)) = &self.claim else { return Err(changed_outside()) };
+        let unchanged = || if self.stamp_on_disk() == Some(self.stamp) { Ok(()) } else { Err(changed_outside()) };
+        let (file, stamp, result) = replace::replace(old, real, write, unchanged)?;
+        (self.claim, self.stamp) = (Some((file, real.clone())), stamp);
+        Ok(result)
+    }
+}

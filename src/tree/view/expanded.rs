@@ -1,0 +1,234 @@
+//! `expanded/`: each member under its original name, decompressed; a nested library as a directory.
+
+use super::{Item, Viewer, absent};
+use crate::codec;
+use crate::error::{ErrorKind, Result, contain};
+use crate::escape;
+use crate::format::{self, Format, Member, Sniff, View};
+use crate::tree::names::Namer;
+use crate::tree::shelf::FileId;
+use bytes::Bytes;
+use foldhash::HashMap;
+use lru::LruCache;
+use std::hash::BuildHasher;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+const MAX_NESTING: usize = 8;
+const CACHE_BYTES: usize = 32 << 20;
+const REMEMBERED_SIZES: NonZeroUsize = NonZeroUsize::new(1 << 17).unwrap();
+
+#[derive(Clone)]
+struct Entry {
+    name: Box<str>,
+    member: Arc<Member>,
+    modified: SystemTime,
+    /// Identifies the member's bytes in the whole mount.
+    version: u64,
+}
+
+#[derive(Default)]
+struct Directory {
+    entries: Vec<Entry>,
+    positions: HashMap<Box<str>, usize>,
+    /// The format of a nested library.
+    format: Option<Box<dyn Format>>,
+}
+
+#[derive(Default)]
+pub struct TopLevel {
+    built: Option<(u64, Arc<Directory>)>,
+    /// Each member's original name and the file name that it got, which it keeps.
+    names: HashMap<FileId, (Vec<u8>, Box<str>)>,
+}
+
+#[derive(Clone, Copy)]
+struct Summary {
+    size: u64,
+    is_library: bool,
+}
+
+#[derive(Clone)]
+struct Expansion {
+    content: Bytes,
+    directory: Option<Arc<Directory>>,
+}
+
+/// Decoded members of all libraries in a mount, bounded in bytes. Sizes outlast the bytes.
+pub struct Expansions {
+    recent: LruCache<u64, Expansion>,
+    bytes: usize,
+    summaries: LruCache<u64, Result<Summary>>,
+}
+
+impl Default for Expansions {
+    fn default() -> Self {
+        Expansions { recent: LruCache::unbounded(), bytes: 0, summaries: LruCache::sparse(REMEMBERED_SIZES) }
+    }
+}
+
+fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one((a, b))
+}
+
+/// A member's original name and time, as far as they are known.
+fn origin(member: &Member) -> (Vec<u8>, Option<SystemTime>) {
+    let origin = codec::describe(&member.stored);
+    let modified = member.modified.or(origin.as_ref().and_then(|origin| origin.modified));
+    (origin.map(|origin| origin.name).filter(|name| !name.is_empty()).unwrap_or_else(|| member.name.to_vec()), modified)
+}
+
+/// Names the entries that have none. A member that is not compressed has first claim to its own.
+fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
+    let mut namer = Namer::default();
+    let mut unnamed: Vec<usize> =
+        (0..entries.len()).filter(|&at| entries[at].name.is_empty() || !namer.reserve(&entries[at].name)).collect();
+    unnamed.sort_by_key(|&at| codec::is_compressed(&entries[at].member.stored));
+    for (&at, name) in unnamed.iter().zip(namer.assign(unnamed.iter().map(|&at| &originals[at][..]))) {
+        entries[at].name = name;
+    }
+    entries.iter().enumerate().map(|(at, entry)| (entry.name.clone(), at)).collect()
+}
+
+impl Directory {
+    /// The directory for content that is a library with this same view.
+    fn nested(content: &Bytes, parent: &Entry) -> Option<Self> {
+        let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
+        let library = is_library.then(|| contain(|| format::open(content.clone())).ok())??;
+        // Members that overlap could hold their own library, over and over.
+        if !library.format.rules().views.contains(&View::Expanded) || library.totals().bytes >= content.len() {
+            return None;
+        }
+        let entry = |(place, member): (_, &Arc<Member>)| {
+            let (name, modified) = origin(member);
+            let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, place));
+            (Entry { name: Box::default(), member: member.clone(), modified, version }, name)
+        };
+        let (mut entries, originals): (Vec<_>, Vec<_>) = library.iter().map(entry).unzip();
+        Some(Directory { positions: name_entries(&mut entries, &originals), entries, format: Some(library.format) })
+    }
+
+    fn find(&self, name: &[u8]) -> Result<&Entry> {
+        let exact = |name: &str| self.positions.get(name).map(|&at| &self.entries[at]);
+        let escaped = escape::file_name(name);
+        let in_any_case = || self.entries.iter().find(|entry| entry.name.as_bytes().eq_ignore_ascii_case(name));
+        str::from_utf8(name).ok().and_then(exact).or_else(|| exact(&escaped)).or_else(in_any_case).ok_or_else(absent)
+    }
+}
+
+impl Expansion {
+    fn weight(&self) -> usize {
+        256 + self.content.len() + self.directory.as_ref().map_or(0, |directory| 512 * directory.entries.len())
+    }
+}
+
+impl Expansions {
+    fn expand(&mut self, entry: &Entry) -> Result<Expansion> {
+        if let Some(known) = self.recent.get(&entry.version) {
+            return Ok(known.clone());
+        }
+        if let Some(Err(error)) = self.summaries.get(&entry.version) {
+            return Err(error.clone());
+        }
+        // The decoder gets whole sectors: a pad count sometimes cuts into the stream.
+        let stored = &entry.member.stored;
+        let content = match codec::is_compressed(stored) {
+            true => contain(|| codec::expand(stored)).map(Vec::into_boxed_slice).map(Bytes::from),
+            false => entry.member.content().map(|content| Bytes::copy_from_slice(&content)),
+        };
+        let expansion =
+            content.map(|content| Expansion { directory: Directory::nested(&content, entry).map(Arc::new), content });
+        let summary =
+            |found: &Expansion| Summary { size: found.content.len() as u64, is_library: found.directory.is_some() };
+        self.summaries.put(entry.version, expansion.as_ref().map(summary).map_err(Clone::clone));
+        let expansion = expansion?;
+        self.bytes += expansion.weight();
+        while self.bytes > CACHE_BYTES
+            && let Some((_, evicted)) = self.recent.pop_lru()
+        {
+            self.bytes -= evicted.weight();
+        }
+        self.recent.put(entry.version, expansion.clone());
+        Ok(expansion)
+    }
+
+    fn summary(&mut self, entry: &Entry) -> Result<Summary> {
+        if !self.summaries.contains(&entry.version) {
+            self.expand(entry)?;
+        }
+        self.summaries.get(&entry.version).cloned().unwrap_or_else(|| Err(absent()))
+    }
+}
+
+impl Viewer<'_> {
+    fn top_level(&mut self) -> Arc<Directory> {
+        let (shelf, top) = (self.shelf, &mut self.views.expanded);
+        if let Some((_, directory)) = top.built.as_ref().filter(|(version, _)| *version == shelf.version) {
+            return directory.clone();
+        }
+        let (mut ids, mut entries, mut originals) = (Vec::new(), Vec::new(), Vec::new());
+        for (id, file, member) in shelf.listing.iter().filter_map(|(id, file)| Some((id, file, shelf.member(id)?))) {
+            let (original, modified) = origin(member);
+            let name = top.names.remove(&id).filter(|(earlier, _)| *earlier == original).unwrap_or_default().1;
+            let version = combine(shelf.identity, (id, file.revision));
+            entries.push(Entry { name, member: member.clone(), modified: modified.unwrap_or(file.undated), version });
+            ids.push(id);
+            originals.push(original);
+        }
+        let positions = name_entries(&mut entries, &originals);
+        top.names =
+            ids.into_iter().zip(originals.into_iter().zip(entries.iter().map(|entry| entry.name.clone()))).collect();
+        top.built.insert((shelf.version, Arc::new(Directory { entries, positions, format: None }))).1.clone()
+    }
+
+    fn directory(&mut self, path: &[&str]) -> Result<Arc<Directory>> {
+        path.iter().try_fold(self.top_level(), |directory, name| {
+            self.expansions.expand(directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
+        })
+    }
+
+    fn label(&self, path: &[&str], entry: &Entry) -> String {
+        let path = [&["expanded"], path, &[&entry.name]].concat().join("/");
+        format!("{path} (stored as {})", escape::text(&entry.member.name))
+    }
+
+    pub(super) fn list_expanded(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {
+        Ok(self.directory(path)?.entries.iter().map(|entry| entry.name.clone()).collect())
+    }
+
+    pub(super) fn find_expanded(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
+        let directory = self.directory(path)?;
+        let entry = directory.find(name)?;
+        let size = match self.expansions.summary(entry) {
+            Ok(summary) if summary.is_library && path.len() < MAX_NESTING => return Ok(Item::Directory),
+            Ok(summary) => {
+                if summary.is_library {
+                    let (library, file) = (self.shelf.label(), self.label(path, entry));
+                    log::warn!("{library}: {file}: nested deeper than {MAX_NESTING} levels, so it is shown as a file");
+                }
+                summary.size
+            }
+            Err(error) => {
+                log::warn!("{}: {}: {error}", self.shelf.label(), self.label(path, entry));
+                // A file of size 0 would read as empty instead of failing.
+                entry.member.stored.len() as u64
+            }
+        };
+        Ok(Item::File { size, modified: entry.modified, version: entry.version })
+    }
+
+    pub(super) fn read_expanded(&mut self, path: &[&str], version: u64) -> Result<Bytes> {
+        let (name, path) = path.split_last().ok_or_else(absent)?;
+        let changed = || ErrorKind::Stale.because("the member has changed");
+        let directory = self.directory(path).map_err(|_| changed())?;
+        let entry =
+            directory.find(name.as_bytes()).ok().filter(|entry| entry.version == version).ok_or_else(changed)?;
+        let format = directory.format.as_ref().unwrap_or(&self.shelf.library.format);
+        let verified = if codec::is_compressed(&entry.member.stored) { Ok(()) } else { format.verify(&entry.member) };
+        let expansion = verified.and_then(|()| self.expansions.expand(entry));
+        expansion
+            .map(|expansion| expansion.content)
+            .map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(self.label(path, entry)))
+    }
+}

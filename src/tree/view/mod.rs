@@ -1,0 +1,109 @@
+//! The read-only directories beside the members. An item is found by its path in the view and
+//! described by value, so one that changes is simply another item.
+
+mod demangle;
+mod expanded;
+mod spelling;
+mod symbols;
+
+use super::shelf::Shelf;
+use crate::error::{Error, ErrorKind, Result};
+use crate::escape;
+use crate::format::View;
+use bytes::Bytes;
+pub use expanded::Expansions;
+use std::time::SystemTime;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Item {
+    Directory,
+    Link(Box<str>),
+    /// `version` tells one content from another.
+    File {
+        size: u64,
+        modified: SystemTime,
+        version: u64,
+    },
+}
+
+/// What the views of one library remember. All of it is built at first use.
+pub struct Views {
+    spelling: spelling::Spelling,
+    xref: symbols::LastMember,
+    expanded: expanded::TopLevel,
+}
+
+/// The views of one library, ready to answer.
+pub struct Viewer<'a> {
+    pub shelf: &'a Shelf,
+    pub views: &'a mut Views,
+    pub expansions: &'a mut Expansions,
+}
+
+pub fn absent() -> Error {
+    ErrorKind::NotFound.because("no such file")
+}
+
+impl Views {
+    pub fn new(demangle: bool) -> Self {
+        Views { spelling: spelling::Spelling::new(demangle), xref: Default::default(), expanded: Default::default() }
+    }
+}
+
+impl Viewer<'_> {
+    /// The view that a path starts with, and the rest of the path.
+    fn split<'p>(&self, path: &'p str) -> Result<(View, Vec<&'p str>)> {
+        let mut names = path.split('/');
+        let (first, offered) = (names.next(), self.shelf.library.format.rules().views);
+        let view = offered.iter().find(|view| Some(view.name()) == first).ok_or_else(absent)?;
+        Ok((*view, names.collect()))
+    }
+
+    pub fn list(&mut self, directory: &str) -> Result<Vec<Box<str>>> {
+        match self.split(directory)? {
+            (View::Symbols, _) => Ok(self.list_symbols()),
+            (View::Xref, path) => self.list_xref(&path),
+            (View::Expanded, path) => self.list_expanded(&path),
+            (View::Keys(_), _) => self.list_keys(),
+        }
+    }
+
+    pub fn find(&mut self, directory: &str, name: &[u8]) -> Result<Item> {
+        match self.split(directory)? {
+            (View::Symbols, _) => self.find_symbol(name),
+            (View::Xref, path) => self.find_xref(&path, name),
+            (View::Expanded, path) => self.find_expanded(&path, name),
+            (View::Keys(_), _) => self.find_key(name),
+        }
+    }
+
+    pub fn read(&mut self, path: &str, version: u64) -> Result<Bytes> {
+        match self.split(path)? {
+            (View::Expanded, path) => self.read_expanded(&path, version),
+            _ => Ok(Bytes::new()),
+        }
+    }
+
+    fn list_keys(&self) -> Result<Vec<Box<str>>> {
+        let library = &self.shelf.library;
+        let mut names: Vec<Box<str>> = Vec::new();
+        for member in library.members() {
+            names.extend(library.format.keys(member)?.iter().map(|key| escape::file_name(key).into()));
+        }
+        let mut seen = foldhash::HashSet::default();
+        names.retain(|name| seen.insert(name.clone()));
+        Ok(names)
+    }
+
+    fn find_key(&self, name: &[u8]) -> Result<Item> {
+        let (library, key) = (&self.shelf.library, escape::stored_name(name));
+        let mut found = false;
+        for member in library.members() {
+            found = found || library.format.has_key(member, &key)?;
+        }
+        if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
+            return Ok(Item::File { size: 0, modified: self.shelf.modified, version: 0 });
+        }
+        Err(absent())
+    }
+}

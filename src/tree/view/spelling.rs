@@ -1,0 +1,67 @@
+//! The file name of each symbol, and the way back.
+
+use super::demangle;
+use crate::escape;
+use crate::tree::names::Namer;
+use crate::tree::shelf::Shelf;
+use bytes::Bytes;
+use foldhash::HashMap;
+
+#[derive(Default)]
+pub struct Spelling {
+    demangle: bool,
+    /// The version of the library whose symbols have all been named.
+    learned: Option<u64>,
+    /// Several symbols can demangle alike, so their names are handed out once and kept.
+    namer: Namer,
+    names: HashMap<Bytes, Box<str>>,
+    /// The way back from each name that is not simply its symbol, escaped.
+    symbols: HashMap<Box<str>, Bytes>,
+}
+
+impl Spelling {
+    pub fn new(demangle: bool) -> Self {
+        Spelling { demangle, ..Spelling::default() }
+    }
+
+    /// Names the library's own symbols first, so that they get the names without a number.
+    pub fn learn(&mut self, shelf: &Shelf) {
+        if self.demangle {
+            self.name_all(shelf);
+        }
+    }
+
+    fn name_all(&mut self, shelf: &Shelf) {
+        if self.learned.replace(shelf.version) != Some(shelf.version) {
+            for (symbol, _) in shelf.library.symbols().entries() {
+                self.name(symbol);
+            }
+        }
+    }
+
+    pub fn name(&mut self, symbol: &Bytes) -> Box<str> {
+        if let Some(name) = self.names.get(symbol) {
+            return name.clone();
+        }
+        let readable = self.demangle.then(|| demangle::demangle(symbol)).flatten();
+        let mut name: Box<str> = escape::file_name(readable.as_ref().map_or(symbol, |text| text.as_bytes())).into();
+        if self.demangle && !self.namer.reserve(&name) {
+            name = self.namer.repeat(&name, name.len());
+        }
+        if self.demangle || escape::looks_shortened(name.as_bytes()) {
+            let symbol = Bytes::copy_from_slice(symbol);
+            self.names.insert(symbol.clone(), name.clone());
+            self.symbols.insert(name.clone(), symbol);
+        }
+        name
+    }
+
+    /// The symbol that a file name stands for. A mangled name always stands for itself.
+    pub fn symbol(&mut self, shelf: &Shelf, name: &[u8]) -> Vec<u8> {
+        if escape::looks_shortened(name) {
+            self.name_all(shelf);
+        }
+        let known = str::from_utf8(name).ok().and_then(|name| self.symbols.get(name));
+        known.map_or_else(|| escape::stored_name(name).into_owned(), |symbol| symbol.to_vec())
+    }
+}
