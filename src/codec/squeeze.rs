@@ -6,6 +6,7 @@ use crate::error::{Result, fail};
 
 /// A negative value in a node is the symbol `!value`; symbol 256 ends the stream.
 const END: i16 = !256;
+const JUNK: i16 = END - 1;
 const TABLE_BITS: u32 = 9;
 
 type Node = [i16; 2];
@@ -20,11 +21,10 @@ pub fn decode(body: &[u8]) -> Result<Vec<u8>> {
         fail!(Damaged, "the Huffman tree has {count} nodes, but 256 is the most");
     }
     let (tree, stream) = rest.split_at_checked(4 * count).ok_or_else(cut_short)?;
-    let node = |&[a, b, c, d]: &[u8; 4]| [i16::from_le_bytes([a, b]), i16::from_le_bytes([c, d])];
-    let nodes: Vec<Node> = tree.as_chunks().0.iter().map(node).collect();
-    if nodes.as_flattened().iter().any(|&value| value < END || value >= count as i16) {
-        fail!(Damaged, "the Huffman tree points outside itself");
-    }
+    // A real file may have junk in a branch that its data never takes.
+    let branch =
+        |bytes| Some(i16::from_le_bytes(bytes)).filter(|value| (END..count as i16).contains(value)).unwrap_or(JUNK);
+    let nodes: Vec<Node> = tree.as_chunks().0.iter().map(|&[a, b, c, d]| [branch([a, b]), branch([c, d])]).collect();
 
     let mut table = [(0, 0); 1 << TABLE_BITS];
     fill(&mut table, &nodes, 0, 0, 0);
@@ -40,8 +40,10 @@ pub fn decode(body: &[u8]) -> Result<Vec<u8>> {
         if bits.overrun() {
             return Err(cut_short());
         }
-        if value == END {
-            return Ok(output);
+        match value {
+            END => return Ok(output),
+            JUNK => fail!(Damaged, "the Huffman tree points outside itself"),
+            _ => {}
         }
         if output.len() == rle::MAX_PACKED {
             return Err(too_large());
