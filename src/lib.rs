@@ -32,6 +32,8 @@ pub mod exercise;
 mod format;
 mod fuse;
 mod store;
+#[cfg(test)]
+mod testing;
 mod tree;
 
 pub use api::{Library, Member};

@@ -134,6 +134,9 @@ impl Reader<'_> {
         let symbols = match file.symbols() {
             Ok(Some(symbols)) => symbols,
             Ok(None) => return,
+            Err(_) if self.members.is_empty() => {
+                return self.damaged("truncated", self.image.len(), "the file ends inside its index".into());
+            }
             Err(error) => {
                 return self.archive.faults.push(unsound(format!("the symbol index is unreadable ({error})")));
             }

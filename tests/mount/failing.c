@@ -1,0 +1,35 @@
+/* Preloaded into the daemon. While $SANDBOX/fail-CALL exists, that call fails on a file being saved. */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <fcntl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int fails(const char *call, const char *path, int error) {
+    char flag[4096];
+    snprintf(flag, sizeof flag, "%s/fail-%s", getenv("SANDBOX"), call);
+    if (!strstr(path, ".libraryfs-save") || access(flag, F_OK) != 0) return 0;
+    errno = error;
+    return 1;
+}
+
+static int fails_on(const char *call, int descriptor, int error) {
+    char link[64], path[4096] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
+    return readlink(link, path, sizeof path - 1) > 0 && fails(call, path, error);
+}
+
+ssize_t write(int descriptor, const void *data, size_t size) {
+    return fails_on("write", descriptor, EDQUOT) ? -1 : syscall(SYS_write, descriptor, data, size);
+}
+
+int fsync(int descriptor) {
+    return fails_on("fsync", descriptor, EIO) ? -1 : syscall(SYS_fsync, descriptor);
+}
+
+int rename(const char *from, const char *to) {
+    return fails("rename", from, EACCES) ? -1 : renameat(AT_FDCWD, from, AT_FDCWD, to);
+}

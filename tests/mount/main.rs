@@ -1,0 +1,20 @@
+//! The real binary on real mounts. What is saved is read back by the readers in `support`, or by
+//! other people's tools, and never only by the product.
+
+mod ar;
+mod commands;
+mod crash;
+mod disk;
+mod docs;
+mod expanded;
+mod faults;
+mod folder;
+mod inspect;
+mod lbr;
+mod model;
+mod omf;
+mod programs;
+mod requests;
+mod support;
+mod wordlist;
+mod writing;
