@@ -32,7 +32,7 @@ Exit codes:
 
 /// Mount OMF .LIB, CP/M .LBR, ar and Palm wordlist libraries as directories
 #[derive(Parser)]
-#[command(version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+#[command(bin_name = "libraryfs", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 struct Arguments {
     #[command(subcommand)]
     command: Option<Command>,

@@ -62,18 +62,22 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let about_source = |error: Error| error.about(escape::path(&arguments.source));
     let real = arguments.source.canonicalize().map_err(Error::from).map_err(about_source)?;
     let source = if real.is_dir() { real.clone() } else { mounts::resolve_parent(&arguments.source)? };
-    if let Some(mount) = mounts::of(&source).next().filter(|_| arguments.open && arguments.mount_point.is_none()) {
+    if arguments.open
+        && arguments.mount_point.is_none()
+        && let Some(mount) = mounts::of(&source).next()
+    {
         desktop::show(&mount.point);
         return Ok(Exit::Success);
     }
 
+    let launch = (!arguments.foreground).then(fuse::background::fork).transpose()?;
+    fuse::heap::prepare();
     let (wanted, is_default) = match arguments.mount_point {
         Some(point) => (point, false),
         None if arguments.open => (desktop::mount_point(&source), true),
         None => (Path::new(".").join(source.file_stem().unwrap_or_default()), true),
     };
     let mut settings = fuse::Settings {
-        foreground: arguments.foreground,
         allow_other: options.allow_other,
         no_exec: options.no_exec,
         ownership: options.ownership,
@@ -104,6 +108,9 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let mounted = || {
         if arguments.open {
             desktop::show(&settings.mount_point);
+        }
+        if let Some(launch) = launch {
+            launch.detach();
         }
     };
     Ok(if fuse::serve(tree, &settings, mounted)? { Exit::Success } else { Exit::NotStored })

@@ -29,8 +29,11 @@ pub struct Library {
 }
 
 impl Library {
-    pub fn new(format: impl Format + 'static, members: impl IntoIterator<Item = Member>) -> Self {
-        let numbered = |(number, member)| (Place(number as u32), Arc::new(Member { origin: Some(number), ..member }));
+    pub fn new(format: impl Format + 'static, members: Vec<Arc<Member>>) -> Self {
+        let numbered = |(number, mut member): (usize, Arc<Member>)| {
+            Arc::make_mut(&mut member).origin = Some(number);
+            (Place(number as u32), member)
+        };
         let members: BTreeMap<_, _> = members.into_iter().enumerate().map(numbered).collect();
         Library {
             format: Box::new(format),

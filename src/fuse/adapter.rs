@@ -304,14 +304,21 @@ impl Filesystem for Adapter {
     }
 
     fn readdirplus(&self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
-        let mut list = |tree: &mut Tree| {
-            tree.read_directory(Ino(ino.0), HandleId(handle.0), offset, |name, entry, next| {
+        let (ino, handle) = (Ino(ino.0), HandleId(handle.0));
+        let _ = self.shared.with_tree(|tree| {
+            let listed = tree.read_directory(ino, handle, offset, |name, entry, next| {
                 let (attr, valid_for) =
                     (self.attr(&entry.attributes), entry.name_valid_for.min(entry.attributes.valid_for));
                 !reply.add(attr.ino, next, OsStr::from_bytes(name), &valid_for, &attr, Generation(0))
-            })
-        };
-        answer!(self, "list", reply, |tree| list(tree))
+            });
+            match listed {
+                Ok(()) => reply.ok(),
+                Err(error) => reply.error(refuse("list", &error)),
+            }
+            tree.read_directory_ahead(ino, handle);
+            Ok(())
+        });
+        self.shared.linger();
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {

@@ -1,18 +1,18 @@
-//! Mounting, going into the background, and the threads beside the request loop.
+//! Mounting, and the threads beside the request loop.
 
 use super::adapter::Adapter;
 use super::mounts::{self, NO_HELPER};
 use super::notify::Kernel;
 use super::shared::Shared;
 use super::translate::Ownership;
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::tree::Tree;
 use fuser::{Config, MountOption, Session, SessionACL};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -21,7 +21,6 @@ pub struct Settings {
     pub mount_point: PathBuf,
     /// Directories that were made for the mount, innermost first.
     pub made: Vec<PathBuf>,
-    pub foreground: bool,
     pub allow_other: bool,
     pub no_exec: bool,
     pub ownership: Ownership,
@@ -63,10 +62,8 @@ fn explain(error: io::Error) -> Error {
     }
 }
 
-/// Mounts, and serves until the mount ends. Unless in the foreground, the calling process runs
-/// `mounted` and exits as soon as the mount is usable, and this returns in a daemon.
-///
-/// Returns whether everything that was written is in its library.
+/// Mounts, calls `mounted` as soon as the mount is usable, and serves until it ends. Returns
+/// whether everything that was written is in its library.
 pub fn serve(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> {
     let outcome = run(tree, settings, mounted);
     settings.remove_made();
@@ -83,12 +80,8 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     let session = Session::new(Adapter::new(shared.clone(), settings.ownership), point, &config);
     let mut session =
         session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
+    mounted();
     let mount_id = mounts::at(point).map_or(0, |mount| mount.id);
-    if settings.foreground {
-        mounted()
-    } else {
-        detach(mounted)?
-    }
 
     shared.connect(Kernel::start(session.notifier()), mount_id, session.as_fd().try_clone_to_owned()?);
     let ticking = shared.clone();
@@ -122,26 +115,4 @@ fn finish(shared: &Shared) -> bool {
     farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!("{message}"));
     log::info!("unmounted");
     farewell.is_ok_and(|farewell| !farewell.incomplete && !farewell.at_risk)
-}
-
-fn detach(in_parent: impl FnOnce()) -> Result<()> {
-    let null = std::fs::File::options().read(true).write(true).open("/dev/null")?;
-    // SAFETY: no other thread exists yet, so the child is a whole copy of the process.
-    match unsafe { libc::fork() } {
-        -1 => fail!(NotPermitted, "cannot start the daemon: {}", io::Error::last_os_error()),
-        0 => {}
-        _ => {
-            in_parent();
-            // SAFETY: `_exit` has no preconditions. Running destructors here would unmount.
-            unsafe { libc::_exit(0) }
-        }
-    }
-    // SAFETY: these calls take only descriptors, all of them open.
-    unsafe {
-        libc::setsid();
-        for descriptor in 0..=2 {
-            libc::dup2(null.as_raw_fd(), descriptor);
-        }
-    }
-    Ok(std::env::set_current_dir("/")?)
 }

@@ -1,8 +1,10 @@
 //! The tree, served through FUSE: translation, kernel notifications, and the daemon's life.
 
 mod adapter;
+pub mod background;
 pub mod control;
 mod daemon;
+pub mod heap;
 pub mod journal;
 mod last_close;
 pub mod mounts;

@@ -37,6 +37,7 @@ impl Shared {
     /// A panic fails this one call, and the mount goes on.
     pub fn with_tree<T>(&self, work: impl FnOnce(&mut Tree) -> Result<T>) -> Result<T> {
         let mut tree = self.tree.lock().unwrap_or_else(PoisonError::into_inner);
+        tree.turn += 1;
         let result = contain(|| work(&mut tree));
         if let Some(connection) = self.connection.get() {
             tree.notices.drain(..).for_each(|notice| connection.kernel.tell(notice));

@@ -1,16 +1,18 @@
 //! One library on disk: loading it, being its one writer, replacing it whole, and noticing when
 //! another program has changed it.
 
+mod load;
 mod replace;
 mod rescue;
 
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::format::{self, Library, MAX_LIBRARY, SNIFF_LENGTH, Sink, Sniff};
+use crate::format::{Library, Sink};
+pub use load::sniff;
+use load::{load, open_file};
 pub use replace::{create_new, is_temporary};
 pub use rescue::Rescue;
 use std::fs::{self, File, Metadata, TryLockError};
-use std::io::Read;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -47,52 +49,8 @@ pub struct Store {
     stamp: Stamp,
     /// The locked file and its real path, while this is the writer.
     claim: Option<(File, PathBuf)>,
-}
-
-/// Opens a regular file for reading. A FIFO in its place must not block.
-pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
-    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let metadata = file.metadata()?;
-    if !metadata.is_file() {
-        fail!(NotALibrary, "not a regular file");
-    }
-    Ok((file, Stamp::from(&metadata)))
-}
-
-/// Looks at no more than the first bytes of a file.
-pub fn sniff(path: &Path) -> Result<Sniff> {
-    let (file, stamp) = open_file(path)?;
-    Ok(read_start(&file, stamp)?.1)
-}
-
-fn read_start(file: &File, stamp: Stamp) -> Result<(Vec<u8>, Sniff)> {
-    let mut start = Vec::with_capacity(SNIFF_LENGTH);
-    file.take(SNIFF_LENGTH as u64).read_to_end(&mut start)?;
-    let sniff = format::sniff(&start);
-    if stamp.size > MAX_LIBRARY && !matches!(sniff, Sniff::Other(_)) {
-        fail!(TooLarge, "the file is larger than the limit of {} GiB", MAX_LIBRARY >> 30);
-    }
-    Ok((start, sniff))
-}
-
-/// The file is copied to memory, not mapped: another program may truncate it.
-fn load(path: &Path) -> Result<(Stamp, Library)> {
-    for _ in 0..3 {
-        let (file, stamp) = open_file(path)?;
-        let mut data = match read_start(&file, stamp)? {
-            (_, Sniff::Other(error)) => return Err(error),
-            (start, _) => start,
-        };
-        let rest = stamp.size.saturating_sub(data.len() as u64);
-        if data.try_reserve_exact(rest as usize).is_err() {
-            return Err(ErrorKind::Os(libc::ENOMEM).because("there is not enough memory to hold the library"));
-        }
-        (&file).take(rest).read_to_end(&mut data)?;
-        if Stamp::from(&file.metadata()?) == stamp {
-            return Ok((stamp, crate::error::contain(|| format::open(data.into()))?));
-        }
-    }
-    fail!(Stale, "another program is writing the file")
+    /// Closing the replaced file frees its blocks, which no caller needs to wait for.
+    disposal: Option<std::thread::JoinHandle<()>>,
 }
 
 fn changed_outside() -> Error {
@@ -102,7 +60,7 @@ fn changed_outside() -> Error {
 impl Store {
     pub fn open(path: &Path) -> Result<(Store, Library)> {
         let (stamp, library) = load(path)?;
-        Ok((Store { path: std::path::absolute(path)?, stamp, claim: None }, library))
+        Ok((Store { path: std::path::absolute(path)?, stamp, claim: None, disposal: None }, library))
     }
 
     pub fn path(&self) -> &Path {
@@ -169,10 +127,14 @@ impl Store {
     /// Replaces the library with what `write` produces. On failure the file is untouched.
     pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
         self.claim()?;
+        // This save may need the space.
+        self.disposal.take().map(|disposal| disposal.join());
         let Some((old, real)) = &self.claim else { return Err(changed_outside()) };
         let unchanged = || if self.stamp_on_disk() == Some(self.stamp) { Ok(()) } else { Err(changed_outside()) };
         let (file, stamp, result) = replace::replace(old, real, write, unchanged)?;
-        (self.claim, self.stamp) = (Some((file, real.clone())), stamp);
+        let replaced = self.claim.replace((file, real.clone()));
+        self.disposal = std::thread::Builder::new().spawn(move || drop(replaced)).ok();
+        self.stamp = stamp;
         Ok(result)
     }
 }

@@ -64,7 +64,7 @@ impl Write for Eager<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let count = self.0.write(bytes)?;
         self.1 += count;
-        if self.1 >= 4 * BUFFER_SIZE {
+        if self.1 >= BUFFER_SIZE / 2 {
             self.1 = 0;
             // SAFETY: the descriptor is open. This is only a hint; the sync reports any failure.
             unsafe { libc::sync_file_range(self.0.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };

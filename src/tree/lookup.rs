@@ -1,4 +1,4 @@
-//! Names to inodes, attributes and directory listings.
+//! Names to inodes, and their attributes.
 //!
 //! Nothing that a change through the mount could make wrong is left for the kernel to keep: not
 //! a miss, not a member's name in another spelling, and on a writable mount no name inside a
@@ -7,12 +7,12 @@
 use super::nodes::{Ino, Key};
 use super::shelf::FileId;
 use super::view::{Item, absent};
-use super::{Attributes, Entry, HandleId, Tree};
+use super::{Attributes, Entry, Tree};
 use crate::error::{ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use std::time::Duration;
 
-fn not_a_directory() -> crate::Error {
+pub fn not_a_directory() -> crate::Error {
     ErrorKind::Os(libc::ENOTDIR).because("not a directory")
 }
 
@@ -123,73 +123,5 @@ impl Tree {
             Key::Host(host) => host.read_link(),
             _ => Err(ErrorKind::Invalid.because("not a symbolic link")),
         }
-    }
-
-    /// Returns the handle, and whether the kernel may cache the listing and keep what it has.
-    pub fn open_directory(&mut self, ino: Ino) -> Result<(HandleId, Option<bool>)> {
-        let cacheable = match self.nodes.get(ino)?.key {
-            _ if self.is_folder() => false,
-            Key::Library(_) => true,
-            _ => !self.options.writable,
-        };
-        let version = if cacheable { Some(self.shelf(Ino::ROOT)?.version) } else { None };
-        let unchanged = std::mem::replace(&mut self.nodes.get_mut(ino)?.kernel.listed, version) == version;
-        Ok((self.fresh_handle(), cacheable.then_some(unchanged)))
-    }
-
-    pub fn close_directory(&mut self, handle: HandleId) {
-        self.directories.remove(&handle);
-    }
-
-    fn names(&mut self, ino: Ino) -> Result<Vec<Box<[u8]>>> {
-        let mut names: Vec<Box<[u8]>> = vec![b"."[..].into(), b".."[..].into()];
-        match &self.nodes.get(ino)?.key {
-            Key::Library(_) => {
-                let shelf = self.shelf(ino)?;
-                names.extend(shelf.listing.iter().map(|(_, file)| file.name.as_bytes().into()));
-                names.extend(shelf.library.format.rules().views.iter().map(|view| view.name().as_bytes().into()));
-            }
-            Key::View(library, view) => {
-                let (library, directory) = (*library, view.0.clone());
-                names.extend(self.viewer(library)?.list(&directory)?.into_iter().map(Box::from));
-            }
-            Key::Host(host) => names.extend(host.list()?),
-            Key::File(..) => return Err(not_a_directory()),
-        }
-        Ok(names)
-    }
-
-    /// Offers entries from `offset` on, each with the offset of the next, until `take` declines.
-    /// The names are those at the first call, so that changes meanwhile skip or repeat nothing.
-    pub fn read_directory(
-        &mut self,
-        ino: Ino,
-        handle: HandleId,
-        offset: u64,
-        mut take: impl FnMut(&[u8], &Entry, u64) -> bool,
-    ) -> Result<()> {
-        let names = match self.directories.remove(&handle).filter(|_| offset > 0) {
-            Some(names) => names,
-            None => self.names(ino)?,
-        };
-        for (position, name) in names.iter().enumerate().skip(usize::try_from(offset).unwrap_or(usize::MAX)) {
-            let entry = match position {
-                0 | 1 => self.attributes(ino).map(|own| {
-                    let shown = if position == 0 { ino } else { self.nodes.get(ino).map_or(ino, |node| node.parent) };
-                    Entry { attributes: Attributes { ino: shown, ..own }, name_valid_for: Duration::ZERO }
-                }),
-                _ => self.lookup(ino, name),
-            };
-            // What has gone since is left out.
-            let Ok(entry) = entry else { continue };
-            if !take(name, &entry, position as u64 + 1) {
-                if position > 1 {
-                    self.forget(entry.attributes.ino, 1);
-                }
-                break;
-            }
-        }
-        self.directories.insert(handle, names);
-        Ok(())
     }
 }

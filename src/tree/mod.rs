@@ -3,6 +3,7 @@
 //! Nothing here asks which format a library has; [`crate::format::Format`] says what it takes.
 
 mod change;
+mod directory;
 mod files;
 mod folder;
 mod libraries;
@@ -80,11 +81,13 @@ pub struct Tree {
     libraries: libraries::Libraries,
     expansions: view::Expansions,
     files: HashMap<HandleId, files::OpenFile>,
-    directories: HashMap<HandleId, Vec<Box<[u8]>>>,
+    directories: HashMap<HandleId, directory::OpenDirectory>,
     next_handle: u64,
     /// The member that was read last, by which a run through a library is recognised.
     last_read: Option<(Ino, std::time::Instant)>,
     rescue: crate::store::Rescue,
+    /// Counts the times that the tree has been entered, by any thread.
+    pub turn: u64,
     pub notices: Vec<Notice>,
 }
 
@@ -101,6 +104,7 @@ impl Tree {
             next_handle: 0,
             last_read: None,
             rescue: crate::store::Rescue::new(),
+            turn: 0,
             notices: Vec::new(),
         }
     }

@@ -35,7 +35,7 @@ pub fn open(image: Bytes) -> Library {
 struct Reader<'a> {
     image: &'a Bytes,
     archive: Archive,
-    members: Vec<Member>,
+    members: Vec<Arc<Member>>,
     /// Where each member's header is.
     offsets: Vec<usize>,
     read_only: Option<String>,
@@ -110,13 +110,13 @@ impl Reader<'_> {
             let header = Header { name, time: member.date().unwrap_or(0), uid, gid, mode };
             let (packed, stored) = (header.pack(), image.slice(start.min(end)..end));
             self.offsets.push(offset);
-            self.members.push(Member {
+            self.members.push(Arc::new(Member {
                 name: shown_name(&image.slice_ref(name), &stored),
                 modified: header.modified(),
                 header: packed,
                 stored,
                 ..Member::default()
-            });
+            }));
         }
     }
 
@@ -173,7 +173,7 @@ impl Reader<'_> {
         }
         entries.sort_by_key(|&(number, _)| number);
         let mut rest = &entries[..];
-        for (number, member) in self.members.iter_mut().enumerate() {
+        for (number, member) in self.members.iter().enumerate() {
             let own;
             (own, rest) = rest.split_at(rest.iter().take_while(|(other, _)| *other == number).count());
             let symbol = |(_, name): &(_, &[u8])| Symbol {
@@ -181,7 +181,7 @@ impl Reader<'_> {
                 strength: Strength::Weak,
                 since: Symbol::INDEXED,
             };
-            member.symbols = own.iter().map(symbol).collect::<Arc<[_]>>().into();
+            member.symbols.get_or_init(|| own.iter().map(symbol).collect());
         }
     }
 }

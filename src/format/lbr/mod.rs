@@ -49,7 +49,7 @@ pub fn open(image: Bytes) -> Library {
             ..Member::default()
         }
     };
-    let members: Vec<Member> = lbr.active_entries().map(member).collect();
+    let members = lbr.active_entries().map(member).map(Into::into).collect();
     let read_only = check::damage(&lbr).into_iter().next().map(|fault| fault.detail);
     let mut library = Library::new(lbr, members);
     library.read_only = read_only;

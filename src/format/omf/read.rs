@@ -9,6 +9,7 @@ use crate::escape;
 use crate::format::cursor::Cursor;
 use crate::format::{Fault, Library, Member, Strength, Symbol};
 use bytes::Bytes;
+use std::sync::Arc;
 
 /// The page size, the dictionary's offset and block count, and the flags.
 fn header(data: &[u8]) -> Option<(usize, usize, usize, u8)> {
@@ -61,7 +62,7 @@ fn indexes_a_communal(symbols: &[Symbol]) -> bool {
     indexed.next().is_some_and(|first| !symbols.iter().any(|other| !is_common(&other) && other.name == first.name))
 }
 
-fn read_modules(omf: &mut Omf) -> Vec<Member> {
+fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     let (image, page_size) = (omf.layout.image.clone(), omf.settings.page_size);
     let (layout, dictionary) = (&mut omf.layout, &omf.dictionary);
     let data = &image[..if dictionary.blocks() > 0 { layout.dictionary_offset } else { image.len() }];
@@ -109,12 +110,12 @@ fn read_modules(omf: &mut Omf) -> Vec<Member> {
             let detail = format!("module {} has a malformed record at {:#x}", escape::text(&name), offset + at);
             layout.damage.push(Fault::new("unreadable", offset + at, detail));
         }
-        members.push(module.member(image.slice(offset..offset + length), &name, |symbol| {
+        members.push(Arc::new(module.member(image.slice(offset..offset + length), &name, |symbol| {
             match dictionary.probe_within(symbol, &budget) {
                 Some(entry) if entry.page == page => Symbol::INDEXED,
                 _ => Symbol::PRESENT,
             }
-        }));
+        })));
         layout.offsets.push(offset);
         (offset, lost) = (offset + length.next_multiple_of(page_size), false);
     }

@@ -40,7 +40,7 @@ struct Wordlist {
 pub fn open(image: Bytes) -> Result<Library> {
     let original = Arc::new(Database::parse(image)?);
     let member = member(&original);
-    Ok(Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, [member]))
+    Ok(Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, vec![member.into()]))
 }
 
 /// An empty list with this database name.

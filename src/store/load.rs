@@ -1,0 +1,70 @@
+//! Reading a library into memory. The file is copied, not mapped: another program may truncate it.
+
+use super::Stamp;
+use crate::error::{Result, contain, fail};
+use crate::format::{self, Library, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
+use bytes::Bytes;
+use memmap2::{Advice, MmapMut};
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::Path;
+
+const HUGE_PAGE: usize = 2 << 20;
+const SMALL_FILE: usize = 128 << 10;
+
+/// Opens a regular file for reading. A FIFO in its place must not block.
+pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
+    let metadata = file.metadata()?;
+    if !metadata.is_file() {
+        fail!(NotALibrary, "not a regular file");
+    }
+    Ok((file, Stamp::from(&metadata)))
+}
+
+/// Looks at no more than the first bytes of a file.
+pub fn sniff(path: &Path) -> Result<Sniff> {
+    let (file, stamp) = open_file(path)?;
+    sniff_file(&file, stamp)
+}
+
+fn sniff_file(file: &File, stamp: Stamp) -> Result<Sniff> {
+    let mut start = Vec::with_capacity(SNIFF_LENGTH);
+    file.take(SNIFF_LENGTH as u64).read_to_end(&mut start)?;
+    let sniff = format::sniff(&start);
+    if stamp.size > MAX_LIBRARY && !matches!(sniff, Sniff::Other(_)) {
+        fail!(TooLarge, "the file is larger than the limit of {} GiB", MAX_LIBRARY >> 30);
+    }
+    Ok(sniff)
+}
+
+/// Faulting in fresh memory page by page costs several times what the copy does, so a large file
+/// gets huge pages where the system has them, and all its pages at once.
+fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
+    if size <= SMALL_FILE {
+        let mut data = vec![0; size];
+        return file.read_exact_at(&mut data, 0).map(|()| data.into());
+    }
+    let mut memory = MmapMut::map_anon(size.next_multiple_of(HUGE_PAGE))?;
+    if size >= HUGE_PAGE / 2 {
+        let _ = memory.advise(Advice::HugePage);
+    }
+    let _ = memory.advise_range(Advice::PopulateWrite, 0, size);
+    file.read_exact_at(&mut memory[..size], 0)?;
+    Ok(Bytes::from_owner(memory).slice(..size))
+}
+
+pub fn load(path: &Path) -> Result<(Stamp, Library)> {
+    for _ in 0..3 {
+        let (file, stamp) = open_file(path)?;
+        if let Sniff::Other(error) = sniff_file(&file, stamp)? {
+            return Err(error);
+        }
+        let data = read_whole(&file, stamp.size as usize);
+        if Stamp::from(&file.metadata()?) == stamp {
+            return Ok((stamp, contain(|| format::open(data?))?));
+        }
+    }
+    fail!(Stale, "another program is writing the file")
+}
