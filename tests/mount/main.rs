@@ -16,5 +16,6 @@ mod omf;
 mod programs;
 mod requests;
 mod support;
+mod system;
 mod wordlist;
 mod writing;

@@ -1,0 +1,39 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<mime-info xmlns="http://www.freedesktop.org/standards/shared-mime-info">
+  <!-- Many other things are named .lib or .lbr, so these two types have no file name pattern. -->
+  <mime-type type="application/x-omf-library">
+    <comment>OMF object library</comment>
+    <generic-icon name="package-x-generic"/>
+    <!-- The header record's type and length, for each page size from 16 to 32,768. -->
+    <magic priority="60">
+      <match type="string" offset="0" value="\xf0\x0d\x00"/>
+      <match type="string" offset="0" value="\xf0\x1d\x00"/>
+      <match type="string" offset="0" value="\xf0\x3d\x00"/>
+      <match type="string" offset="0" value="\xf0\x7d\x00"/>
+      <match type="string" offset="0" value="\xf0\xfd\x00"/>
+      <match type="string" offset="0" value="\xf0\xfd\x01"/>
+      <match type="string" offset="0" value="\xf0\xfd\x03"/>
+      <match type="string" offset="0" value="\xf0\xfd\x07"/>
+      <match type="string" offset="0" value="\xf0\xfd\x0f"/>
+      <match type="string" offset="0" value="\xf0\xfd\x1f"/>
+      <match type="string" offset="0" value="\xf0\xfd\x3f"/>
+      <match type="string" offset="0" value="\xf0\xfd\x7f"/>
+    </magic>
+  </mime-type>
+  <mime-type type="application/x-lbr">
+    <comment>CP/M library</comment>
+    <generic-icon name="package-x-generic"/>
+    <!-- The directory's own entry: active, with a blank name, at sector 0. -->
+    <magic priority="60">
+      <match type="string" offset="0" value="\x00           \x00\x00"/>
+    </magic>
+  </mime-type>
+  <!-- These start like any other compressed CP/M file, so only the name tells. -->
+  <mime-type type="application/x-compressed-lbr">
+    <comment>compressed CP/M library</comment>
+    <generic-icon name="package-x-generic"/>
+    <glob pattern="*.lqr"/>
+    <glob pattern="*.lzr"/>
+    <glob pattern="*.lyr"/>
+  </mime-type>
+</mime-info>
