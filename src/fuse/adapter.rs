@@ -163,8 +163,8 @@ impl Filesystem for Adapter {
         reply.error(self.refuse_entry("rmdir", parent, name));
     }
 
-    fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
+    fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes(), request.pid()))
     }
 
     fn rename(
@@ -193,7 +193,7 @@ impl Filesystem for Adapter {
 
     fn create(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         _: u32,
@@ -203,7 +203,10 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyCreate,
     ) {
-        answer!(self, "create", reply, |tree| tree.create(Ino(parent.0), name.as_bytes()), |(entry, opened)| {
+        answer!(self, "create", reply, |tree| tree.create(Ino(parent.0), name.as_bytes(), request.pid()), |(
+            entry,
+            opened,
+        )| {
             let (attr, handle) = (self.attr(&entry.attributes), FileHandle(opened.handle.0));
             reply.created(&entry.name_valid_for, &attr, Generation(0), handle, FopenFlags::empty())
         })

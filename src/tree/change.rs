@@ -8,6 +8,21 @@ use super::view::absent;
 use super::{Access, Entry, Notice, Tree};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
+use crate::format::{Member, Place};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const JUST_NOW: Duration = Duration::from_secs(2);
+
+/// `mv` and `install` remove their target before they learn whether the new content is taken. So
+/// a member that one caller removes and at once creates again comes back if that is refused.
+pub struct Removal {
+    caller: u32,
+    library: Ino,
+    place: Place,
+    member: Arc<Member>,
+    when: Instant,
+}
 
 impl Tree {
     fn check_changeable_directory(&self, ino: Ino, name: &[u8]) -> Result<()> {
@@ -30,9 +45,14 @@ impl Tree {
         error.about(escape::text(name))
     }
 
-    pub fn create(&mut self, parent: Ino, name: &[u8]) -> Result<(Entry, Opened)> {
+    pub fn create(&mut self, parent: Ino, name: &[u8], caller: u32) -> Result<(Entry, Opened)> {
         self.check_changeable_directory(parent, name)?;
         let id = self.current_shelf(parent)?.create(name)?;
+        let made_way =
+            |last: &mut Removal| (last.caller, last.library) == (caller, parent) && last.when.elapsed() < JUST_NOW;
+        if let Some(Removal { place, member, .. }) = self.last_removal.take_if(made_way) {
+            self.shelf(parent)?.displace(id, place, member);
+        }
         let entry = self.enter_file(parent, id, name)?;
         let opened = self.add_handle(entry.attributes.ino, Access { write: true, truncate: true }, None, None);
         Ok((entry, opened))
@@ -47,13 +67,17 @@ impl Tree {
         Ok(shelf.listing.find(name).map(|(id, file)| (id, file.name.clone())))
     }
 
-    pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Result<()> {
+    pub fn unlink(&mut self, parent: Ino, name: &[u8], caller: u32) -> Result<()> {
         self.check_changeable_directory(parent, name)?;
         // `mv` between libraries copies and then unlinks; the copy must be on disk first.
         self.save_all(Some(parent))?;
         self.current_shelf(parent)?;
         let (id, listed) = self.find_file(parent, name)?.ok_or_else(absent)?;
-        self.shelf(parent)?.unlink(id)?;
+        let shelf = self.shelf(parent)?;
+        let removed = shelf.listing.get(id).map(|file| file.place).zip(shelf.member(id).cloned());
+        shelf.unlink(id)?;
+        let removal = |(place, member)| Removal { caller, library: parent, place, member, when: Instant::now() };
+        self.last_removal = removed.map(removal);
         self.name_went(parent, id, &listed, name);
         Ok(())
     }

@@ -130,6 +130,8 @@ impl Tree {
 
     /// Tells the kernel to drop what it has cached of a library that was read again.
     fn announce_reload(&mut self, library: Ino, stale_names: Vec<Box<str>>) {
+        // Its place means nothing in the new file.
+        self.last_removal = None;
         self.notices.extend(stale_names.into_iter().map(|name| Notice::Name(library, name.as_bytes().into())));
         self.notices.push(Notice::Content(library));
         for (ino, node) in self.nodes.iter() {

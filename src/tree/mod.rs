@@ -85,6 +85,7 @@ pub struct Tree {
     next_handle: u64,
     /// The member that was read last, by which a run through a library is recognised.
     last_read: Option<(Ino, std::time::Instant)>,
+    last_removal: Option<change::Removal>,
     rescue: crate::store::Rescue,
     /// Counts the times that the tree has been entered, by any thread.
     pub turn: u64,
@@ -103,6 +104,7 @@ impl Tree {
             directories: HashMap::default(),
             next_handle: 0,
             last_read: None,
+            last_removal: None,
             rescue: crate::store::Rescue::new(),
             turn: 0,
             notices: Vec::new(),

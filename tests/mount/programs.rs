@@ -136,10 +136,25 @@ fn content_that_does_not_belong_fails_and_the_old_member_stays() {
 }
 
 #[test]
-fn a_member_that_mv_removed_for_refused_content_is_rescued() {
-    let sandbox = Kind::Omf.mounted(1, "");
-    sandbox.expect("echo notes > notes; mv notes mnt/m0.obj", 1, "Invalid argument");
-    sandbox.expect("libraryfs unmount mnt", 0, "removed to make way");
-    sandbox.sh("cp state/libraryfs/*/x.lib/m0.obj rescued");
-    assert_eq!(sandbox.read("rescued"), Kind::Omf.content(0));
+fn a_member_that_made_way_for_refused_content_comes_back() {
+    let sandbox = Kind::Omf.mounted(3, "");
+    sandbox.sh("cp lib/x.lib before; echo notes > notes; head -c 30 mnt/m1.obj > half");
+    for command in ["mv notes mnt/m1.obj", "mv half mnt/m1.obj", "install notes mnt/m0.obj"] {
+        sandbox.expect(command, 1, "Invalid argument");
+        sandbox.sh("cmp before lib/x.lib");
+        eventually(|| sandbox.files("mnt") == Kind::Omf.members(3));
+    }
+    sandbox.unmount();
+
+    let sandbox = Kind::Lbr.mounted(2, "");
+    sandbox.expect("head -c 9M /dev/zero > big; mv big mnt/m0.obj", 1, "File too large");
+    assert_eq!(Kind::Lbr.on_disk(&sandbox), Kind::Lbr.members(2));
+}
+
+#[test]
+fn a_member_that_another_program_removed_stays_removed() {
+    let sandbox = Kind::Omf.mounted(2, "");
+    sandbox.expect("echo notes > notes; rm mnt/m1.obj; cp notes mnt/m1.obj", 1, "Invalid argument");
+    sandbox.unmount();
+    assert_eq!(Kind::Omf.on_disk(&sandbox), Kind::Omf.members(1));
 }

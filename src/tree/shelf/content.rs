@@ -155,6 +155,12 @@ impl Shelf {
 
     /// Stores what has been written. After a failure the library is as it was.
     pub fn commit(&mut self, id: FileId) -> Result<()> {
+        let stored = self.store_draft(id);
+        self.restore_displaced(id);
+        stored
+    }
+
+    fn store_draft(&mut self, id: FileId) -> Result<()> {
         let Some(draft) = self.drafts.get(&id) else { return Ok(()) };
         if let Some(error) = &draft.broken {
             return Err(error.clone());
@@ -206,13 +212,8 @@ impl Shelf {
             None => self.listing.remove(id).map_or(Settled::Differently, |file| Settled::Vanished(file.name)),
         };
         self.drafts.remove(&id);
-        if let Settled::Vanished(name) = &settled {
+        if matches!(settled, Settled::Vanished(_)) {
             self.note_change();
-            // `mv` and `install` remove their target before they find out that the new content is refused.
-            if let Some(content) = self.vacancies.just_removed(name).and_then(|old| old.content().ok()) {
-                let reason = "it was removed to make way for content that was then refused".into();
-                self.set_aside(Leftover { name: name.clone(), content: content.into(), reason, promised: false });
-            }
         }
         settled
     }

@@ -2,7 +2,7 @@
 //! after it has lost its name.
 
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::format::Member;
+use crate::format::{Member, Place};
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -25,12 +25,23 @@ pub struct Draft {
     pub rejected: Option<Error>,
     /// Why a write failed. The content has a gap, and is never stored.
     pub broken: Option<Error>,
+    /// The member that the writer removed to make way for this file.
+    pub displaced: Option<(Place, Arc<Member>)>,
 }
 
 impl Draft {
     pub fn new(unchanged: Option<Arc<Member>>, modified: SystemTime) -> Self {
         let (derived, pending) = (unchanged.is_some(), unchanged.is_none());
-        Draft { unchanged, bytes: Vec::new(), modified, pending, derived, rejected: None, broken: None }
+        Draft {
+            unchanged,
+            bytes: Vec::new(),
+            modified,
+            pending,
+            derived,
+            rejected: None,
+            broken: None,
+            displaced: None,
+        }
     }
 
     pub fn size(&self) -> u64 {

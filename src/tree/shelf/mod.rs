@@ -59,7 +59,15 @@ pub struct Remains {
     identity: u64,
     first_id: u32,
     next_id: u32,
-    names: Option<Box<(Listing, Vec<Place>, Vacancies, u32)>>,
+    names: Option<Box<EditedNames>>,
+}
+
+/// What a fresh reading of an edited library would not give back.
+struct EditedNames {
+    listing: Listing,
+    places: Vec<Place>,
+    vacancies: Vacancies,
+    next_place: u32,
 }
 
 impl Remains {
@@ -107,8 +115,8 @@ impl Shelf {
             Some(remains) if remains.stamp == stamp => {
                 (shelf.identity, shelf.next_id) = (remains.identity, remains.first_id);
                 if let Some(names) = remains.names.take() {
-                    let places;
-                    (shelf.listing, places, shelf.vacancies, shelf.next_place) = *names;
+                    let EditedNames { listing, places, vacancies, next_place } = *names;
+                    (shelf.listing, shelf.vacancies, shelf.next_place) = (listing, vacancies, next_place);
                     shelf.library.restore_places(places);
                     (shelf.next_id, shelf.edited) = (remains.next_id, true);
                     return Ok(shelf);
@@ -137,7 +145,14 @@ impl Shelf {
             identity: self.identity,
             first_id: self.next_id.saturating_sub(places.len() as u32),
             next_id: self.next_id,
-            names: self.edited.then(|| Box::new((self.listing, places, self.vacancies, self.next_place))),
+            names: self.edited.then(|| {
+                Box::new(EditedNames {
+                    listing: self.listing,
+                    places,
+                    vacancies: self.vacancies,
+                    next_place: self.next_place,
+                })
+            }),
         }
     }
 

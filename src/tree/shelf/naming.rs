@@ -3,7 +3,7 @@
 //! Many programs replace a file by removing or renaming it and creating its name again. Link
 //! order matters, so a name that goes leaves a vacancy, which its next bearer fills.
 
-use super::{Draft, File, FileId, Shelf, gone};
+use super::{Draft, File, FileId, Leftover, Shelf, gone};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::format::{Member, Place};
@@ -11,10 +11,9 @@ use crate::tree::names::is_scratch;
 use lru::LruCache;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::SystemTime;
 
 const MAX_VACANCIES: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
-const JUST_NOW: Duration = Duration::from_secs(2);
 
 struct Vacancy {
     name: Box<str>,
@@ -27,12 +26,11 @@ struct Vacancy {
 pub struct Vacancies {
     /// By name in lower case.
     by_name: LruCache<String, Vec<Vacancy>>,
-    last_removed: Option<(Box<str>, Arc<Member>, Instant)>,
 }
 
 impl Default for Vacancies {
     fn default() -> Self {
-        Vacancies { by_name: LruCache::sparse(MAX_VACANCIES), last_removed: None }
+        Vacancies { by_name: LruCache::sparse(MAX_VACANCIES) }
     }
 }
 
@@ -56,11 +54,6 @@ impl Vacancies {
 
     pub fn legacy(&self, name: &str) -> Option<&Member> {
         self.find(name, false).map(|vacancy| &vacancy.legacy)
-    }
-
-    pub fn just_removed(&self, name: &str) -> Option<&Arc<Member>> {
-        let (removed, member, when) = self.last_removed.as_ref()?;
-        (removed.eq_ignore_ascii_case(name) && when.elapsed() < JUST_NOW).then_some(member)
     }
 }
 
@@ -123,6 +116,37 @@ impl Shelf {
         Ok(id)
     }
 
+    /// Tells a new file which member was removed to make way for it.
+    pub fn displace(&mut self, id: FileId, place: Place, member: Arc<Member>) {
+        if self.listing.get(id).is_some_and(|file| file.place == place && !file.scratch) {
+            self.drafts.entry(id).and_modify(|draft| draft.displaced = Some((place, member)));
+        }
+    }
+
+    /// Brings back the member that made way for a file, if the file has not become one.
+    pub(super) fn restore_displaced(&mut self, id: FileId) {
+        let Some((place, old)) = self.drafts.get_mut(&id).and_then(|draft| draft.displaced.take()) else { return };
+        let unfilled = |file: &&File| file.place == place && self.library.get(place).is_none();
+        let Some(name) = self.listing.get(id).filter(unfilled).map(|file| file.name.clone()) else { return };
+        let restored = self.renamed(&old, &self.stored_name(id)).and_then(|old| self.apply(vec![(place, Some(old))]));
+        match (restored, old.content()) {
+            (Ok(()), _) => self.vacancies.fill(&name),
+            (Err(error), Ok(content)) => {
+                let reason = format!("it made way for content that was refused, and could not be put back: {error}");
+                self.set_aside(Leftover { name, content: content.into(), reason, promised: false });
+            }
+            (Err(_), Err(_)) => {}
+        }
+    }
+
+    fn renamed(&self, member: &Arc<Member>, stored: &[u8]) -> Result<Arc<Member>> {
+        if member.name == stored {
+            Ok(member.clone())
+        } else {
+            self.library.format.rename(member, stored).map(Arc::new)
+        }
+    }
+
     fn check_removable(&self, file: &File) -> Result<()> {
         if self.library.get(file.place).is_some() && !self.library.format.rules().members_removable {
             fail!(NotPermitted, "{}: the library cannot be without this member", file.name);
@@ -147,7 +171,6 @@ impl Shelf {
         self.listing.remove(id);
         if let Some(member) = member.filter(|_| !file.scratch) {
             self.vacancies.open(&file, &member, None);
-            self.vacancies.last_removed = Some((file.name, member, Instant::now()));
         }
         Ok(())
     }
@@ -206,11 +229,9 @@ impl Shelf {
         stored: &[u8],
         place: Option<Place>,
     ) -> Result<(Place, bool)> {
-        let (format, place) = (&self.library.format, place.unwrap_or(source.place));
+        let place = place.unwrap_or(source.place);
         let old = self.library.get(source.place).cloned();
-        let renamed = |member: &Arc<Member>| {
-            if member.name == stored { Ok(member.clone()) } else { format.rename(member, stored).map(Arc::new) }
-        };
+        let renamed = |member: &Arc<Member>| self.renamed(member, stored);
         // A scratch file's content is judged now. A member's draft is judged at its flush.
         let scratch_draft = self.drafts.get(&id).filter(|_| source.scratch);
         let made = match scratch_draft {

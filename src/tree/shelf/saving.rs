@@ -177,7 +177,7 @@ impl Shelf {
     /// Keeps content for the user's state directory.
     pub(super) fn set_aside(&mut self, leftover: Leftover) {
         log::warn!("{}: {}: {}; kept for rescue at unmount", self.label(), leftover.name, leftover.reason);
-        self.leftovers.retain(|earlier| earlier.name != leftover.name);
+        self.leftovers.retain(|earlier| earlier.name != leftover.name || earlier.content != leftover.content);
         self.leftovers.push(leftover);
     }
 }
