@@ -100,16 +100,11 @@ impl Tree {
 }
 
 fn distance(bits: &mut Bits, low_bits: u32) -> usize {
-    let byte = (bits.peek_high() >> 56) as usize;
-    // The length of the prefix code, and what to subtract from the code to get its value.
-    let (length, base) = match byte {
-        0x00..0x20 => (3, 0),
-        0x20..0x50 => (4, 0b0010 - 1),
-        0x50..0x90 => (5, 0b01010 - 4),
-        0x90..0xC0 => (6, 0b100100 - 12),
-        0xC0..0xF0 => (7, 0b1100000 - 24),
-        _ => (8, 0b11110000 - 48),
-    };
+    // The length of each prefix code, and what to subtract from the code to get its value.
+    const CODES: [(u32, usize); 6] =
+        [(3, 0), (4, 0b0010 - 1), (5, 0b01010 - 4), (6, 0b100100 - 12), (7, 0b1100000 - 24), (8, 0b11110000 - 48)];
+    const BY_FIRST_FOUR_BITS: [u8; 16] = [0, 0, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5];
+    let (length, base) = CODES[usize::from(BY_FIRST_FOUR_BITS[(bits.peek_high() >> 60) as usize])];
     bits.take(length + low_bits) - (base << low_bits) + 1
 }
 
@@ -134,6 +129,11 @@ pub fn decode(stream: &[u8], low_bits: u32) -> Result<(Vec<u8>, usize)> {
             _ => {
                 let start = output.len() - distance(&mut bits, low_bits);
                 let end = output.len() + symbol - 254;
+                // A copy of fixed size is much faster than an exact one.
+                if let Some(&copy) = output[start..].first_chunk::<64>() {
+                    output.extend_from_slice(&copy);
+                    output.truncate(end);
+                }
                 while output.len() < end {
                     let count = (end - output.len()).min(output.len() - start);
                     output.extend_from_within(start..start + count);

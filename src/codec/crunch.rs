@@ -48,7 +48,7 @@ impl Output {
     }
 
     /// Appends a string, whose last byte may be the first one appended, and returns the copy.
-    #[inline]
+    #[inline(always)]
     fn append(&mut self, span: Span) -> Result<Span> {
         let (start, length, end) = (span.start as usize, span.length as usize, self.end);
         if end + length + Self::STRIDE > self.bytes.len() {
@@ -146,15 +146,19 @@ const END: usize = 256;
 const RESET: usize = 257;
 const FIRST_FREE: usize = 260;
 const CELLS: usize = 5003;
-const EMPTY: u16 = u16::MAX;
+/// An empty cell holds a spare code that is never used, so that a search needs no other end.
+const EMPTY: u16 = CODES as u16;
 
 /// Version 2's table. The compressor's hash cells matter only once it is full, so they are
 /// built then, from the hash of each entry.
 struct Table {
-    spans: [Span; CODES],
+    spans: [Span; CODES + 1],
     hashes: [u16; CODES],
-    used: [bool; CODES],
+    used: [bool; CODES + 1],
     cells: [u16; CELLS],
+    /// For each hash, the cell where its last search ended. A used code stays used, so the next
+    /// search goes on from there.
+    resume: [u16; CODES + 1],
     next: usize,
 }
 
@@ -170,10 +174,11 @@ fn next_cell(cell: usize, hash: u16) -> usize {
 impl Table {
     fn new() -> Self {
         let mut table = Table {
-            spans: [Span::default(); CODES],
-            hashes: [hash(0xFFF, 0); CODES],
-            used: [true; CODES],
-            cells: [EMPTY; CELLS],
+            spans: [Span::default(); _],
+            hashes: [hash(0xFFF, 0); _],
+            used: std::array::from_fn(|code| code < CODES),
+            cells: [EMPTY; _],
+            resume: [0; _],
             next: FIRST_FREE,
         };
         for byte in 0..ROOTS {
@@ -183,7 +188,7 @@ impl Table {
         table
     }
 
-    #[inline]
+    #[inline(always)]
     fn append(&mut self, hash: u16, span: Span) {
         (self.spans[self.next], self.hashes[self.next], self.used[self.next]) = (span, hash, false);
         self.next += 1;
@@ -192,27 +197,30 @@ impl Table {
         }
     }
 
+    #[cold]
     fn build_cells(&mut self) {
         self.cells.fill(EMPTY);
+        self.resume = std::array::from_fn(|hash| hash as u16);
+        let mut chain_ends = self.resume;
         for (code, &hash) in self.hashes.iter().enumerate() {
-            let mut cell = hash.into();
+            let mut cell = chain_ends[usize::from(hash)].into();
             while self.cells[cell] != EMPTY {
                 cell = next_cell(cell, hash);
             }
             self.cells[cell] = code as u16;
+            chain_ends[usize::from(hash)] = next_cell(cell, hash) as u16;
         }
     }
 
+    /// Gives a string the first code in its hash's chain that has never been used.
+    #[inline(always)]
     fn reuse(&mut self, hash: u16, span: Span) {
-        let mut cell = hash.into();
-        while self.cells[cell] != EMPTY {
-            let code = usize::from(self.cells[cell]) % CODES;
-            if !self.used[code] {
-                self.spans[code] = span;
-                return;
-            }
+        let mut cell = usize::from(self.resume[usize::from(hash)]);
+        while self.used[usize::from(self.cells[cell])] {
             cell = next_cell(cell, hash);
         }
+        self.resume[usize::from(hash)] = cell as u16;
+        self.spans[usize::from(self.cells[cell])] = span;
     }
 }
 
