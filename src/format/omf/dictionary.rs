@@ -57,14 +57,19 @@ impl Hash {
     }
 }
 
+/// The remainder of a number below twice the count, without the cost of a division.
+fn wrap(number: usize, count: usize) -> usize {
+    if number >= count { number - count } else { number }
+}
+
 impl Probe {
     fn next_bucket(&mut self) {
-        self.bucket = (self.bucket + self.bucket_delta) % BUCKETS;
+        self.bucket = wrap(self.bucket + self.bucket_delta, BUCKETS);
     }
 
     /// The bucket carries over to the next block.
     fn next_block(&mut self, blocks: usize) {
-        self.block = (self.block + self.block_delta) % blocks;
+        self.block = wrap(self.block + self.block_delta, blocks);
     }
 }
 
@@ -186,11 +191,10 @@ fn insert(blocks: &mut [Block], name: &[u8], page: u16, hash: Hash) -> bool {
         let end = start + entry_size(name);
         if block[probe.bucket] == 0 && block[FREE_POINTER] != FULL && end <= BLOCK_SIZE {
             let (prefix, length) = name_prefix(name.len());
-            let mut at = start;
-            for field in [&prefix[..length], name, &page.to_le_bytes()] {
-                block[at..at + field.len()].copy_from_slice(field);
-                at += field.len();
-            }
+            // The name and the page overwrite what a short prefix does not need.
+            block[start..][..prefix.len()].copy_from_slice(&prefix);
+            block[start + length..][..name.len()].copy_from_slice(name);
+            block[start + length + name.len()..][..2].copy_from_slice(&page.to_le_bytes());
             block[probe.bucket] = (start / 2) as u8;
             block[FREE_POINTER] = u8::try_from(end / 2).unwrap_or(FULL);
             return true;

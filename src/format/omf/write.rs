@@ -8,6 +8,9 @@ use crate::error::{Result, fail};
 use crate::format::{Definition, MAX_LIBRARY, Member, Sink, Strength, Symbol};
 use hashbrown::{HashTable, hash_table::Entry};
 use std::hash::{BuildHasher, Hasher};
+use std::thread;
+
+const WORTH_A_THREAD: usize = 100;
 
 /// The symbols that go in the dictionary, one entry for each.
 ///
@@ -52,8 +55,12 @@ impl<'a> Index<'a> {
 
     fn hash(&self, name: &[u8]) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        for chunk in name.chunks(8) {
-            let word = chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        let (words, rest) = name.as_chunks();
+        let last = name.last_chunk().map_or_else(
+            || rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            |&bytes| u64::from_le_bytes(bytes),
+        );
+        for word in words.iter().map(|&bytes| u64::from_le_bytes(bytes)).chain([last]) {
             hasher.write_u64(if self.ignore_case { word | 0x2020_2020_2020_2020 } else { word });
         }
         hasher.finish()
@@ -109,44 +116,64 @@ fn module_entries(index: &Index, members: &[&Member]) -> Vec<(Vec<u8>, usize)> {
     entries
 }
 
-pub fn write(omf: &Omf, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
-    static ZEROS: [u8; *PAGE_SIZES.end()] = [0; _];
-    let (page_size, pages, end) = paginate(omf.settings.page_size, members)?;
+/// What follows the modules: the dictionary, and the extended one if it is wanted and fits.
+fn dictionaries(omf: &Omf, members: &[&Member], pages: &[u16]) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
     let index = Index::new(omf, members);
     let modules = module_entries(&index, members);
     let symbols = index.definitions.iter().map(|&(name, number)| (&name[..], pages[number]));
     let dictionary =
         dictionary::build(symbols.chain(modules.iter().map(|(name, number)| (&name[..], pages[*number]))))?;
-    let dictionary_offset = (end + 3).next_multiple_of(BLOCK_SIZE);
-    if (dictionary_offset + dictionary.len()) as u64 > MAX_LIBRARY {
+    Ok((dictionary, omf.settings.extended_dictionary.then(|| extended::build(omf, &index, members, pages)).flatten()))
+}
+
+fn check_length(length: usize) -> Result<()> {
+    if length as u64 > MAX_LIBRARY {
         fail!(Full, "with its padding the library would outgrow the limit of {} GiB", MAX_LIBRARY >> 30);
     }
+    Ok(())
+}
 
-    sink.write_all(&[LIBRARY_HEADER])?;
-    sink.write_all(&(page_size as u16 - 3).to_le_bytes())?;
-    sink.write_all(&(dictionary_offset as u32).to_le_bytes())?;
-    sink.write_all(&((dictionary.len() / BLOCK_SIZE) as u16).to_le_bytes())?;
-    sink.write_all(&[omf.settings.flags])?;
-    sink.write_all(&ZEROS[10..page_size])?;
+/// Everything before the dictionary, but for the header's fields.
+fn write_modules(members: &[&Member], page_size: usize, padding: usize, sink: &mut dyn Sink) -> std::io::Result<()> {
+    static ZEROS: [u8; *PAGE_SIZES.end()] = [0; _];
+    sink.write_all(&ZEROS[..page_size])?;
     for member in members {
         let length = member.stored.len();
         sink.write_all(&member.stored)?;
         sink.write_all(&ZEROS[..length.next_multiple_of(page_size) - length])?;
     }
-    let padding = dictionary_offset - end - 3;
     sink.write_all(&[LIBRARY_END])?;
     sink.write_all(&(padding as u16).to_le_bytes())?;
     sink.write_all(&ZEROS[..padding])?;
-    sink.write_all(&dictionary)?;
+    sink.flush()
+}
 
-    let mut warnings = Vec::new();
-    if omf.settings.extended_dictionary {
-        match extended::build(omf, &index, members, &pages) {
-            Some(trailer) => sink.write_all(&trailer)?,
-            None => {
-                warnings.push("the extended dictionary would exceed 64 KiB and is left out; linkers do without".into())
-            }
+/// The dictionary is built while the modules are written, so the header is filled in last.
+pub fn write(omf: &Omf, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
+    let (page_size, pages, end) = paginate(omf.settings.page_size, members)?;
+    let dictionary_offset = (end + 3).next_multiple_of(BLOCK_SIZE);
+    check_length(dictionary_offset)?;
+    let (dictionary, trailer) = thread::scope(|scope| {
+        let build = || dictionaries(omf, members, &pages);
+        let builder = (members.len() >= WORTH_A_THREAD).then(|| thread::Builder::new().spawn_scoped(scope, build));
+        write_modules(members, page_size, dictionary_offset - end - 3, sink)?;
+        match builder {
+            Some(Ok(builder)) => builder.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            _ => build(),
         }
-    }
-    Ok(warnings)
+    })?;
+    check_length(dictionary_offset + dictionary.len() + trailer.as_ref().map_or(0, Vec::len))?;
+    sink.write_all(&dictionary)?;
+    sink.write_all(trailer.as_deref().unwrap_or_default())?;
+
+    sink.rewind()?;
+    sink.write_all(&[LIBRARY_HEADER])?;
+    sink.write_all(&(page_size as u16 - 3).to_le_bytes())?;
+    sink.write_all(&(dictionary_offset as u32).to_le_bytes())?;
+    sink.write_all(&((dictionary.len() / BLOCK_SIZE) as u16).to_le_bytes())?;
+    sink.write_all(&[omf.settings.flags])?;
+
+    let left_out = omf.settings.extended_dictionary && trailer.is_none();
+    let warning = "the extended dictionary would exceed 64 KiB and is left out; linkers do without";
+    Ok(Vec::from_iter(left_out.then(|| warning.into())))
 }
