@@ -5,7 +5,7 @@ use crate::fuse::mounts;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-/// File managers offer to eject what is mounted in a visible folder under the home directory.
+/// GIO lists, and offers to unmount, what is mounted in a visible folder under the home directory.
 pub fn mount_point(source: &Path) -> PathBuf {
     let folder = std::env::home_dir().unwrap_or_else(std::env::temp_dir).join("libraryfs");
     let numbered = |number: u32| {
