@@ -54,8 +54,7 @@ pub fn run(arguments: Arguments) -> Exit {
     });
     if !arguments.selection.json {
         let repaired = if arguments.repair { format!(", {repaired} repaired") } else { String::new() };
-        let others =
-            if passed_over > 0 { format!("; passed over {passed_over} that are not libraries") } else { String::new() };
+        let others = if passed_over > 0 { format!("; other files passed over: {passed_over}") } else { String::new() };
         say(format!("{checked} checked, {faulty} with faults{repaired}{others}"));
     }
     exit

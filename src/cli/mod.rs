@@ -43,6 +43,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Mount(mount::Arguments),
+    #[command(alias = "umount")]
     Unmount(unmount::Arguments),
     Status(status::Arguments),
     Create(create::Arguments),

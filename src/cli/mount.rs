@@ -20,6 +20,7 @@ Mount options, separated by commas:
   allow_other    let other users in
   uid=N, gid=N   the owner and group shown
   umask=NNN      the permissions withheld (022)
+  noexec         run no program from the mount
   log_file=FILE  as --log-file, for fstab";
 
 /// Mount a library, or a folder of libraries (the default command)
@@ -60,7 +61,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
     journal::start(log_file).map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
     let about_source = |error: Error| error.about(escape::path(&arguments.source));
-    let real = arguments.source.canonicalize().map_err(Error::from).map_err(about_source)?;
+    let real = resolve_source(&arguments.source).map_err(about_source)?;
     let source = if real.is_dir() { real.clone() } else { mounts::resolve_parent(&arguments.source)? };
     if arguments.open
         && arguments.mount_point.is_none()
@@ -116,6 +117,15 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     Ok(if fuse::serve(tree, &settings, mounted)? { Exit::Success } else { Exit::NotStored })
 }
 
+/// `mount` is the default command, so a mistyped one arrives here.
+fn resolve_source(source: &Path) -> Result<PathBuf> {
+    let is_a_word = source.to_str().is_some_and(|text| text.bytes().all(|byte| byte.is_ascii_lowercase()));
+    source.canonicalize().map_err(Error::from).map_err(|error| match error.kind() {
+        kind @ ErrorKind::NotFound if is_a_word => kind.because("no such file or command; see `libraryfs --help`"),
+        _ => error,
+    })
+}
+
 /// Opens the library, warns of what is wrong with it, and settles whether it is writable.
 fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
     let mut shelf = Shelf::open(path, options.save, None)?;
@@ -137,11 +147,7 @@ fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
     let mut faults = shelf.library.format.faults_at_mount(&shelf.library.members());
     faults.retain(|fault| Some(&fault.detail) != shelf.library.read_only.as_ref());
     if let [first, others @ ..] = &faults[..] {
-        let more = if others.is_empty() {
-            String::new()
-        } else {
-            format!("; `libraryfs check` lists {} more faults", others.len())
-        };
+        let more = if others.is_empty() { "" } else { "; `libraryfs check` lists the other faults" };
         log::warn!("{label}: {}{more}", first.detail);
     }
     Ok(shelf)

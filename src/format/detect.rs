@@ -71,6 +71,8 @@ fn refusal(start: &[u8]) -> crate::Error {
         _ if start.starts_with(b"DWB ") => "a Commodore 64 archive",
         _ if start.starts_with(b"Microsoft C/C++ ") => "a Microsoft program database",
         _ if start.starts_with(b"<?xml") && has("eagle") => "an EAGLE CAD part library",
+        [0x1F, 0x8B, ..] => "a gzip file; unpack it first",
+        [b'P', b'K', 3, 4, ..] => "a zip archive",
         [0x10, 0x80, ..] => "a binary EAGLE CAD part library",
         [0x80 | 0x82, low, high, name, ..] if u16::from_le_bytes([*low, *high]) == u16::from(*name) + 2 => {
             "a bare OMF object module; copy it into a library as an .obj file"

@@ -102,6 +102,11 @@ pub trait Format: Send + Sync {
         Ok(())
     }
 
+    /// Refuses content that has just grown from the length `from`, if no more can mend it.
+    fn check_growth(&self, _content: &[u8], _from: usize) -> Result<()> {
+        Ok(())
+    }
+
     /// Refuses a library of this size.
     fn check_room(&self, _totals: Totals) -> Result<()> {
         Ok(())

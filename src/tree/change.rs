@@ -36,13 +36,17 @@ impl Tree {
     /// Why a directory, a link or the like cannot be made or removed here.
     pub fn refuse(&self, parent: Ino, name: &[u8]) -> Error {
         let is_library = |path: std::path::PathBuf| self.nodes.find(&Key::Library(path.into())).is_some();
-        let error = match self.nodes.get(parent).map(|node| &node.key) {
+        let shown = escape::text(name);
+        match self.nodes.get(parent).map(|node| &node.key) {
             Ok(Key::Host(host)) if self.options.writable && host.child(name).is_ok_and(is_library) => {
-                ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount")
+                ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount").about(shown)
             }
-            _ => self.refusal(parent),
-        };
-        error.about(escape::text(name))
+            Ok(Key::View(..) | Key::Host(_)) if self.options.writable => {
+                let error = self.refusal(parent);
+                error.kind().because(format!("{shown} in {error}"))
+            }
+            _ => self.refusal(parent).about(shown),
+        }
     }
 
     pub fn create(&mut self, parent: Ino, name: &[u8], caller: u32) -> Result<(Entry, Opened)> {

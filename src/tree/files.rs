@@ -253,9 +253,9 @@ impl Tree {
             Ok(Key::View(_, view)) => {
                 ErrorKind::NotPermitted.because("this is a view; change the members instead").about(&view.0)
             }
-            Ok(Key::Host(_)) => {
-                ErrorKind::ReadOnly.because("in a mounted folder, only the members of libraries can be changed")
-            }
+            Ok(Key::Host(host)) => ErrorKind::ReadOnly
+                .because("in a mounted folder, only the members of libraries can be changed")
+                .about(crate::escape::path(&host.path)),
             _ => ErrorKind::NotPermitted.because("a library holds only regular files"),
         }
     }

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Host {
-    path: PathBuf,
+    pub path: PathBuf,
     /// `None` for a directory. A file that changes becomes another inode, so that nothing the
     /// kernel has cached of it can be wrong.
     stamp: Option<Stamp>,

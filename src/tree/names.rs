@@ -47,28 +47,42 @@ impl Namer {
     }
 }
 
+fn is_random(text: &[u8]) -> bool {
+    text.len() >= 6 && text.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// The parts before and after the last dot.
+fn split_ending(name: &[u8]) -> Option<(&[u8], &[u8])> {
+    name.iter().rposition(|&byte| byte == b'.').map(|dot| (&name[..dot], &name[dot + 1..]))
+}
+
 /// Whether a name is one that editors, copiers and file managers use for a file in the making.
 pub fn is_scratch(name: &[u8]) -> bool {
     const ENDINGS: [&str; 12] =
         ["part", "partial", "filepart", "crdownload", "tmp", "temp", "swp", "kate-swp", "bak", "orig", "new", "save"];
-    let random = |text: &[u8]| text.len() >= 6 && text.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    let unlike_a_word = |text: &[u8]| random(text) && !text.iter().all(u8::is_ascii_lowercase);
-    let ending = name.iter().rposition(|&byte| byte == b'.').map(|dot| &name[dot + 1..]);
     match name {
         [b'.', ..] | [.., b'~'] | [b'#', .., b'#'] => true,
-        [b's', b'e', b'd', rest @ ..] if rest.len() == 6 && random(rest) => true,
-        // GNU strip and objcopy.
-        [b's', b't', rest @ ..] if rest.len() == 6 && unlike_a_word(rest) => true,
-        [b't', b'm', b'p', rest @ ..] if random(rest) => true,
+        [b's', b'e', b'd', rest @ ..] if rest.len() == 6 && is_random(rest) => true,
         // Vim tests a directory with 4913, then 5036 and so on.
         b"4913" | b"5036" | b"5159" | b"5282" => true,
-        _ => ending.is_some_and(|ending| {
-            // `mktemp NAME.XXXXXX`, and the same in Qt, GLib and LLVM.
-            ending.len() == 6 && unlike_a_word(ending)
-                || ending.starts_with(b"tmp")
+        _ => split_ending(name).is_some_and(|(_, ending)| {
+            ending.starts_with(b"tmp")
                 || ending.starts_with(b"temp-")
                 || ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known.as_bytes()))
         }),
+    }
+}
+
+/// Whether a name could be from `mktemp` or its like in Python, Perl, Qt and GLib. Real names such
+/// as `README.Debian` look the same, so this counts only for a name that would else be refused.
+pub fn may_be_scratch(name: &[u8]) -> bool {
+    match split_ending(name) {
+        Some((b"tmp", ending)) => is_random(ending),
+        Some((stem, ending)) => {
+            let is_a_word = !stem.contains(&b'.') && ending.iter().all(u8::is_ascii_lowercase);
+            ending.len() == 6 && is_random(ending) && !is_a_word
+        }
+        None => name.strip_prefix(b"tmp").or(name.strip_prefix(b"XX")).is_some_and(is_random),
     }
 }
 
@@ -87,21 +101,14 @@ mod tests {
 
     #[test]
     fn temporary_names_are_scratch_and_ordinary_ones_are_not() {
-        for name in [
-            ".x.o.swp",
-            "x.o~",
-            "#x#",
-            "sedBGtLm1",
-            "x.part",
-            "4913",
-            ".goutputstream-J2XJ03",
-            "stA8kq2x",
-            "x.o.Ab3xYz",
-        ] {
+        for name in [".x.o.swp", "x.o~", "#x#", "sedBGtLm1", "x.part", "4913", ".goutputstream-J2XJ03"] {
             assert!(is_scratch(name.as_bytes()), "{name}");
         }
+        for name in ["x.o.Ab3xYz", "x.o.abcdef", "x.Ab3xYz", "tmp.aB3defGhij", "tmpa_4kq2xz", "XXV4heYB"] {
+            assert!(may_be_scratch(name.as_bytes()) && !is_scratch(name.as_bytes()), "{name}");
+        }
         for name in ["x.o", "notes.txt", "standard", "lib.rmeta", "sed.o", "README", "x.config", "tmpfile.o", "#"] {
-            assert!(!is_scratch(name.as_bytes()), "{name}");
+            assert!(!is_scratch(name.as_bytes()) && !may_be_scratch(name.as_bytes()), "{name}");
         }
     }
 }

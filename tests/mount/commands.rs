@@ -97,6 +97,7 @@ fn what_is_no_library_is_refused_by_name() {
         (b"\x60\x1a\0", "CP/M-68K"),
         (&[0xE5; 128], "blank disk"),
         (&data("lbr/crunch24/HELLO.TZT"), "no library inside"),
+        (b"\x1f\x8b\x08", "gzip"),
         (b"!<thin>\n", "thin archive"),
         (b"/* GNU ld script */\nGROUP ( libm.so.6 )\n", "linker script"),
         (b"\x7fELF\x02\x01", "bare ELF"),
@@ -107,6 +108,7 @@ fn what_is_no_library_is_refused_by_name() {
         assert!(!sandbox.exists("mnt"));
     }
     sandbox.expect("mkfifo pipe; libraryfs pipe mnt", 3, "not a regular file");
+    sandbox.expect("libraryfs chek X.LIB", 1, "chek: no such file or command");
     sandbox.expect("libraryfs MISSING.LIB", 1, "MISSING.LIB: No such file");
     sandbox.expect("truncate -s 3G HELLO.LIB; libraryfs HELLO.LIB", 1, "limit of 2 GiB");
 }

@@ -94,6 +94,14 @@ fn a_damaged_member_fails_alone_and_only_once_it_is_asked_for() {
 }
 
 #[test]
+fn a_member_that_is_wholly_cut_off_does_not_read_as_empty() {
+    let image = lbr::build(&[("EMPTY", b""), ("LOST.TXT", b"text")]);
+    let sandbox = Sandbox::mounted("x.lbr", &image[..image.len() - 128], "");
+    assert_eq!(sandbox.read("mnt/expanded/EMPTY"), b"");
+    assert_eq!(errno(std::fs::read(sandbox.path("mnt/expanded/LOST.TXT"))), Some(libc::EIO));
+}
+
+#[test]
 fn nesting_stops_at_eight_levels() {
     let image = (0..10).fold(data("lbr/lbr/NULU.LBR"), |inner, _| lbr::build(&[("IN.LBR", &inner)]));
     let sandbox = Sandbox::mounted("x.lbr", &image, "");

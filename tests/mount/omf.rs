@@ -190,7 +190,7 @@ fn xref_agrees_with_microsofts_extended_dictionaries_and_so_do_ours() {
 fn a_faulty_dictionary_mounts_writable_and_a_cut_library_read_only() {
     let sandbox = Sandbox::new();
     sandbox.put("x.lib", &data("omf/crowd/tlib302.lib"));
-    assert!(sandbox.mount("x.lib", "").contains("more faults"));
+    assert!(sandbox.mount("x.lib", "").contains("the other faults"));
     assert_eq!(sandbox.sh("find -L mnt/symbols -type f | wc -l"), "400\n");
     sandbox.sh("rm mnt/CROWD0.obj; libraryfs check x.lib; libraryfs unmount mnt");
 
@@ -207,4 +207,14 @@ fn a_library_of_4_mb_is_listed_in_under_32_mb() {
     assert!(sandbox.read("lib/x.lib").len() > 4_000_000);
     sandbox.sh("ls -l mnt mnt/symbols");
     assert!(sandbox.peak_memory_mb() < 32);
+}
+
+#[test]
+fn bytes_after_the_extended_dictionary_are_reported_and_not_dropped_silently() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!("{{ cat '{PROJECT}/samples/HELLO.LIB'; printf notes; }} > x.lib"));
+    let report = sandbox.run("libraryfs check x.lib").stdout;
+    assert!(report.contains("5 bytes follow") && report.lines().count() == 2, "{report}");
+    sandbox.sh("libraryfs x.lib mnt; rm mnt/greet.obj; libraryfs check x.lib");
+    sandbox.assert_status("the 5 bytes that followed the dictionary are left out");
 }

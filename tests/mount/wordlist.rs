@@ -31,6 +31,8 @@ fn each_way_of_saving_ends_in_the_sorted_list() {
         ),
         ("printf 'd\\nc' | gio save mnt/words.txt", "c\nd\n"),
         ("printf 'f\\ne\\n' > new; cp new mnt/words.txt", "e\nf\n"),
+        ("perl -pi -e s/f/g/ mnt/words.txt", "e\ng\n"),
+        ("printf 'é\\nb\\n' | iconv -f utf8 -t utf16 | dd bs=1 status=none of=mnt/words.txt", "b\né\n"),
         (": > mnt/words.txt", ""),
     ] {
         assert_eq!(sandbox.sh(&format!("{script}; cat mnt/words.txt")), words, "{script}");
@@ -51,6 +53,9 @@ fn the_list_outlives_bad_text_and_cannot_be_removed() {
     let sandbox = tiny();
     sandbox.expect("/bin/printf 'ok\\nΩ\\n' > mnt/words.txt", 1, "Invalid argument");
     sandbox.assert_status("line 2: 'Ω'");
+    // The shell's own printf hears of a failed write, but not of a failed close.
+    sandbox.expect("printf 'apple\\nłódź\\npear\\n' >> mnt/words.txt", 1, "Invalid argument");
+    sandbox.assert_status("line 4: 'ł'");
     sandbox.sh("printf 'Ж' > mnt/words.txt");
     sandbox.expect("rm mnt/words.txt", 1, "Operation not permitted");
     sandbox.expect("touch mnt/other.txt", 1, "Invalid argument");
@@ -65,6 +70,7 @@ fn a_damaged_chunk_gives_an_error_and_not_wrong_words() {
     sandbox.sh("libraryfs create x.pdb; libraryfs x.pdb mnt; test ! -s mnt/words.txt; seq 10000 > mnt/words.txt; libraryfs unmount mnt; truncate -s -9 x.pdb");
     assert!(sandbox.mount("x.pdb", "").contains("is damaged"));
     assert!(sandbox.exists("mnt/words/1234"));
+    sandbox.expect("echo new > mnt/words.txt", 1, "Read-only");
     for script in ["cat mnt/words.txt", "stat mnt/words/9999"] {
         sandbox.expect(script, 1, "Input/output error");
     }

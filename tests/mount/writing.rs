@@ -123,6 +123,21 @@ fn scratch_files_stay_out_of_the_library_and_are_rescued() {
 }
 
 #[test]
+fn a_name_that_only_looks_random_is_a_member_where_it_can_be() {
+    let (sandbox, names) = (Kind::Ar.mounted(0, ""), "README.Debian\nstrtol_l\ntmpdir_io\ndata.utf16b\n");
+    sandbox.sh(&format!("echo '{names}' | xargs -I NAME sh -c 'echo text > mnt/NAME'"));
+    assert_eq!(sandbox.sh(&format!("ar t {}", Kind::Ar.library())), names);
+}
+
+#[test]
+fn status_tells_that_a_member_under_a_scratch_name_is_still_stored() {
+    let sandbox = Kind::Omf.mounted(1, "");
+    sandbox.sh("mv mnt/m0.obj mnt/m0.bak");
+    sandbox.assert_status("m0.bak: scratch file; the library still has m0.obj");
+    assert_eq!(Kind::Omf.on_disk(&sandbox), Kind::Omf.members(1));
+}
+
+#[test]
 fn unmount_leaves_the_mount_if_it_cannot_rescue() {
     let sandbox = Kind::Omf.mounted(0, "");
     sandbox.expect("touch state; echo precious > mnt/.notes; libraryfs unmount mnt", 5, "left mounted");

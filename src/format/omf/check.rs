@@ -48,6 +48,17 @@ pub fn trailer(omf: &Omf) -> &[u8] {
     omf.layout.image.get(end..).filter(|_| omf.dictionary.blocks() > 0).unwrap_or_default()
 }
 
+/// How many bytes at the end of the file belong to no dictionary.
+pub fn stray_bytes(omf: &Omf) -> usize {
+    match trailer(omf) {
+        [0xAD, 0x2B, ..] => 0,
+        [EXTENDED_DICTIONARY, low, high, rest @ ..] => {
+            rest.len().saturating_sub(u16::from_le_bytes([*low, *high]).into())
+        }
+        other => other.len(),
+    }
+}
+
 fn layout_faults(omf: &Omf, faults: &mut Vec<Fault>) {
     let (layout, blocks) = (&omf.layout, omf.layout.blocks);
     let mut report = |code, offset, detail: &str| faults.push(Fault::new(code, offset, detail));
@@ -107,14 +118,15 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
 }
 
 fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
-    let trailer = trailer(omf);
-    let offset = omf.layout.image.len() - trailer.len();
+    let (trailer, stray, length) = (trailer(omf), stray_bytes(omf), omf.layout.image.len());
+    if stray > 0 {
+        faults.push(Fault::new("trailing-bytes", length - stray, format!("{stray} bytes follow the dictionary")));
+    }
+    let (offset, trailer) = (length - trailer.len(), &trailer[..trailer.len() - stray]);
     let mut report = |code, detail| faults.push(Fault { code, offset, detail });
-    match trailer {
-        // Borland's extended dictionary has a layout of its own, which is not examined.
-        [] | [0xAD, 0x2B, ..] => return,
-        [EXTENDED_DICTIONARY, ..] => {}
-        _ => return report("trailing-bytes", format!("{} bytes follow the dictionary", trailer.len())),
+    // Borland's extended dictionary has a layout of its own, which is not examined.
+    if trailer.first() != Some(&EXTENDED_DICTIONARY) {
+        return;
     }
     let pages = omf.layout.offsets.iter().map(|offset| offset / omf.settings.page_size);
     let lists = extended::parse(trailer).filter(|lists| lists.iter().map(|(page, _)| usize::from(*page)).eq(pages));

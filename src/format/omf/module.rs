@@ -137,7 +137,7 @@ pub fn check_start(start: &[u8]) -> Result<()> {
         [] | [THEADR | LHEADR, ..] => return Ok(()),
         [LIBRARY_HEADER, ..] => "a library; mount it and copy its members",
         [0x7F, b'E', b'L', b'F', ..] => "an ELF object",
-        [0x4C, 0x01, ..] | [0x64, 0x86, ..] => "a COFF object",
+        [0x4C, 0x01, ..] | [0x64, 0x86, ..] => "a COFF object, which needs a library made with `--format coff`",
         [first, ..] => fail!(Invalid, "not an OMF object module: it starts with byte {first:02X}, not a THEADR record"),
     };
     fail!(Invalid, "not an OMF object module: it is {what}")

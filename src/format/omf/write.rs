@@ -3,7 +3,7 @@
 use super::dictionary::{self, BLOCK_SIZE};
 use super::module::Module;
 use super::record::{LIBRARY_END, LIBRARY_HEADER};
-use super::{LAST_PAGE, Omf, PAGE_SIZES, extended, module_name};
+use super::{LAST_PAGE, Omf, PAGE_SIZES, check, extended, module_name};
 use crate::error::{Result, fail};
 use crate::format::{Definition, MAX_LIBRARY, Member, Sink, Strength, Symbol};
 use hashbrown::{HashTable, hash_table::Entry};
@@ -173,7 +173,12 @@ pub fn write(omf: &Omf, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<
     sink.write_all(&((dictionary.len() / BLOCK_SIZE) as u16).to_le_bytes())?;
     sink.write_all(&[omf.settings.flags])?;
 
-    let left_out = omf.settings.extended_dictionary && trailer.is_none();
-    let warning = "the extended dictionary would exceed 64 KiB and is left out; linkers do without";
-    Ok(Vec::from_iter(left_out.then(|| warning.into())))
+    let mut warnings = Vec::new();
+    if omf.settings.extended_dictionary && trailer.is_none() {
+        warnings.push("the extended dictionary would exceed 64 KiB and is left out; linkers do without".into());
+    }
+    if let stray @ 1.. = check::stray_bytes(omf) {
+        warnings.push(format!("the {stray} bytes that followed the dictionary are left out"));
+    }
+    Ok(warnings)
 }

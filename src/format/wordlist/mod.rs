@@ -38,9 +38,13 @@ struct Wordlist {
 }
 
 pub fn open(image: Bytes) -> Result<Library> {
+    let damage = Database::parse(image.clone())?.faults().into_iter().next();
+    // A second parse, so that the chunks are not all kept decoded.
     let original = Arc::new(Database::parse(image)?);
     let member = member(&original);
-    Ok(Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, vec![member.into()]))
+    let mut library = Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, vec![member.into()]);
+    library.read_only = damage.map(|fault| fault.detail);
+    Ok(library)
 }
 
 /// An empty list with this database name.
@@ -93,6 +97,10 @@ impl Format for Wordlist {
         Ok(name.to_vec())
     }
 
+    fn check_growth(&self, content: &[u8], from: usize) -> Result<()> {
+        text::check_new_lines(content, from, self.original.style().longest_word())
+    }
+
     fn make_member(&self, source: Source) -> Result<Member> {
         let style = self.original.style();
         let lines = text::parse(&source.content, style.longest_word())?;
@@ -132,6 +140,11 @@ impl Format for Wordlist {
 
     fn faults(&self, _members: &[&Member]) -> Vec<Fault> {
         self.original.faults()
+    }
+
+    /// Any fault has already made the library read-only.
+    fn faults_at_mount(&self, _members: &[&Member]) -> Vec<Fault> {
+        Vec::new()
     }
 
     fn keys(&self, member: &Member) -> Result<Vec<Vec<u8>>> {

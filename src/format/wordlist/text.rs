@@ -42,6 +42,18 @@ pub fn parse(text: &[u8], longest: usize) -> Result<Vec<u8>> {
     Ok(words)
 }
 
+/// Refuses a bad line as soon as it is complete, because a shell ignores an error at `close`.
+/// UTF-16 and text with holes are left for then.
+pub fn check_new_lines(text: &[u8], from: usize, longest: usize) -> Result<()> {
+    let Some(end) = memchr::memrchr(b'\n', &text[from..]).map(|at| from + at + 1) else { return Ok(()) };
+    let lines = &text[memchr::memrchr(b'\n', &text[..from]).map_or(0, |at| at + 1)..end];
+    if lines.contains(&0) || parse(lines, longest).is_ok() || text.contains(&0) {
+        return Ok(());
+    }
+    // From the top, for the line's number.
+    parse(&text[..end], longest).map(drop)
+}
+
 /// Turns UTF-16 into UTF-8. It shows by its zero bytes or its mark, and runs to the end of the
 /// text from the start of a line.
 fn without_utf16(text: &[u8]) -> Cow<'_, [u8]> {

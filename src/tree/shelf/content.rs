@@ -97,7 +97,11 @@ impl Shelf {
         if offset == 0 && self.is_bound_for_library(id) {
             result = result.and_then(|()| self.library.format.check_start(data));
         }
-        if let Err(error) = result.and_then(|()| self.draft(id)?.write(offset, data)) {
+        result = result.and_then(|()| self.draft(id)?.write(offset, data));
+        if let Some(draft) = self.drafts.get(&id).filter(|_| offset == size && self.is_bound_for_library(id)) {
+            result = result.and_then(|()| self.library.format.check_growth(&draft.content()?, size as usize));
+        }
+        if let Err(error) = result {
             let error = self.blame(id, error);
             self.draft(id)?.broken = Some(error.clone());
             return Err(error);

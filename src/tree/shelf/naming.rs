@@ -7,7 +7,7 @@ use super::{Draft, File, FileId, Leftover, Shelf, gone};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::format::{Member, Place};
-use crate::tree::names::is_scratch;
+use crate::tree::names::{is_scratch, may_be_scratch};
 use lru::LruCache;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -80,7 +80,11 @@ impl Shelf {
             return Ok(Destination { name: vacancy.name.clone(), stored, place: Some(vacancy.place) });
         }
         let checked = format.check_name(&raw);
-        if is_scratch(given) && !(checked.is_ok() && rules.valid_names_are_members) {
+        let scratch = match checked {
+            Ok(_) => is_scratch(given) && !rules.valid_names_are_members,
+            Err(_) => is_scratch(given) || may_be_scratch(given),
+        };
+        if scratch {
             return Ok(Destination { name: spelled.into(), stored: None, place: None });
         }
         let stored = checked.map_err(|error| error.about(&spelled))?;

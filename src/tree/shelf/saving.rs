@@ -1,6 +1,6 @@
 //! Changing the library in memory, and getting the change to disk.
 
-use super::Shelf;
+use super::{File, Shelf};
 use crate::error::{Error, ErrorKind, Result, contain, fail};
 use crate::format::{Member, Place};
 use crate::tree::SaveMode;
@@ -124,6 +124,13 @@ impl Shelf {
         self.has_unsaved() && self.unsaved.between.is_none_or(due)
     }
 
+    fn scratch_state(&self, file: &File) -> String {
+        match self.library.get(file.place) {
+            Some(member) => format!("scratch file; the library still has {}", crate::escape::file_name(&member.name)),
+            None => "scratch file, not in the library".into(),
+        }
+    }
+
     /// Everything that unmounting now would lose.
     pub fn leftovers(&self) -> Vec<Leftover> {
         let mut leftovers = self.leftovers.clone();
@@ -132,7 +139,7 @@ impl Shelf {
             let draft = self.drafts.get(&id).filter(|draft| file.scratch || draft.pending && !draft.is_refused());
             let unsaved = self.member(id).filter(|_| self.unsaved.bases.contains_key(&file.place));
             let (content, reason) = match (draft, unsaved) {
-                (Some(draft), _) if file.scratch => (draft.content(), "a scratch file stays out of the library".into()),
+                (Some(draft), _) if file.scratch => (draft.content(), self.scratch_state(file)),
                 (Some(draft), _) if draft.size() > 0 => (draft.content(), "it was still being written".into()),
                 (_, Some(member)) => (member.content(), failure.to_string()),
                 _ => continue,
@@ -156,7 +163,7 @@ impl Shelf {
         let mut lines = Vec::new();
         for (id, file) in self.listing.iter() {
             let state = match self.drafts.get(&id) {
-                Some(_) if file.scratch => "scratch file, not in the library",
+                Some(_) if file.scratch => &self.scratch_state(file),
                 Some(draft) if draft.pending && draft.size() == 0 => "empty, waiting for content",
                 Some(draft) if draft.pending => "being written",
                 _ if self.unsaved.bases.contains_key(&file.place) => &waiting,

@@ -193,6 +193,12 @@ impl Viewer<'_> {
         format!("{path} (stored as {})", escape::text(&entry.member.name))
     }
 
+    /// A compressed member has a checksum of its own, which decoding verifies.
+    fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
+        let format = directory.format.as_ref().unwrap_or(&self.shelf.library.format);
+        if codec::is_compressed(&entry.member.stored) { Ok(()) } else { format.verify(&entry.member) }
+    }
+
     pub(super) fn list_expanded(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {
         Ok(self.directory(path)?.entries.iter().map(|entry| entry.name.clone()).collect())
     }
@@ -200,7 +206,11 @@ impl Viewer<'_> {
     pub(super) fn find_expanded(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
         let directory = self.directory(path)?;
         let entry = directory.find(name)?;
-        let size = match self.expansions.summary(entry) {
+        let summary = self.expansions.summary(entry).and_then(|summary| match summary.size {
+            0 => self.verify(&directory, entry).map(|()| summary),
+            _ => Ok(summary),
+        });
+        let size = match summary {
             Ok(summary) if summary.is_library && path.len() < MAX_NESTING => return Ok(Item::Directory),
             Ok(summary) => {
                 if summary.is_library {
@@ -212,7 +222,7 @@ impl Viewer<'_> {
             Err(error) => {
                 log::warn!("{}: {}: {error}", self.shelf.label(), self.label(path, entry));
                 // A file of size 0 would read as empty instead of failing.
-                entry.member.stored.len() as u64
+                entry.member.stored.len().max(1) as u64
             }
         };
         Ok(Item::File { size, modified: entry.modified, version: entry.version })
@@ -224,9 +234,7 @@ impl Viewer<'_> {
         let directory = self.directory(path).map_err(|_| changed())?;
         let entry =
             directory.find(name.as_bytes()).ok().filter(|entry| entry.version == version).ok_or_else(changed)?;
-        let format = directory.format.as_ref().unwrap_or(&self.shelf.library.format);
-        let verified = if codec::is_compressed(&entry.member.stored) { Ok(()) } else { format.verify(&entry.member) };
-        let expansion = verified.and_then(|()| self.expansions.expand(entry));
+        let expansion = self.verify(&directory, entry).and_then(|()| self.expansions.expand(entry));
         expansion
             .map(|expansion| expansion.content)
             .map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(self.label(path, entry)))
