@@ -47,7 +47,8 @@ fn microsoft(symbol: &str) -> Option<String> {
             .count() as f64
     };
     let growth: f64 = symbol.split("?$").map(|part| copies(part).min(2f64.powi(10))).product();
-    if symbol.len() > 1024 || growth > 1e7 {
+    // It also gives all string literals one name, where the mangled one shows the text.
+    if symbol.len() > 1024 || growth > 1e7 || symbol.starts_with("??_C") {
         return None;
     }
     msvc_demangler::demangle(symbol, msvc_demangler::DemangleFlags::llvm()).ok()
@@ -73,7 +74,7 @@ mod tests {
 
     #[test]
     fn other_names_stay_as_they_are() {
-        for symbol in ["malloc", "i", "_Zfoo", "_Read", "?", "_printf@8"] {
+        for symbol in ["malloc", "i", "_Zfoo", "_Read", "?", "_printf@8", "??_C@_00CNPNBAHC@?$AA@"] {
             assert_eq!(demangle(symbol.as_bytes()), None, "{symbol}");
         }
     }
