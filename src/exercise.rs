@@ -46,6 +46,9 @@ pub fn content(empty_library: &[u8], name: &str, data: &[u8]) {
     let (content, modified) = (Bytes::copy_from_slice(data), SystemTime::UNIX_EPOCH);
     match library.format.make_member(Source { name: name.as_bytes(), content, modified, replaces: None }) {
         Ok(member) => {
+            let half = data.len() / 2;
+            let early = library.format.check_growth(&data[..half], 0).and(library.format.check_growth(data, half));
+            early.expect("what is accepted whole is accepted in parts");
             let saved = format::to_bytes(library.format.as_ref(), &[&member]).expect("an accepted member is saved");
             let again = format::open(saved.into()).expect("a saved library opens");
             assert_eq!(again.members()[0].content(), member.content());
