@@ -212,12 +212,15 @@ impl Filesystem for Adapter {
         })
     }
 
-    fn open(&self, _: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+    fn open(&self, request: &Request, ino: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
         if self.without_open {
             return reply.error(Errno::ENOSYS);
         }
-        let access =
-            Access { write: flags.0 & libc::O_ACCMODE != libc::O_RDONLY, truncate: flags.0 & libc::O_TRUNC != 0 };
+        let access = Access {
+            write: flags.0 & libc::O_ACCMODE != libc::O_RDONLY,
+            truncate: flags.0 & libc::O_TRUNC != 0,
+            caller: request.pid(),
+        };
         answer!(self, "open", reply, |tree| tree.open(Ino(ino.0), access), |opened| {
             if let Some((member, kernel)) = opened.push.zip(self.shared.kernel()) {
                 kernel.push(Ino(ino.0), &member);
@@ -273,11 +276,8 @@ impl Filesystem for Adapter {
             return reply.error(Errno::ENOSYS);
         }
         let mount_id = self.shared.mount_id();
-        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), || is_last_close(
-            request.pid(),
-            mount_id,
-            ino.0
-        )))
+        let is_last = |opener| is_last_close([request.pid(), opener], mount_id, ino.0);
+        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), is_last))
     }
 
     fn release(

@@ -58,7 +58,7 @@ impl Tree {
             self.shelf(parent)?.displace(id, place, member);
         }
         let entry = self.enter_file(parent, id, name)?;
-        let opened = self.add_handle(entry.attributes.ino, Access { write: true, truncate: true }, None, None);
+        let opened = self.add_handle(entry.attributes.ino, Access { write: true, truncate: true, caller }, None, None);
         Ok((entry, opened))
     }
 

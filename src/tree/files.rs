@@ -25,10 +25,13 @@ pub struct HandleId(pub u64);
 pub struct Access {
     pub write: bool,
     pub truncate: bool,
+    /// The process that asks.
+    pub caller: u32,
 }
 
 pub struct OpenFile {
     ino: Ino,
+    opener: u32,
     writes: bool,
     /// Only a handle that changed the file has anything to flush.
     changed: bool,
@@ -84,7 +87,7 @@ impl Tree {
         member: Option<Arc<Member>>,
     ) -> Opened {
         let (handle, writes) = (self.fresh_handle(), access.write || access.truncate);
-        self.files.insert(handle, OpenFile { ino, writes, changed: access.truncate, content });
+        self.files.insert(handle, OpenFile { ino, opener: access.caller, writes, changed: access.truncate, content });
         let Ok(node) = self.nodes.get_mut(ino) else { return Opened { handle, keep_cache: false, push: None } };
         let keep_cache = !std::mem::take(&mut node.kernel.stale);
         let push = member.filter(|_| keep_cache && node.handles == 0 && !node.kernel.content);
@@ -161,12 +164,13 @@ impl Tree {
     }
 
     /// Stores what this handle wrote. A shell closes a copy of its descriptor before it writes,
-    /// so an empty file is stored only when `is_last_close` says that nothing can follow.
-    pub fn flush(&mut self, handle: HandleId, is_last_close: impl FnOnce() -> bool) -> Result<()> {
+    /// so an empty file is stored only when `is_last_close`, given the opener, says that nothing
+    /// can follow.
+    pub fn flush(&mut self, handle: HandleId, is_last_close: impl FnOnce(u32) -> bool) -> Result<()> {
         let Some(file) = self.files.get(&handle).filter(|file| file.changed) else { return Ok(()) };
-        let (library, id) = self.changeable(file.ino)?;
+        let ((library, id), opener) = (self.changeable(file.ino)?, file.opener);
         let shelf = self.current_shelf(library)?;
-        if shelf.is_pending(id) && shelf.state(id)?.size == 0 && !is_last_close() {
+        if shelf.is_pending(id) && shelf.state(id)?.size == 0 && !is_last_close(opener) {
             return Ok(());
         }
         shelf.commit(id)

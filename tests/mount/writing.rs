@@ -111,6 +111,17 @@ fn a_shell_redirection_never_stores_the_empty_file_that_it_starts_with() {
 }
 
 #[test]
+fn a_child_that_inherits_a_truncated_file_does_not_store_it_empty() {
+    let sandbox = Kind::Lbr.mounted(1, "");
+    let mut file = File::create(sandbox.path("mnt/M0.OBJ")).unwrap();
+    sandbox.sh("true");
+    assert_eq!(Kind::Lbr.on_disk(&sandbox), Kind::Lbr.members(1));
+    file.write_all(b"new").unwrap();
+    close(file).unwrap();
+    assert_eq!(Kind::Lbr.on_disk(&sandbox)[0].1, b"new");
+}
+
+#[test]
 fn scratch_files_stay_out_of_the_library_and_are_rescued() {
     for kind in KINDS {
         let sandbox = kind.mounted(1, "");
