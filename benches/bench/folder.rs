@@ -9,7 +9,7 @@ fn populate(folder: &str, libraries: &[PathBuf], count: usize) {
     sh("mkdir -p pool");
     for number in 0..count {
         let (pooled, directory) = (format!("pool/{}", number % libraries.len()), format!("{folder}/D{}", number / 100));
-        if number < libraries.len() && !Path::new(&pooled).exists() {
+        if !Path::new(&pooled).exists() {
             std::fs::copy(&libraries[number], &pooled).expect("the library is copied");
         }
         std::fs::create_dir_all(&directory).expect("the directory is made");

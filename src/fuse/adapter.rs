@@ -203,10 +203,8 @@ impl Filesystem for Adapter {
         _: Owner,
         reply: ReplyCreate,
     ) {
-        answer!(self, "create", reply, |tree| tree.create(Ino(parent.0), name.as_bytes(), request.pid()), |(
-            entry,
-            opened,
-        )| {
+        let (parent, caller) = (Ino(parent.0), request.pid());
+        answer!(self, "create", reply, |tree| tree.create(parent, name.as_bytes(), caller), |(entry, opened)| {
             let (attr, handle) = (self.attr(&entry.attributes), FileHandle(opened.handle.0));
             reply.created(&entry.name_valid_for, &attr, Generation(0), handle, FopenFlags::empty())
         })
@@ -276,7 +274,7 @@ impl Filesystem for Adapter {
             return reply.error(Errno::ENOSYS);
         }
         let mount_id = self.shared.mount_id();
-        let is_last = |opener| is_last_close([request.pid(), opener], mount_id, ino.0);
+        let is_last = |opener| is_last_close(request.pid(), opener, mount_id, ino.0);
         answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), is_last))
     }
 
