@@ -121,8 +121,9 @@ fn dictionaries(omf: &Omf, members: &[&Member], pages: &[u16]) -> Result<(Vec<u8
     let index = Index::new(omf, members);
     let modules = module_entries(&index, members);
     let symbols = index.definitions.iter().map(|&(name, number)| (&name[..], pages[number]));
-    let dictionary =
-        dictionary::build(symbols.chain(modules.iter().map(|(name, number)| (&name[..], pages[*number]))))?;
+    // Modules go in first: Microsoft LIB 3.10 finds one only in its home block.
+    let modules = modules.iter().map(|(name, number)| (&name[..], pages[*number]));
+    let dictionary = dictionary::build(modules.chain(symbols))?;
     Ok((dictionary, omf.settings.extended_dictionary.then(|| extended::build(omf, &index, members, pages)).flatten()))
 }
 
