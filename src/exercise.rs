@@ -10,18 +10,23 @@ pub fn library(data: &[u8]) {
     let Ok(library) = format::open(Bytes::copy_from_slice(data)) else { return };
     let (format, members) = (&library.format, library.members());
     let faults = library.faults();
-    format.faults_at_mount(&members);
+    format.faults(&members, format::Depth::Quick);
     format.facts();
-    let _ = format.repair(&members, &faults);
+    format.as_repair().map(|format| format.repair(&members, &faults));
     for member in members.iter().take(64) {
         if let Ok(content) = member.content() {
             assert_eq!(content.len() as u64, member.size());
             let (content, modified) = (Bytes::copy_from_slice(&content), SystemTime::UNIX_EPOCH);
             let _ = format.make_member(Source { name: &member.name, content, modified, replaces: Some(member) });
         }
-        format.references(member);
-        for key in format.keys(member).unwrap_or_default().iter().take(4) {
-            let _ = format.has_key(member, key);
+        if let Some(symbols) = format.as_symbols() {
+            symbols.references(member);
+            let _ = symbols.mentions(member);
+        }
+        if let Some(keys) = format.as_keys() {
+            for key in keys.keys(member).unwrap_or_default().iter().take(4) {
+                let _ = keys.has_key(member, key);
+            }
         }
     }
     for (name, place) in library.symbols().entries().iter().take(256) {
@@ -47,8 +52,10 @@ pub fn content(empty_library: &[u8], name: &str, data: &[u8]) {
     match library.format.make_member(Source { name: name.as_bytes(), content, modified, replaces: None }) {
         Ok(member) => {
             let half = data.len() / 2;
-            let early = library.format.check_growth(&data[..half], 0).and(library.format.check_growth(data, half));
-            early.expect("what is accepted whole is accepted in parts");
+            if let Some(limits) = library.format.as_limits() {
+                let early = limits.check_growth(&data[..half], 0).and(limits.check_growth(data, half));
+                early.expect("what is accepted whole is accepted in parts");
+            }
             let saved = format::to_bytes(library.format.as_ref(), &[&member]).expect("an accepted member is saved");
             let again = format::open(saved.into()).expect("a saved library opens");
             assert_eq!(again.members()[0].content(), member.content());

@@ -24,6 +24,7 @@ mod api;
 mod cli;
 mod clock;
 mod codec;
+mod demangle;
 mod error;
 mod escape;
 #[cfg(any(test, fuzzing))]
@@ -31,6 +32,7 @@ mod escape;
 pub mod exercise;
 mod format;
 mod fuse;
+mod name_table;
 mod store;
 #[cfg(test)]
 mod testing;

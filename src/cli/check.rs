@@ -70,12 +70,14 @@ fn repair(store: &mut Store, library: &Library, faults: &[Fault]) -> Result<(Pat
         fail!(ReadOnly, "{reason}");
     }
     let members = library.members();
-    let Some(image) = library.format.repair(&members, faults)? else {
+    let rebuilt = library.format.as_repair().map_or(Ok(None), |format| format.repair(&members, faults))?;
+    let Some(image) = rebuilt else {
         fail!(Damaged, "nothing in the file says what would be right");
     };
     let image = bytes::Bytes::from(image);
     let mended = format::open(image.clone())?;
-    if !members.iter().map(|member| &member.stored).eq(mended.members().iter().map(|member| &member.stored)) {
+    let kept = mended.members();
+    if members.len() != kept.len() || !members.iter().zip(kept).all(|(old, new)| old.same_content(new)) {
         fail!(Damaged, "a repair would change the members");
     }
     let remaining = mended.faults();

@@ -3,20 +3,10 @@
 use super::Exit;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::format::ar::{self, Flavour};
-use crate::format::{lbr, omf, wordlist};
+use crate::format::{Blank, FAMILIES, Variant};
+use clap::builder::PossibleValuesParser;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Format {
-    Omf,
-    Lbr,
-    Gnu,
-    Coff,
-    Bsd,
-    Wordlist,
-}
 
 /// Make an empty library
 #[derive(clap::Args)]
@@ -24,9 +14,8 @@ pub struct Arguments {
     /// The file to make; it must not exist
     #[arg(value_name = "LIBRARY")]
     path: PathBuf,
-    /// [default: omf for .lib, lbr for .lbr, gnu for .a and .rlib, wordlist for .pdb]
-    #[arg(long)]
-    format: Option<Format>,
+    #[arg(long, help = defaults(), value_parser = PossibleValuesParser::new(variants().map(|variant| variant.name)))]
+    format: Option<String>,
     /// OMF: a power of two from 16 to 32768 [default: 16]
     #[arg(long, value_name = "N")]
     page_size: Option<usize>,
@@ -44,31 +33,30 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     created.map(|()| Exit::Success).map_err(|error| error.about(escape::path(&arguments.path)))
 }
 
+fn variants() -> impl Iterator<Item = &'static Variant> {
+    FAMILIES.iter().flat_map(|family| family.variants)
+}
+
+fn defaults() -> String {
+    let chosen = variants().filter(|variant| !variant.default_for.is_empty());
+    let each: Vec<String> =
+        chosen.map(|variant| format!("{} for .{}", variant.name, variant.default_for.join(" and ."))).collect();
+    format!("[default: {}]", each.join(", "))
+}
+
 fn empty_library(arguments: &Arguments) -> Result<Vec<u8>> {
-    let extension = arguments.path.extension().unwrap_or_default().to_ascii_lowercase();
-    let format = match (arguments.format, extension.as_bytes()) {
-        (Some(format), _) => format,
-        (None, b"lib") => Format::Omf,
-        (None, b"lbr") => Format::Lbr,
-        (None, b"a" | b"rlib") => Format::Gnu,
-        (None, b"pdb") => Format::Wordlist,
-        (None, _) => fail!(Invalid, "the name does not say which format to use; give --format"),
+    let extension = arguments.path.extension().unwrap_or_default();
+    let is_meant = |variant: &&Variant| match &arguments.format {
+        Some(name) => variant.name == name,
+        None => variant.default_for.iter().any(|known| extension.eq_ignore_ascii_case(known)),
     };
-    if format != Format::Omf
-        && (arguments.page_size.is_some() || arguments.case_sensitive || arguments.extended_dictionary)
-    {
+    let Some(variant) = variants().find(is_meant) else {
+        fail!(Invalid, "the name does not say which format to use; give --format");
+    };
+    let Arguments { page_size, case_sensitive, extended_dictionary, .. } = *arguments;
+    if !variant.has_settings && (page_size.is_some() || case_sensitive || extended_dictionary) {
         fail!(Invalid, "--page-size, --case-sensitive and --extended-dictionary are for OMF libraries only");
     }
-    match format {
-        Format::Omf => {
-            omf::create(arguments.page_size.unwrap_or(16), arguments.case_sensitive, arguments.extended_dictionary)
-        }
-        Format::Lbr => lbr::create(),
-        Format::Gnu => ar::create(Flavour::Gnu),
-        Format::Coff => ar::create(Flavour::Coff),
-        Format::Bsd => ar::create(Flavour::Bsd),
-        Format::Wordlist => {
-            wordlist::create(arguments.path.file_stem().unwrap_or_default().as_bytes(), std::time::SystemTime::now())
-        }
-    }
+    let stem = arguments.path.file_stem().unwrap_or_default().as_bytes();
+    (variant.create)(&Blank { stem, now: std::time::SystemTime::now(), page_size, case_sensitive, extended_dictionary })
 }

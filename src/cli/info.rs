@@ -2,7 +2,6 @@
 
 use super::Exit;
 use super::survey::{Finding, Selection};
-use crate::format::View;
 use serde_json::{Value, json};
 
 /// Show a library's format, geometry, members, symbols and dictionary load
@@ -20,7 +19,7 @@ pub fn run(arguments: Arguments) -> Exit {
             ("bytes", json!(store.stamp().size)),
             ("members", json!(library.totals().members)),
         ];
-        if rules.views.contains(&View::Symbols) {
+        if library.format.as_symbols().is_some() {
             facts.push(("symbols", json!(library.symbols().entries().len())));
         }
         facts.extend(library.format.facts());

@@ -144,7 +144,7 @@ fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
     } else if path.metadata()?.nlink() > 1 {
         log::warn!("{label}: the file has other hard links, which a save leaves with the old content");
     }
-    let mut faults = shelf.library.format.faults_at_mount(&shelf.library.members());
+    let mut faults = shelf.library.format.faults(&shelf.library.members(), crate::format::Depth::Quick);
     faults.retain(|fault| Some(&fault.detail) != shelf.library.read_only.as_ref());
     if let [first, others @ ..] = &faults[..] {
         let more = if others.is_empty() { "" } else { "; `libraryfs check` lists the other faults" };

@@ -1,10 +1,11 @@
 //! Which format a file is in, by its content; and what it is, when it is no library.
 
-use super::{Library, ar, lbr, omf, wordlist};
-use crate::codec;
-use crate::error::{ErrorKind, Result, fail};
+use super::table::{FAMILIES, Family, Open};
+use super::{Backing, Image, Library};
+use crate::error::{ErrorKind, Result};
 use bytes::Bytes;
 use std::path::Path;
+use std::sync::Arc;
 
 /// How much of a file [`sniff`] wants to see.
 pub const SNIFF_LENGTH: usize = 1024;
@@ -18,44 +19,36 @@ pub enum Sniff {
 }
 
 pub fn has_library_extension(path: &Path) -> bool {
-    let known = ["lib", "lbr", "lqr", "lzr", "lyr", "a", "rlib", "pdb"];
-    path.extension().is_some_and(|found| known.iter().any(|known| found.eq_ignore_ascii_case(known)))
+    let mut known = FAMILIES.iter().flat_map(|family| family.extensions);
+    path.extension().is_some_and(|found| known.any(|known| found.eq_ignore_ascii_case(known)))
+}
+
+fn family(start: &[u8]) -> Result<&'static Family> {
+    let start = &start[..start.len().min(SNIFF_LENGTH)];
+    FAMILIES.iter().find(|family| (family.recognises)(start)).ok_or_else(|| refusal(start))
 }
 
 pub fn sniff(start: &[u8]) -> Sniff {
-    if ar::recognises(start) || lbr::recognises(start) || omf::has_first_record(start) {
-        Sniff::Library
-    } else if omf::recognises(start) || codec::is_compressed(start) || wordlist::is_palm_database(start) {
-        Sniff::Unsure
-    } else {
-        Sniff::Other(refusal(start))
+    match family(start) {
+        Ok(family) if (family.is_certain)(start) => Sniff::Library,
+        Ok(_) => Sniff::Unsure,
+        Err(error) => Sniff::Other(error),
     }
 }
 
 pub fn open(data: Bytes) -> Result<Library> {
-    if omf::recognises(&data) {
-        omf::open(data)
-    } else if lbr::recognises(&data) {
-        Ok(lbr::open(data))
-    } else if ar::recognises(&data) {
-        Ok(ar::open(data))
-    } else if codec::is_compressed(&data) {
-        open_compressed(&data)
-    } else if wordlist::is_palm_database(&data) {
-        wordlist::open(data)
-    } else {
-        Err(refusal(&data[..data.len().min(SNIFF_LENGTH)]))
+    match family(&data)?.open {
+        Open::Whole(open) => open(data),
+        Open::ByOffset(open) => open(Image::Memory(data)),
     }
 }
 
-fn open_compressed(data: &[u8]) -> Result<Library> {
-    let expanded = codec::expand(data).map_err(|error| error.about("a compressed CP/M file that does not expand"))?;
-    if !lbr::recognises(&expanded) {
-        fail!(NotALibrary, "not a library: it is a compressed CP/M file with no library inside");
+/// Opens a file that starts with `start`, if its format can leave the members in it.
+pub fn open_by_offset(start: &[u8], file: Arc<dyn Backing>) -> Option<Result<Library>> {
+    match family(start).ok()?.open {
+        Open::Whole(_) => None,
+        Open::ByOffset(open) => Some(open(Image::File(file))),
     }
-    let mut library = lbr::open(expanded.into());
-    library.read_only.get_or_insert_with(|| "the library is compressed whole".into());
-    Ok(library)
 }
 
 fn refusal(start: &[u8]) -> crate::Error {

@@ -1,6 +1,6 @@
 //! A library in memory: a format and its members in order.
 
-use super::{Fault, Format, MAX_LIBRARY, Member, Sink, Strength, SymbolTable};
+use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Sink, Strength, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
 use foldhash::HashMap;
@@ -18,14 +18,14 @@ pub struct Totals {
 }
 
 pub struct Library {
-    pub format: Box<dyn Format>,
+    pub format: Arc<dyn Format>,
     /// Why writing the library back would lose something.
     pub read_only: Option<String>,
     members: BTreeMap<Place, Arc<Member>>,
     /// The place of each member that was read from the file, by its `origin`.
     origins: Vec<Place>,
     stored_bytes: usize,
-    symbols: OnceLock<SymbolTable>,
+    symbols: OnceLock<SymbolTable<Place>>,
 }
 
 impl Library {
@@ -36,10 +36,10 @@ impl Library {
         };
         let members: BTreeMap<_, _> = members.into_iter().enumerate().map(numbered).collect();
         Library {
-            format: Box::new(format),
+            format: Arc::new(format),
             read_only: None,
             origins: members.keys().copied().collect(),
-            stored_bytes: members.values().map(|member| member.stored.len()).sum(),
+            stored_bytes: members.values().map(|member| member.stored_size()).sum(),
             members,
             symbols: OnceLock::new(),
         }
@@ -71,12 +71,12 @@ impl Library {
     /// Puts a member in a place or empties it, and returns what was there.
     pub fn set(&mut self, place: Place, member: Option<Arc<Member>>) -> Option<Arc<Member>> {
         self.symbols.take();
-        self.stored_bytes += member.as_ref().map_or(0, |member| member.stored.len());
+        self.stored_bytes += member.as_ref().map_or(0, |member| member.stored_size());
         let old = match member {
             Some(member) => self.members.insert(place, member),
             None => self.members.remove(&place),
         };
-        self.stored_bytes -= old.as_ref().map_or(0, |member| member.stored.len());
+        self.stored_bytes -= old.as_ref().map_or(0, |member| member.stored_size());
         old
     }
 
@@ -86,7 +86,7 @@ impl Library {
         if (totals.bytes + totals.bytes / 8 + 128 * totals.members) as u64 > MAX_LIBRARY {
             fail!(Full, "the library would outgrow the limit of {} GiB", MAX_LIBRARY >> 30);
         }
-        self.format.check_room(totals)
+        self.format.as_limits().map_or(Ok(()), |limits| limits.check_room(totals))
     }
 
     pub fn write(&self, sink: &mut dyn Sink) -> Result<Vec<String>> {
@@ -94,13 +94,13 @@ impl Library {
     }
 
     pub fn faults(&self) -> Vec<Fault> {
-        self.format.faults(&self.members())
+        self.format.faults(&self.members(), Depth::Full)
     }
 
-    pub fn symbols(&self) -> &SymbolTable {
+    pub fn symbols(&self) -> &SymbolTable<Place> {
         self.symbols.get_or_init(|| {
             let places: Vec<Place> = self.members.keys().copied().collect();
-            let index = self.format.index(&self.members());
+            let index = self.format.as_symbols().map(|symbols| symbols.index(&self.members())).unwrap_or_default();
             let entries = index.into_iter().map(|(name, member)| (name.clone(), places[member]));
             SymbolTable::new(entries, self.format.rules().symbols_ignore_case)
         })
@@ -111,7 +111,7 @@ impl Library {
     /// The file's dictionary answers first. Shipped dictionaries have holes and wrong entries, so
     /// a hit counts only if the member bears it out, and a miss goes to the members' own records.
     pub fn find_symbol(&self, name: &[u8]) -> Option<Place> {
-        let confirmed = self.format.probe(name).and_then(|origin| {
+        let confirmed = self.format.as_symbols()?.probe(name).and_then(|origin| {
             let place = *self.origins.get(origin)?;
             let indexed = |symbol: &super::Symbol| symbol.since == super::Symbol::INDEXED && symbol.name == name;
             self.get(place)?.known_symbols().iter().any(indexed).then_some(place)

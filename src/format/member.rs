@@ -1,5 +1,6 @@
 //! A member, in the same shape for every format. It never changes; an edit makes a new one.
 
+use super::Extent;
 use crate::error::Result;
 use bytes::Bytes;
 use std::borrow::Cow;
@@ -9,6 +10,18 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::SystemTime;
 
 type Decoder = Box<dyn FnOnce() -> Result<Bytes> + Send>;
+
+/// Where a member's content comes from.
+#[derive(Clone, Default)]
+pub enum Content {
+    /// It is `stored` without `hidden`.
+    #[default]
+    Stored,
+    /// It is worked out from `stored` at first use.
+    Decoded(Arc<LazyLock<Result<Bytes>, Decoder>>),
+    /// It stays in the library's file, and `stored` is empty.
+    InFile(Extent),
+}
 
 #[derive(Clone, Default)]
 pub struct Member {
@@ -21,8 +34,7 @@ pub struct Member {
     pub stored: Bytes,
     /// The part of `stored` that is the library's and not the file's: padding, a name record.
     pub hidden: Range<usize>,
-    /// The content, where it is not simply `stored` without `hidden`.
-    pub decoded: Option<Arc<LazyLock<Result<Bytes>, Decoder>>>,
+    pub content: Content,
     /// The position in the file as it was read; `None` for content that came later.
     pub origin: Option<usize>,
     /// The symbols that the member offers to the library's index.
@@ -75,25 +87,32 @@ impl Member {
     /// The size of the content. What does not decode has the stored size, so that reading it
     /// is tried, and fails.
     pub fn size(&self) -> u64 {
-        let size = match self.decoded.as_ref().map(|decoded| LazyLock::force(decoded)) {
-            Some(Ok(content)) => content.len(),
-            _ => self.stored.len() - self.hidden.len(),
+        let size = match &self.content {
+            Content::Decoded(decoded) if let Ok(content) = LazyLock::force(decoded) => content.len(),
+            _ => self.stored_size() - self.hidden.len(),
         };
         size as u64
     }
 
-    /// The content, as the parts before and after what is hidden.
-    fn parts(&self) -> Result<[&[u8]; 2]> {
-        Ok(match &self.decoded {
-            Some(decoded) => [LazyLock::force(decoded).as_deref().map_err(Clone::clone)?, &[]],
-            None => [&self.stored[..self.hidden.start], &self.stored[self.hidden.end..]],
-        })
+    /// How many bytes it takes in the library, without header and padding.
+    pub fn stored_size(&self) -> usize {
+        match &self.content {
+            Content::InFile(extent) => extent.range.len(),
+            _ => self.stored.len(),
+        }
     }
 
     pub fn read(&self, offset: u64, length: usize) -> Result<Cow<'_, [u8]>> {
-        let [head, tail] = self.parts()?;
-        let start = usize::try_from(offset).unwrap_or(usize::MAX).min(head.len() + tail.len());
-        let end = start.saturating_add(length).min(head.len() + tail.len());
+        let size = self.size() as usize;
+        let start = usize::try_from(offset).unwrap_or(usize::MAX).min(size);
+        let end = start.saturating_add(length).min(size);
+        let (head, tail) = match &self.content {
+            Content::Stored => (&self.stored[..self.hidden.start], &self.stored[self.hidden.end..]),
+            Content::Decoded(decoded) => (LazyLock::force(decoded).as_deref().map_err(Clone::clone)?, &[][..]),
+            Content::InFile(Extent { file, range }) => {
+                return file.read(range.start + start..range.start + end).map(Cow::from);
+            }
+        };
         Ok(if end <= head.len() {
             head[start..end].into()
         } else if start >= head.len() {
@@ -107,8 +126,17 @@ impl Member {
         self.read(0, usize::MAX)
     }
 
+    /// What can no longer be read is the same as nothing else.
     pub fn same_content(&self, other: &Member) -> bool {
-        self.stored == other.stored && self.hidden == other.hidden
+        const PIECE: usize = 1 << 20;
+        let same_piece = |at| self.read(at, PIECE).is_ok_and(|own| other.read(at, PIECE).is_ok_and(|its| own == its));
+        match (&self.content, &other.content) {
+            (Content::InFile(a), Content::InFile(b)) if Arc::ptr_eq(&a.file, &b.file) && a.range == b.range => true,
+            (Content::InFile(_), _) | (_, Content::InFile(_)) => {
+                self.size() == other.size() && (0..self.size()).step_by(PIECE).all(same_piece)
+            }
+            _ => self.stored == other.stored && self.hidden == other.hidden,
+        }
     }
 
     /// Whether a library holding `other` in this member's place is the same on disk.

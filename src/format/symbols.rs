@@ -1,58 +1,35 @@
 //! Every symbol of a library, with the member that a linker would take.
 
-use super::Place;
+use crate::name_table::NameTable;
 use bytes::Bytes;
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-use std::hash::{BuildHasher, Hasher};
 
-pub struct SymbolTable {
-    entries: Vec<(Bytes, Place)>,
-    /// Positions in `entries`. Where case is ignored, all spellings of a name have one hash.
-    positions: HashTable<u32>,
-    hasher: RandomState,
-    ignore_case: bool,
+/// `M` stands for a member.
+pub struct SymbolTable<M> {
+    entries: Vec<(Bytes, M)>,
+    positions: NameTable<u32>,
 }
 
-impl SymbolTable {
+impl<M: Copy> SymbolTable<M> {
     /// Of entries with one name, the first counts.
-    pub fn new(entries: impl ExactSizeIterator<Item = (Bytes, Place)>, ignore_case: bool) -> Self {
-        let mut table = SymbolTable {
-            entries: Vec::with_capacity(entries.len()),
-            positions: HashTable::with_capacity(entries.len()),
-            hasher: RandomState::default(),
-            ignore_case,
-        };
-        for (name, place) in entries {
-            let hash = table.hash(&name);
-            if table.positions.find(hash, |&at| table.entries[at as usize].0 == name).is_none() {
-                // The capacity suffices, so nothing is ever hashed again.
-                table.positions.insert_unique(hash, table.entries.len() as u32, |_| 0);
-                table.entries.push((name, place));
+    pub fn new(offered: impl ExactSizeIterator<Item = (Bytes, M)>, ignore_case: bool) -> Self {
+        let mut entries: Vec<(Bytes, M)> = Vec::with_capacity(offered.len());
+        let mut positions = NameTable::new(offered.len(), ignore_case);
+        for (name, member) in offered {
+            if positions.insert_first(&name, entries.len() as u32, |at| entries[at as usize].0 == name) {
+                entries.push((name, member));
             }
         }
-        table
+        SymbolTable { entries, positions }
     }
 
-    fn hash(&self, name: &[u8]) -> u64 {
-        let mut hasher = self.hasher.build_hasher();
-        if self.ignore_case {
-            hasher.write(&name.to_ascii_lowercase());
-        } else {
-            hasher.write(name);
-        }
-        hasher.finish()
-    }
-
-    pub fn entries(&self) -> &[(Bytes, Place)] {
+    pub fn entries(&self) -> &[(Bytes, M)] {
         &self.entries
     }
 
     /// An exact match wins over one in another letter case.
-    pub fn find(&self, name: &[u8]) -> Option<Place> {
-        let candidates = self.positions.iter_hash(self.hash(name)).map(|&at| (at, &self.entries[at as usize]));
-        let matching =
-            candidates.filter(|(_, (other, _))| other == name || self.ignore_case && other.eq_ignore_ascii_case(name));
+    pub fn find(&self, name: &[u8]) -> Option<M> {
+        let candidates = self.positions.candidates(name).map(|at| (at, &self.entries[at as usize]));
+        let matching = candidates.filter(|(_, (other, _))| self.positions.matches(other, name));
         matching.min_by_key(|(at, (other, _))| (other != name, *at)).map(|(_, entry)| entry.1)
     }
 }

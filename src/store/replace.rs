@@ -83,6 +83,8 @@ impl Seek for Eager<'_> {
     }
 }
 
+impl Sink for BufWriter<Eager<'_>> {}
+
 fn step(what: &'static str) -> impl Fn(io::Error) -> Error {
     move |error| Error::from(error).about(what)
 }

@@ -65,7 +65,7 @@ impl Tree {
     /// The file that a name in a library leads to, and its listed name.
     fn find_file(&mut self, library: Ino, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
         let shelf = self.shelf(library)?;
-        if let Some(view) = shelf.library.format.rules().views.iter().find(|view| view.name().as_bytes() == name) {
+        if let Some(view) = crate::format::View::named(&*shelf.library.format, name) {
             fail!(NotPermitted, "{}: a view cannot be removed, renamed or replaced", view.name());
         }
         Ok(shelf.listing.find(name).map(|(id, file)| (id, file.name.clone())))

@@ -45,7 +45,9 @@ impl Tree {
             Key::Library(_) => {
                 let shelf = self.shelf(ino)?;
                 names.extend(shelf.listing.iter().map(|(_, file)| file.name.as_bytes().into()));
-                names.extend(shelf.library.format.rules().views.iter().map(|view| view.name().as_bytes().into()));
+                names.extend(
+                    crate::format::View::all_of(&*shelf.library.format).map(|view| view.name().as_bytes().into()),
+                );
             }
             Key::View(library, view) => {
                 let (library, directory) = (*library, view.0.clone());

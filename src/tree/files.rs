@@ -48,7 +48,8 @@ pub struct Opened {
 }
 
 fn is_small(member: &Member) -> bool {
-    member.decoded.is_none() && (1..=MAX_PUSHED_MEMBER).contains(&member.stored.len())
+    !matches!(member.content, crate::format::Content::Decoded(_))
+        && (1..=MAX_PUSHED_MEMBER).contains(&member.stored_size())
 }
 
 impl Tree {

@@ -29,7 +29,7 @@ impl Tree {
         match &self.nodes.get(parent)?.key {
             Key::Library(_) => {
                 let shelf = self.shelf(parent)?;
-                match shelf.library.format.rules().views.iter().find(|view| view.name().as_bytes() == name) {
+                match crate::format::View::named(&*shelf.library.format, name) {
                     Some(view) => {
                         self.enter(Key::View(parent, Box::new((view.name().into(), Item::Directory))), parent, true)
                     }

@@ -9,7 +9,10 @@ mod scan;
 mod tests;
 mod write;
 
-use super::{Definition, Fault, Format, Member, References, Rules, Sink, Source, Strength, Symbol, Totals, View};
+use super::{
+    Definition, Depth, Fault, Format, Limits, Member, References, Repair, Rules, Sink, Source, Strength, Symbol,
+    Symbols, Totals,
+};
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
@@ -100,7 +103,6 @@ impl Format for Archive {
                 Flavour::Bsd => "bsd",
                 Flavour::Coff => "coff",
             },
-            views: &[View::Symbols, View::Xref],
             names_ignore_case: false,
             symbols_ignore_case: false,
             stores_empty: true,
@@ -118,13 +120,6 @@ impl Format for Archive {
             fail!(Invalid, "this name has a special meaning in an ar archive");
         }
         Ok(name.to_vec())
-    }
-
-    fn check_room(&self, totals: Totals) -> Result<()> {
-        if self.flavour == Flavour::Coff && totals.members > MAX_COFF_MEMBERS {
-            fail!(Full, "a COFF library holds at most {MAX_COFF_MEMBERS} members");
-        }
-        Ok(())
     }
 
     fn make_member(&self, source: Source) -> Result<Member> {
@@ -169,24 +164,38 @@ impl Format for Archive {
         ]
     }
 
-    fn faults(&self, members: &[&Member]) -> Vec<Fault> {
+    fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
         let mut faults = self.faults.clone();
         let defines = |member: &&Member| !self.symbols(member).is_empty();
-        if faults.is_empty() && self.index_entries.is_none() && members.iter().any(defines) {
+        if depth == Depth::Full && faults.is_empty() && self.index_entries.is_none() && members.iter().any(defines) {
             faults.push(Fault::new("no-index", MAGIC.len(), "the archive has no symbol index, which linkers need"));
         }
         faults
     }
 
-    fn faults_at_mount(&self, _members: &[&Member]) -> Vec<Fault> {
-        self.faults.clone()
+    fn as_limits(&self) -> Option<&dyn Limits> {
+        Some(self)
     }
 
-    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        let derivable = !faults.is_empty() && faults.iter().all(|fault| fault.code.ends_with("-index"));
-        derivable.then(|| super::to_bytes(self, members)).transpose()
+    fn as_symbols(&self) -> Option<&dyn Symbols> {
+        Some(self)
     }
 
+    fn as_repair(&self) -> Option<&dyn Repair> {
+        Some(self)
+    }
+}
+
+impl Limits for Archive {
+    fn check_room(&self, totals: Totals) -> Result<()> {
+        if self.flavour == Flavour::Coff && totals.members > MAX_COFF_MEMBERS {
+            fail!(Full, "a COFF library holds at most {MAX_COFF_MEMBERS} members");
+        }
+        Ok(())
+    }
+}
+
+impl Symbols for Archive {
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
         let mut entries = Vec::new();
         for (number, member) in members.iter().enumerate() {
@@ -209,5 +218,12 @@ impl Format for Archive {
             };
             Arc::new(References { defines, needs: names(false), weak_needs: names(true) })
         })
+    }
+}
+
+impl Repair for Archive {
+    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
+        let derivable = !faults.is_empty() && faults.iter().all(|fault| fault.code.ends_with("-index"));
+        derivable.then(|| super::to_bytes(self, members)).transpose()
     }
 }

@@ -7,7 +7,7 @@ mod entry;
 #[cfg(test)]
 mod tests;
 
-use super::{Fault, Format, Library, Member, Rules, Sink, Source, Totals, View};
+use super::{Depth, Fault, Format, Library, Limits, Member, Packed, Repair, Rules, Sink, Source, Totals};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use entry::{ACTIVE, ENTRY_SIZE, Entry, Field, SECTOR, UNUSED};
@@ -56,6 +56,18 @@ pub fn open(image: Bytes) -> Library {
     library
 }
 
+/// Opens a library that was squeezed or crunched whole.
+pub fn open_compressed(data: Bytes) -> Result<Library> {
+    let expanded = crate::codec::expand(&data);
+    let expanded = expanded.map_err(|error| error.about("a compressed CP/M file that does not expand"))?;
+    if !recognises(&expanded) {
+        fail!(NotALibrary, "not a library: it is a compressed CP/M file with no library inside");
+    }
+    let mut library = open(expanded.into());
+    library.read_only.get_or_insert_with(|| "the library is compressed whole".into());
+    Ok(library)
+}
+
 fn with_entry(member: Member, entry: Entry) -> Member {
     Member { name: entry.name().into(), header: Bytes::copy_from_slice(&entry.0), ..member }
 }
@@ -97,7 +109,6 @@ impl Format for Lbr {
     fn rules(&self) -> Rules {
         Rules {
             format: "lbr",
-            views: &[View::Expanded],
             names_ignore_case: true,
             symbols_ignore_case: false,
             stores_empty: true,
@@ -119,13 +130,6 @@ impl Format for Lbr {
             );
         }
         Ok(name)
-    }
-
-    fn check_room(&self, totals: Totals) -> Result<()> {
-        if self.directory_sectors(totals.members) + totals.bytes / SECTOR > MAX_SECTORS {
-            fail!(Full, "a CP/M library holds at most {MAX_SECTORS} sectors (8 MiB)");
-        }
-        Ok(())
     }
 
     fn make_member(&self, source: Source) -> Result<Member> {
@@ -198,14 +202,35 @@ impl Format for Lbr {
         ]
     }
 
-    fn faults(&self, _members: &[&Member]) -> Vec<Fault> {
-        check::faults(self)
+    fn faults(&self, _members: &[&Member], depth: Depth) -> Vec<Fault> {
+        let mut faults = check::faults(self);
+        faults.retain(|fault| depth == Depth::Full || fault.code.ends_with("-crc"));
+        faults
     }
 
-    fn faults_at_mount(&self, _members: &[&Member]) -> Vec<Fault> {
-        check::faults(self).into_iter().filter(|fault| fault.code.ends_with("-crc")).collect()
+    fn as_limits(&self) -> Option<&dyn Limits> {
+        Some(self)
     }
 
+    fn as_packed(&self) -> Option<&dyn Packed> {
+        Some(self)
+    }
+
+    fn as_repair(&self) -> Option<&dyn Repair> {
+        Some(self)
+    }
+}
+
+impl Limits for Lbr {
+    fn check_room(&self, totals: Totals) -> Result<()> {
+        if self.directory_sectors(totals.members) + totals.bytes / SECTOR > MAX_SECTORS {
+            fail!(Full, "a CP/M library holds at most {MAX_SECTORS} sectors (8 MiB)");
+        }
+        Ok(())
+    }
+}
+
+impl Packed for Lbr {
     fn verify(&self, member: &Member) -> Result<()> {
         let entry = Entry::from_header(&member.header);
         if member.stored.len() < entry.extent().len() {
@@ -216,7 +241,9 @@ impl Format for Lbr {
             stored => fail!(Damaged, "it does not match its CRC {stored:04X}"),
         }
     }
+}
 
+impl Repair for Lbr {
     /// Only the directory's own entry changes, so even deleted members stay recoverable.
     fn repair(&self, _members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
         if !faults.iter().any(|fault| fault.code == "directory-crc") || !check::damage(self).is_empty() {

@@ -2,9 +2,10 @@
 
 use super::dictionary::{self, BLOCK_SIZE};
 use super::record::{EXTENDED_DICTIONARY, LIBRARY_END, Record};
+use super::trailer::{stray_bytes, trailer};
 use super::{LAST_PAGE, Omf, extended};
 use crate::escape::text;
-use crate::format::{Fault, Format, Member, Strength, Symbol};
+use crate::format::{Fault, Member, Strength, Symbol, Symbols};
 use foldhash::HashSet;
 
 pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
@@ -40,23 +41,6 @@ pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
 /// Librarians disagree about all but strong symbols, and Microsoft's skips those after a blank.
 fn must_be_indexed(symbol: &Symbol) -> bool {
     symbol.strength == Strength::Strong && !symbol.name.starts_with(b" ")
-}
-
-/// What follows the dictionary.
-pub fn trailer(omf: &Omf) -> &[u8] {
-    let end = omf.layout.dictionary_offset + omf.dictionary.0.len();
-    omf.layout.image.get(end..).filter(|_| omf.dictionary.blocks() > 0).unwrap_or_default()
-}
-
-/// How many bytes at the end of the file belong to no dictionary.
-pub fn stray_bytes(omf: &Omf) -> usize {
-    match trailer(omf) {
-        [0xAD, 0x2B, ..] => 0,
-        [EXTENDED_DICTIONARY, low, high, rest @ ..] => {
-            rest.len().saturating_sub(u16::from_le_bytes([*low, *high]).into())
-        }
-        other => other.len(),
-    }
 }
 
 fn layout_faults(omf: &Omf, faults: &mut Vec<Fault>) {

@@ -3,10 +3,10 @@
 //! LINK loads the listed modules without a lookup, so a list must hold true dependencies only.
 
 use super::Omf;
+use super::index::Index;
 use super::record::EXTENDED_DICTIONARY;
-use super::write::Index;
 use crate::format::cursor::Cursor;
-use crate::format::{Format, Member};
+use crate::format::{Member, Symbols};
 
 /// The record, or `None` if it is too long for its 16-bit length.
 pub fn build(omf: &Omf, index: &Index, members: &[&Member], pages: &[u16]) -> Option<Vec<u8>> {

@@ -7,14 +7,18 @@
 mod check;
 mod dictionary;
 mod extended;
+mod index;
 mod module;
 mod read;
 mod record;
 #[cfg(test)]
 mod tests;
+mod trailer;
 mod write;
 
-use super::{Definition, Fault, Format, Member, References, Rules, Sink, Source, Symbol, Totals, View};
+use super::{
+    Definition, Depth, Fault, Format, Limits, Member, References, Repair, Rules, Sink, Source, Symbol, Symbols, Totals,
+};
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
@@ -107,7 +111,6 @@ impl Format for Omf {
     fn rules(&self) -> Rules {
         Rules {
             format: "omf",
-            views: &[View::Symbols, View::Xref],
             names_ignore_case: true,
             symbols_ignore_case: self.ignores_case(),
             stores_empty: false,
@@ -126,17 +129,6 @@ impl Format for Omf {
             fail!(Invalid, "a module name has at most 254 bytes");
         }
         Ok(file_name(module))
-    }
-
-    fn check_start(&self, start: &[u8]) -> Result<()> {
-        module::check_start(start)
-    }
-
-    fn check_room(&self, totals: Totals) -> Result<()> {
-        if totals.members > LAST_PAGE {
-            fail!(Full, "an OMF library holds at most {LAST_PAGE} modules");
-        }
-        Ok(())
     }
 
     fn make_member(&self, source: Source) -> Result<Member> {
@@ -167,7 +159,7 @@ impl Format for Omf {
     fn facts(&self) -> Vec<(&'static str, Value)> {
         let entries = self.dictionary.entries().count();
         let buckets = self.dictionary.blocks() * dictionary::BUCKETS;
-        let trailer = match check::trailer(self) {
+        let trailer = match trailer::trailer(self) {
             [] => "none",
             [record::EXTENDED_DICTIONARY, ..] => "Microsoft",
             [0xAD, 0x2B, ..] => "Borland",
@@ -183,28 +175,56 @@ impl Format for Omf {
         ]
     }
 
-    fn faults(&self, members: &[&Member]) -> Vec<Fault> {
-        check::faults(self, members)
+    fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
+        match depth {
+            Depth::Quick => check::quick_faults(self, members),
+            Depth::Full => check::faults(self, members),
+        }
     }
 
-    fn faults_at_mount(&self, members: &[&Member]) -> Vec<Fault> {
-        check::quick_faults(self, members)
+    fn as_limits(&self) -> Option<&dyn Limits> {
+        Some(self)
     }
 
-    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        let derivable = !faults.is_empty() && self.layout.damage.is_empty();
-        derivable.then(|| super::to_bytes(self, members)).transpose()
+    fn as_symbols(&self) -> Option<&dyn Symbols> {
+        Some(self)
     }
 
+    fn as_repair(&self) -> Option<&dyn Repair> {
+        Some(self)
+    }
+}
+
+impl Limits for Omf {
+    fn check_start(&self, start: &[u8]) -> Result<()> {
+        module::check_start(start)
+    }
+
+    fn check_room(&self, totals: Totals) -> Result<()> {
+        if totals.members > LAST_PAGE {
+            fail!(Full, "an OMF library holds at most {LAST_PAGE} modules");
+        }
+        Ok(())
+    }
+}
+
+impl Symbols for Omf {
     fn probe(&self, symbol: &[u8]) -> Option<usize> {
         self.modules_at(self.dictionary.probe(symbol)?.page).next()
     }
 
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
-        write::Index::new(self, members).definitions
+        index::Index::new(self, members).definitions
     }
 
     fn references<'a>(&self, member: &'a Member) -> &'a References {
         member.references.get_or_init(|| Arc::new(module::references(member)))
+    }
+}
+
+impl Repair for Omf {
+    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
+        let derivable = !faults.is_empty() && self.layout.damage.is_empty();
+        derivable.then(|| super::to_bytes(self, members)).transpose()
     }
 }

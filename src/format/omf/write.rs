@@ -1,82 +1,15 @@
 //! Writing a library that every linker accepts.
 
 use super::dictionary::{self, BLOCK_SIZE};
+use super::index::Index;
 use super::module::Module;
 use super::record::{LIBRARY_END, LIBRARY_HEADER};
-use super::{LAST_PAGE, Omf, PAGE_SIZES, check, extended, module_name};
+use super::{LAST_PAGE, Omf, PAGE_SIZES, extended, module_name, trailer};
 use crate::error::{Result, fail};
-use crate::format::{Definition, MAX_LIBRARY, Member, Sink, Strength, Symbol};
-use hashbrown::{HashTable, hash_table::Entry};
-use std::hash::{BuildHasher, Hasher};
+use crate::format::{MAX_LIBRARY, Member, Sink};
 use std::thread;
 
 const WORTH_A_THREAD: usize = 100;
-
-/// The symbols that go in the dictionary, one entry for each.
-///
-/// A sound entry of the file stays with its module. Otherwise a strong definition beats a weak
-/// one, and then the older beats the newer and the earlier the later.
-pub struct Index<'a> {
-    pub definitions: Vec<Definition<'a>>,
-    positions: HashTable<u32>,
-    hasher: foldhash::fast::RandomState,
-    ignore_case: bool,
-}
-
-impl<'a> Index<'a> {
-    pub fn new(omf: &Omf, members: &[&'a Member]) -> Self {
-        let mut offered: Vec<(&Symbol, usize)> = Vec::new();
-        for (number, member) in members.iter().enumerate() {
-            let wanted = |symbol: &&Symbol| {
-                symbol.strength != Strength::Common || omf.indexes_communals || symbol.since == Symbol::INDEXED
-            };
-            offered.extend(member.known_symbols().iter().filter(wanted).map(|symbol| (symbol, number)));
-        }
-        offered.sort_by_key(|(symbol, _)| (symbol.since != Symbol::INDEXED).then_some((symbol.strength, symbol.since)));
-        let mut index = Index {
-            definitions: Vec::with_capacity(offered.len()),
-            positions: HashTable::with_capacity(offered.len()),
-            hasher: Default::default(),
-            ignore_case: omf.ignores_case(),
-        };
-        for (symbol, number) in offered {
-            // Some librarians index two spellings of a name even where case is ignored. Both stay.
-            let fold = index.ignore_case && symbol.since != Symbol::INDEXED;
-            let hash = index.hash(&symbol.name);
-            let same = |&at: &u32| same_name(index.definitions[at as usize].0, &symbol.name, fold);
-            // The capacity suffices, so nothing is ever hashed again.
-            if let Entry::Vacant(slot) = index.positions.entry(hash, same, |_| 0) {
-                slot.insert(index.definitions.len() as u32);
-                index.definitions.push((&symbol.name, number));
-            }
-        }
-        index
-    }
-
-    fn hash(&self, name: &[u8]) -> u64 {
-        let mut hasher = self.hasher.build_hasher();
-        let (words, rest) = name.as_chunks();
-        let last = name.last_chunk().map_or_else(
-            || rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
-            |&bytes| u64::from_le_bytes(bytes),
-        );
-        for word in words.iter().map(|&bytes| u64::from_le_bytes(bytes)).chain([last]) {
-            hasher.write_u64(if self.ignore_case { word | 0x2020_2020_2020_2020 } else { word });
-        }
-        hasher.finish()
-    }
-
-    /// The member that has the entry for a symbol. An exact match wins.
-    pub fn find(&self, name: &[u8]) -> Option<usize> {
-        let hash = self.hash(name);
-        let find = |fold| self.positions.find(hash, |&at| same_name(self.definitions[at as usize].0, name, fold));
-        find(false).or_else(|| find(self.ignore_case)).map(|&at| self.definitions[at as usize].1)
-    }
-}
-
-fn same_name(a: &[u8], b: &[u8], ignore_case: bool) -> bool {
-    if ignore_case { a.eq_ignore_ascii_case(b) } else { a == b }
-}
 
 /// The page size, doubled until every module's page fits 16 bits; the pages; and their end.
 fn paginate(least: usize, members: &[&Member]) -> Result<(usize, Vec<u16>, usize)> {
@@ -178,7 +111,7 @@ pub fn write(omf: &Omf, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<
     if omf.settings.extended_dictionary && trailer.is_none() {
         warnings.push("the extended dictionary would exceed 64 KiB and is left out; linkers do without".into());
     }
-    if let stray @ 1.. = check::stray_bytes(omf) {
+    if let stray @ 1.. = trailer::stray_bytes(omf) {
         warnings.push(format!("the {stray} bytes that followed the dictionary are left out"));
     }
     Ok(warnings)

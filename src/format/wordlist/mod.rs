@@ -13,7 +13,7 @@ mod pdb;
 mod tests;
 mod text;
 
-use super::{Fault, Format, Library, Member, Rules, Sink, Source, View};
+use super::{Content, Depth, Fault, Format, Keys, Library, Limits, Member, Rules, Sink, Source};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use database::Database;
@@ -55,8 +55,9 @@ pub fn create(name: &[u8], now: std::time::SystemTime) -> Result<Vec<u8>> {
 fn member(database: &Arc<Database>) -> Member {
     let (stored, database) = (database.image.clone(), database.clone());
     let decode = move || Ok(charset::to_text(&database.lines()?).into());
-    let decoded = Some(Arc::new(LazyLock::new(Box::new(decode) as Box<dyn FnOnce() -> Result<Bytes> + Send>)));
-    Member { name: Bytes::from_static(MEMBER), stored, decoded, ..Member::default() }
+    let content =
+        Content::Decoded(Arc::new(LazyLock::new(Box::new(decode) as Box<dyn FnOnce() -> Result<Bytes> + Send>)));
+    Member { name: Bytes::from_static(MEMBER), stored, content, ..Member::default() }
 }
 
 impl Wordlist {
@@ -80,7 +81,6 @@ impl Format for Wordlist {
     fn rules(&self) -> Rules {
         Rules {
             format: "wordlist",
-            views: &[View::Keys("words")],
             names_ignore_case: false,
             symbols_ignore_case: false,
             stores_empty: true,
@@ -95,10 +95,6 @@ impl Format for Wordlist {
             fail!(Invalid, "a wordlist holds only words.txt");
         }
         Ok(name.to_vec())
-    }
-
-    fn check_growth(&self, content: &[u8], from: usize) -> Result<()> {
-        text::check_new_lines(content, from, self.original.style().longest_word())
     }
 
     fn make_member(&self, source: Source) -> Result<Member> {
@@ -138,13 +134,32 @@ impl Format for Wordlist {
         ]
     }
 
-    fn faults(&self, _members: &[&Member]) -> Vec<Fault> {
-        self.original.faults()
+    fn faults(&self, _members: &[&Member], depth: Depth) -> Vec<Fault> {
+        match depth {
+            // Any fault has already made the library read-only.
+            Depth::Quick => Vec::new(),
+            Depth::Full => self.original.faults(),
+        }
     }
 
-    /// Any fault has already made the library read-only.
-    fn faults_at_mount(&self, _members: &[&Member]) -> Vec<Fault> {
-        Vec::new()
+    fn as_limits(&self) -> Option<&dyn Limits> {
+        Some(self)
+    }
+
+    fn as_keys(&self) -> Option<&dyn Keys> {
+        Some(self)
+    }
+}
+
+impl Limits for Wordlist {
+    fn check_growth(&self, content: &[u8], from: usize) -> Result<()> {
+        text::check_new_lines(content, from, self.original.style().longest_word())
+    }
+}
+
+impl Keys for Wordlist {
+    fn directory(&self) -> &'static str {
+        "words"
     }
 
     fn keys(&self, member: &Member) -> Result<Vec<Vec<u8>>> {

@@ -95,11 +95,17 @@ impl Shelf {
         let offset = offset.unwrap_or(size);
         let mut result = self.check_size(id, offset.saturating_add(data.len() as u64));
         if offset == 0 && self.is_bound_for_library(id) {
-            result = result.and_then(|()| self.library.format.check_start(data));
+            result =
+                result.and_then(|()| self.library.format.as_limits().map_or(Ok(()), |limits| limits.check_start(data)));
         }
         result = result.and_then(|()| self.draft(id)?.write(offset, data));
         if let Some(draft) = self.drafts.get(&id).filter(|_| offset == size && self.is_bound_for_library(id)) {
-            result = result.and_then(|()| self.library.format.check_growth(&draft.content()?, size as usize));
+            result = result.and_then(|()| {
+                self.library
+                    .format
+                    .as_limits()
+                    .map_or(Ok(()), |limits| limits.check_growth(&draft.content()?, size as usize))
+            });
         }
         if let Err(error) = result {
             let error = self.blame(id, error);

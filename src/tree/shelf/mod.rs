@@ -83,7 +83,7 @@ fn gone() -> Error {
 /// A file name for each member, in order.
 fn file_names(library: &Library) -> Vec<Box<str>> {
     let mut namer = Namer::default();
-    for view in library.format.rules().views {
+    for view in crate::format::View::all_of(&*library.format) {
         namer.reserve(view.name());
     }
     namer.assign(library.iter().map(|(_, member)| &member.name[..]))

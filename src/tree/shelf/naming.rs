@@ -89,7 +89,9 @@ impl Shelf {
         }
         let stored = checked.map_err(|error| error.about(&spelled))?;
         let name: Box<str> = escape::file_name(&stored).into();
-        if rules.views.iter().any(|view| view.name() == &*name) || self.listing.find(name.as_bytes()).is_some() {
+        if crate::format::View::named(&**format, name.as_bytes()).is_some()
+            || self.listing.find(name.as_bytes()).is_some()
+        {
             fail!(Exists, "{name}: the name is taken");
         }
         Ok(Destination { place: vacancy(&name).map(|vacancy| vacancy.place), name, stored: Some(stored) })

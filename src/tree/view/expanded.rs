@@ -4,7 +4,7 @@ use super::{Item, Viewer, absent};
 use crate::codec;
 use crate::error::{ErrorKind, Result, contain};
 use crate::escape;
-use crate::format::{self, Format, Member, Sniff, View};
+use crate::format::{self, Format, Member, Sniff};
 use crate::tree::names::Namer;
 use crate::tree::shelf::FileId;
 use bytes::Bytes;
@@ -33,7 +33,7 @@ struct Directory {
     entries: Vec<Entry>,
     positions: HashMap<Box<str>, usize>,
     /// The format of a nested library.
-    format: Option<Box<dyn Format>>,
+    format: Option<Arc<dyn Format>>,
 }
 
 #[derive(Default)]
@@ -97,7 +97,7 @@ impl Directory {
         let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
         let library = is_library.then(|| contain(|| format::open(content.clone())).ok())??;
         // Members that overlap could hold their own library, over and over.
-        if !library.format.rules().views.contains(&View::Expanded) || library.totals().bytes >= content.len() {
+        if library.format.as_packed().is_none() || library.totals().bytes >= content.len() {
             return None;
         }
         let entry = |(place, member): (_, &Arc<Member>)| {
@@ -196,7 +196,10 @@ impl Viewer<'_> {
     /// A compressed member has a checksum of its own, which decoding verifies.
     fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
         let format = directory.format.as_ref().unwrap_or(&self.shelf.library.format);
-        if codec::is_compressed(&entry.member.stored) { Ok(()) } else { format.verify(&entry.member) }
+        match format.as_packed() {
+            Some(packed) if !codec::is_compressed(&entry.member.stored) => packed.verify(&entry.member),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn list_expanded(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {

@@ -1,7 +1,6 @@
 //! The read-only directories beside the members. An item is found by its path in the view and
 //! described by value, so one that changes is simply another item.
 
-mod demangle;
 mod expanded;
 mod spelling;
 mod symbols;
@@ -54,9 +53,8 @@ impl Viewer<'_> {
     /// The view that a path starts with, and the rest of the path.
     fn split<'p>(&self, path: &'p str) -> Result<(View, Vec<&'p str>)> {
         let mut names = path.split('/');
-        let (first, offered) = (names.next(), self.shelf.library.format.rules().views);
-        let view = offered.iter().find(|view| Some(view.name()) == first).ok_or_else(absent)?;
-        Ok((*view, names.collect()))
+        let view = View::named(&*self.shelf.library.format, names.next().unwrap_or_default().as_bytes());
+        Ok((view.ok_or_else(absent)?, names.collect()))
     }
 
     pub fn list(&mut self, directory: &str) -> Result<Vec<Box<str>>> {
@@ -88,7 +86,15 @@ impl Viewer<'_> {
         let library = &self.shelf.library;
         let mut names: Vec<Box<str>> = Vec::new();
         for member in library.members() {
-            names.extend(library.format.keys(member)?.iter().map(|key| escape::file_name(key).into()));
+            names.extend(
+                library
+                    .format
+                    .as_keys()
+                    .ok_or_else(absent)?
+                    .keys(member)?
+                    .iter()
+                    .map(|key| escape::file_name(key).into()),
+            );
         }
         let mut seen = foldhash::HashSet::default();
         names.retain(|name| seen.insert(name.clone()));
@@ -99,7 +105,7 @@ impl Viewer<'_> {
         let (library, key) = (&self.shelf.library, escape::stored_name(name));
         let mut found = false;
         for member in library.members() {
-            found = found || library.format.has_key(member, &key)?;
+            found = found || library.format.as_keys().ok_or_else(absent)?.has_key(member, &key)?;
         }
         if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
             return Ok(Item::File { size: 0, modified: self.shelf.modified, version: 0 });

@@ -1,6 +1,6 @@
 //! The file name of each symbol, and the way back.
 
-use super::demangle;
+use crate::demangle;
 use crate::escape;
 use crate::tree::names::Namer;
 use crate::tree::shelf::Shelf;

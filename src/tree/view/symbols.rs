@@ -44,7 +44,7 @@ impl Viewer<'_> {
         let last = &self.views.xref;
         if last.defines != defines || !last.member.as_ref().is_some_and(|last| Arc::ptr_eq(last, &member)) {
             self.views.spelling.learn(self.shelf);
-            let references = self.shelf.library.format.references(&member);
+            let references = self.shelf.library.format.as_symbols().ok_or_else(absent)?.references(&member);
             let symbols: Vec<&Bytes> = match defines {
                 true => references.defines.iter().collect(),
                 false => references.needs.iter().chain(&references.weak_needs).collect(),

@@ -1,0 +1,97 @@
+//! What a format may offer beyond members that can be read and written.
+
+use super::{Fault, Member, References, Totals};
+use crate::error::Result;
+use bytes::Bytes;
+
+/// Refusals that can come before a member is made or a library is written.
+pub trait Limits {
+    /// Refuses content by its first bytes, before the rest arrives.
+    fn check_start(&self, _start: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses content that has just grown from the length `from`, if no more can mend it.
+    fn check_growth(&self, _content: &[u8], _from: usize) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses a library of this size.
+    fn check_room(&self, _totals: Totals) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A symbol and the position, among the members given, of the one that a linker would take.
+pub type Definition<'a> = (&'a Bytes, usize);
+
+/// Members are object modules. This brings `symbols/` and `xref/`.
+pub trait Symbols {
+    /// Asks the file's own dictionary, as read, which member has a symbol: its `origin`.
+    fn probe(&self, _symbol: &[u8]) -> Option<usize> {
+        None
+    }
+
+    /// The symbols that a linker can find, in order of precedence. Names may repeat.
+    fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>>;
+
+    /// What a member defines and needs.
+    fn references<'a>(&self, member: &'a Member) -> &'a References;
+
+    /// Each symbol that a member defines or needs, once, with what it is. Nothing is kept.
+    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+        let references = self.references(member);
+        let defines = references.defines.iter().map(|name| Mention::new(name.clone(), Role::Defined));
+        let needs = references.needs.iter().chain(&references.weak_needs);
+        Ok(defines.chain(needs.map(|name| Mention::new(name.clone(), Role::Needs))).collect())
+    }
+}
+
+/// What a symbol is to a member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Code,
+    Data,
+    Common,
+    Absolute,
+    Import,
+    Alias,
+    Needs,
+    /// The format does not say as what.
+    Defined,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mention {
+    pub name: Bytes,
+    pub role: Role,
+    /// An import's DLL with its ordinal or name, as in `USER.1`; an alias's target; else empty.
+    pub detail: Bytes,
+}
+
+impl Mention {
+    pub fn new(name: Bytes, role: Role) -> Self {
+        Mention { name, role, detail: Bytes::new() }
+    }
+}
+
+/// A member is a set of keys. This brings a directory with an empty file for each.
+pub trait Keys {
+    fn directory(&self) -> &'static str;
+
+    fn keys(&self, member: &Member) -> Result<Vec<Vec<u8>>>;
+
+    fn has_key(&self, member: &Member, key: &[u8]) -> Result<bool>;
+}
+
+/// Members are CP/M files, which may be compressed. This brings `expanded/`.
+pub trait Packed {
+    /// Fails if the library's own records show that a member's bytes are not the ones stored.
+    fn verify(&self, member: &Member) -> Result<()>;
+}
+
+/// Part of the file follows from the rest, and can be made again.
+pub trait Repair {
+    /// The file with everything derivable rebuilt, if that mends any of `faults`.
+    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>>;
+}

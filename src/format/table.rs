@@ -1,0 +1,101 @@
+//! The table of formats. Detection, folder mounts, `create` and its help all read it.
+
+use super::{Image, Library, ar, lbr, omf, wordlist};
+use crate::codec;
+use crate::error::Result;
+use bytes::Bytes;
+use std::time::SystemTime;
+
+/// One kind of library file.
+pub struct Family {
+    /// Whether a file that starts so is this family's to open or to refuse.
+    pub recognises: fn(&[u8]) -> bool,
+    /// Whether such a start also shows that opening will succeed.
+    pub is_certain: fn(&[u8]) -> bool,
+    pub open: Open,
+    /// The file name extensions that a folder mount looks at.
+    pub extensions: &'static [&'static str],
+    pub variants: &'static [Variant],
+}
+
+pub enum Open {
+    Whole(fn(Bytes) -> Result<Library>),
+    /// The members can stay in the file.
+    ByOffset(fn(Image) -> Result<Library>),
+}
+
+/// What `create --format` can make.
+pub struct Variant {
+    pub name: &'static str,
+    /// The extensions that choose it when no format is named.
+    pub default_for: &'static [&'static str],
+    /// Whether it takes a page size, a case flag and an extended dictionary.
+    pub has_settings: bool,
+    pub create: fn(&Blank) -> Result<Vec<u8>>,
+}
+
+/// What an empty library is made from.
+pub struct Blank<'a> {
+    /// The file's name without its extension.
+    pub stem: &'a [u8],
+    pub now: SystemTime,
+    pub page_size: Option<usize>,
+    pub case_sensitive: bool,
+    pub extended_dictionary: bool,
+}
+
+const fn variant(
+    name: &'static str,
+    default_for: &'static [&'static str],
+    create: fn(&Blank) -> Result<Vec<u8>>,
+) -> Variant {
+    Variant { name, default_for, has_settings: false, create }
+}
+
+/// The first family that recognises a file has it.
+pub static FAMILIES: &[Family] = &[
+    Family {
+        recognises: omf::recognises,
+        is_certain: omf::has_first_record,
+        open: Open::Whole(omf::open),
+        extensions: &["lib"],
+        variants: &[Variant {
+            name: "omf",
+            default_for: &["lib"],
+            has_settings: true,
+            create: |blank| omf::create(blank.page_size.unwrap_or(16), blank.case_sensitive, blank.extended_dictionary),
+        }],
+    },
+    Family {
+        recognises: lbr::recognises,
+        is_certain: |_| true,
+        open: Open::Whole(|image| Ok(lbr::open(image))),
+        extensions: &["lbr"],
+        variants: &[variant("lbr", &["lbr"], |_| lbr::create())],
+    },
+    Family {
+        recognises: ar::recognises,
+        is_certain: |_| true,
+        open: Open::ByOffset(|image| Ok(ar::open(image.read(0..image.size())?))),
+        extensions: &["a", "rlib", "lib"],
+        variants: &[
+            variant("gnu", &["a", "rlib"], |_| ar::create(ar::Flavour::Gnu)),
+            variant("coff", &[], |_| ar::create(ar::Flavour::Coff)),
+            variant("bsd", &[], |_| ar::create(ar::Flavour::Bsd)),
+        ],
+    },
+    Family {
+        recognises: codec::is_compressed,
+        is_certain: |_| false,
+        open: Open::Whole(lbr::open_compressed),
+        extensions: &["lqr", "lzr", "lyr"],
+        variants: &[],
+    },
+    Family {
+        recognises: wordlist::is_palm_database,
+        is_certain: |_| false,
+        open: Open::Whole(wordlist::open),
+        extensions: &["pdb"],
+        variants: &[variant("wordlist", &["pdb"], |blank| wordlist::create(blank.stem, blank.now))],
+    },
+];

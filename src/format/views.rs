@@ -1,0 +1,34 @@
+//! The read-only directories that a format's capabilities bring.
+
+use super::Format;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum View {
+    Symbols,
+    Xref,
+    Expanded,
+    /// One empty file for each key, in a directory of this name.
+    Keys(&'static str),
+}
+
+impl View {
+    pub fn all_of(format: &dyn Format) -> impl Iterator<Item = View> + use<> {
+        let symbols = format.as_symbols().map(|_| [View::Symbols, View::Xref]);
+        let expanded = format.as_packed().map(|_| View::Expanded);
+        let keys = format.as_keys().map(|keys| View::Keys(keys.directory()));
+        symbols.into_iter().flatten().chain(expanded).chain(keys)
+    }
+
+    pub fn named(format: &dyn Format, name: &[u8]) -> Option<View> {
+        View::all_of(format).find(|view| view.name().as_bytes() == name)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            View::Symbols => "symbols",
+            View::Xref => "xref",
+            View::Expanded => "expanded",
+            View::Keys(name) => name,
+        }
+    }
+}
