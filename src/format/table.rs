@@ -76,7 +76,7 @@ pub static FAMILIES: &[Family] = &[
     Family {
         recognises: ar::recognises,
         is_certain: |_| true,
-        open: Open::ByOffset(|image| Ok(ar::open(image.read(0..image.size())?))),
+        open: Open::ByOffset(ar::open),
         extensions: &["a", "rlib", "lib"],
         variants: &[
             variant("gnu", &["a", "rlib"], |_| ar::create(ar::Flavour::Gnu)),

@@ -18,7 +18,6 @@ use crate::escape;
 use bytes::Bytes;
 use foldhash::HashSet;
 use header::Header;
-pub use read::open;
 use serde_json::{Value, json};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -50,6 +49,10 @@ struct Archive {
 
 pub fn recognises(start: &[u8]) -> bool {
     start.starts_with(MAGIC)
+}
+
+pub fn open(image: super::Image) -> Result<super::Library> {
+    Ok(read::open(image.read(0..image.size())?))
 }
 
 /// An empty archive.

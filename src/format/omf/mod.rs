@@ -76,6 +76,16 @@ pub fn create(page_size: usize, case_sensitive: bool, extended_dictionary: bool)
     super::to_bytes(&format, &[])
 }
 
+/// An object module that is stored in another kind of library, with its symbols and references.
+pub fn read_object(content: &Bytes) -> Option<Member> {
+    module::check_start(content).ok()?;
+    let mut module = module::Module::default();
+    module.read(content);
+    let length = module.length.filter(|_| module.malformed.is_none())?;
+    let member = module.member(content.slice(..length), b"", |_| Symbol::PRESENT);
+    Some(Member { references: Arc::new(module::references(&member)).into(), ..member })
+}
+
 fn is_page_size(size: usize) -> bool {
     size.is_power_of_two() && PAGE_SIZES.contains(&size)
 }
