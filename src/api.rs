@@ -2,8 +2,7 @@
 
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::tree::SaveMode;
-use crate::tree::shelf::{FileId, Shelf};
+use crate::shelf::{FileId, SaveMode, Settings, Shelf};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -30,20 +29,21 @@ impl Library {
     /// Reads a library. A damaged one opens with what can be read, and refuses edits.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Shelf::open(path, SaveMode::Idle, None).map(Library).map_err(|error| error.about(escape::path(path)))
+        let settings = Settings { save: SaveMode::Idle };
+        Shelf::open(path, &settings, None).map(Library).map_err(|error| error.about(escape::path(path)))
     }
 
     /// The members, in library order.
     pub fn members(&self) -> impl Iterator<Item = Member> {
-        self.0.listing.iter().filter_map(|(id, file)| {
-            let state = self.0.state(id).ok()?;
-            Some(Member { name: file.name.to_string(), size: state.size, modified: state.modified })
+        self.0.members().filter_map(|(id, file, _)| {
+            let status = self.0.status(id).ok()?;
+            Some(Member { name: file.name.to_string(), size: status.size, modified: status.modified })
         })
     }
 
     fn find(&self, name: &str) -> Result<FileId> {
         let missing = || ErrorKind::NotFound.because("no such member").about(escape::text(name.as_bytes()));
-        self.0.listing.find(name.as_bytes()).map(|(id, _)| id).ok_or_else(missing)
+        self.0.find(name.as_bytes()).ok_or_else(missing)
     }
 
     /// A member's content as stored. [`expand`](crate::expand) decompresses a CP/M one.
@@ -53,7 +53,7 @@ impl Library {
 
     /// The name of the member that a linker would take for a symbol.
     pub fn find_symbol(&self, symbol: impl AsRef<[u8]>) -> Option<&str> {
-        self.0.name_at(self.0.library.find_symbol(symbol.as_ref())?)
+        self.0.name_at(self.0.library().find_symbol(symbol.as_ref())?)
     }
 
     /// Adds a member, or replaces the one of that name in its place.

@@ -33,6 +33,7 @@ pub mod exercise;
 mod format;
 mod fuse;
 mod name_table;
+mod shelf;
 mod store;
 #[cfg(test)]
 mod testing;

@@ -5,7 +5,7 @@ use hashbrown::HashTable;
 use std::hash::{BuildHasher, Hasher};
 
 /// Finds the values that may have a name. The names stay with the caller, who compares them.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct NameTable<V> {
     values: HashTable<(u32, V)>,
     hasher: RandomState,

@@ -4,8 +4,9 @@ use super::options::MountOptions;
 use super::{Exit, desktop};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
+use crate::format::Depth;
 use crate::fuse::{self, journal, mounts};
-use crate::tree::shelf::Shelf;
+use crate::shelf::{self, Shelf};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
 use std::os::unix::fs::MetadataExt;
@@ -85,14 +86,12 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         ..Default::default()
     };
     let mut tree_options = tree::Options {
-        writable: options.writable.unwrap_or(!real.is_dir()),
-        read_only_reason: if options.writable.is_some() {
-            "mounted with -o ro"
-        } else {
-            "a folder is mounted read-only without -o rw"
-        }
-        .into(),
-        save: options.save,
+        read_only: match options.writable {
+            Some(false) => Some("mounted with -o ro".into()),
+            None if real.is_dir() => Some("a folder is mounted read-only without -o rw".into()),
+            _ => None,
+        },
+        shelf: shelf::Settings { save: options.save },
         demangle: options.demangle,
         mount_point: PathBuf::new(),
     };
@@ -128,24 +127,24 @@ fn resolve_source(source: &Path) -> Result<PathBuf> {
 
 /// Opens the library, warns of what is wrong with it, and settles whether it is writable.
 fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
-    let mut shelf = Shelf::open(path, options.save, None)?;
+    let mut shelf = Shelf::open(path, &options.shelf, None)?;
     let label = shelf.label();
-    match if options.writable || shelf.library.read_only.is_some() { shelf.claim() } else { Ok(()) } {
+    match if options.is_writable() || shelf.library().read_only.is_some() { shelf.claim() } else { Ok(()) } {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
         Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
         Err(error) => {
             log::warn!("{label}: {error}; mounted read-only");
-            (options.writable, options.read_only_reason) = (false, error.to_string());
+            options.read_only = Some(error.to_string());
         }
         Ok(()) => {}
     }
-    if !options.writable {
-        shelf.store.tidy();
+    if !options.is_writable() {
+        shelf.store().tidy();
     } else if path.metadata()?.nlink() > 1 {
         log::warn!("{label}: the file has other hard links, which a save leaves with the old content");
     }
-    let mut faults = shelf.library.format.faults(&shelf.library.members(), crate::format::Depth::Quick);
-    faults.retain(|fault| Some(&fault.detail) != shelf.library.read_only.as_ref());
+    let mut faults = shelf.library().format.faults(&shelf.library().members(), Depth::Quick);
+    faults.retain(|fault| Some(&fault.detail) != shelf.library().read_only.as_ref());
     if let [first, others @ ..] = &faults[..] {
         let more = if others.is_empty() { "" } else { "; `libraryfs check` lists the other faults" };
         log::warn!("{label}: {}{more}", first.detail);

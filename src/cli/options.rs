@@ -3,7 +3,7 @@
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::Ownership;
-use crate::tree::SaveMode;
+use crate::shelf::SaveMode;
 use std::path::PathBuf;
 
 /// What `mount(8)` and fstab pass along, and what changes nothing here. A mount is always

@@ -1,9 +1,10 @@
 //! A library in memory: a format and its members in order.
 
-use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Sink, Strength, SymbolTable};
+use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Sink, Strength, Symbol, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
-use foldhash::HashMap;
+use crate::name_table::NameTable;
+use bytes::Bytes;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
@@ -113,31 +114,50 @@ impl Library {
     pub fn find_symbol(&self, name: &[u8]) -> Option<Place> {
         let confirmed = self.format.as_symbols()?.probe(name).and_then(|origin| {
             let place = *self.origins.get(origin)?;
-            let indexed = |symbol: &super::Symbol| symbol.since == super::Symbol::INDEXED && symbol.name == name;
+            let indexed = |symbol: &Symbol| symbol.since == Symbol::INDEXED && symbol.name == name;
             self.get(place)?.known_symbols().iter().any(indexed).then_some(place)
         });
         confirmed.or_else(|| self.symbols().find(name))
     }
 
-    /// A warning for each member at `fresh` that defines what another member defines too.
+    /// A warning for each member at `fresh` that defines what is defined elsewhere too or, where
+    /// case is ignored, differs from that only in case.
     pub fn second_definitions(&self, fresh: &[Place]) -> Vec<String> {
-        let mut wanted: HashMap<&[u8], Place> = HashMap::default();
-        for (place, member) in fresh.iter().filter_map(|&place| Some((place, self.get(place)?))) {
-            let strong = member.known_symbols().iter().filter(|symbol| symbol.strength == Strength::Strong);
-            wanted.extend(strong.map(|symbol| (&symbol.name[..], place)));
+        let fresh = fresh.iter().filter_map(|&place| Some((place, self.get(place)?)));
+        let wanted: Vec<(Place, &Symbol)> = fresh
+            .flat_map(|(place, member)| member.known_symbols().iter().map(move |symbol| (place, symbol)))
+            .collect();
+        let mut table = NameTable::new(wanted.len(), self.format.rules().symbols_ignore_case);
+        // A template may be defined in thousands of members, and one of them shows any clash.
+        for (at, (_, symbol)) in wanted.iter().enumerate() {
+            let is_repeat = |other: usize| wanted[other].1.name == symbol.name && symbol.strength != Strength::Strong;
+            table.insert_first(&symbol.name, at, is_repeat);
         }
         let mut warnings = BTreeMap::new();
         for (place, member) in self.iter().filter(|_| !wanted.is_empty()) {
             for symbol in member.known_symbols() {
-                if let Some(&other) = wanted.get(&symbol.name[..]).filter(|&&other| other != place) {
-                    warnings.entry(other).or_insert_with(|| {
-                        let [name, symbol, first] = [&self.members[&other].name, &symbol.name, &member.name];
-                        let [name, symbol, first] = [name, symbol, first].map(|text| escape::text(text));
-                        format!("{name} defines {symbol}, as {first} does; a linker takes only one")
-                    });
+                for (own_place, own) in table.candidates(&symbol.name).take(8).map(|at| wanted[at]) {
+                    let is_second = own.name == symbol.name && own_place != place && own.strength == Strength::Strong;
+                    let is_twin = own.name != symbol.name && table.matches(&own.name, &symbol.name);
+                    if is_second || is_twin {
+                        let warning = || clash([&self.members[&own_place].name, &own.name, &member.name, &symbol.name]);
+                        warnings.entry((own_place, is_twin)).or_insert_with(warning);
+                    }
                 }
             }
         }
         warnings.into_values().collect()
     }
+}
+
+/// Takes a member and its symbol, and the other member and its symbol.
+fn clash(names: [&Bytes; 4]) -> String {
+    let [member, symbol, other_member, other] = names.map(|name| escape::text(name));
+    if symbol == other {
+        return format!("{member} defines {symbol}, as {other_member} does; a linker takes only one");
+    }
+    format!(
+        "{member} defines {symbol}, and {other_member} defines {other}; this library ignores case, so a linker takes \
+         only one; `libraryfs create --case-sensitive` makes a library that keeps both"
+    )
 }

@@ -1,11 +1,12 @@
 //! fuser's calls to the tree's, and back. No decision about behaviour is made here.
 
+use super::caller;
 use super::control::{self, Question};
-use super::last_close::is_last_close;
 use super::shared::Shared;
-use super::translate::{Ownership, errno};
+use super::translate::{Ownership, errno, for_rename};
 use crate::error::{Error, ErrorKind, Result};
-use crate::tree::{Access, Attributes, HandleId, Ino, Tree};
+use crate::shelf::{Access, HandleId};
+use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write};
 use fuser::*;
 use std::ffi::{CString, OsStr};
 use std::os::unix::ffi::OsStrExt;
@@ -134,7 +135,7 @@ impl Filesystem for Adapter {
             TimeOrNow::SpecificTime(time) => time,
             TimeOrNow::Now => SystemTime::now(),
         });
-        let change = |tree: &mut Tree| tree.change(ino, handle, size, modified).and_then(|()| tree.attributes(ino));
+        let change = |tree: &mut Tree| tree.set_size_and_time(ino, handle, size, modified);
         answer!(self, "truncate or touch", reply, |tree| change(tree), |found| reply
             .attr(&found.valid_for, &self.attr(&found)))
     }
@@ -163,8 +164,8 @@ impl Filesystem for Adapter {
         reply.error(self.refuse_entry("rmdir", parent, name));
     }
 
-    fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes(), request.pid()))
+    fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
     }
 
     fn rename(
@@ -181,14 +182,9 @@ impl Filesystem for Adapter {
         if !flags.difference(RenameFlags::RENAME_NOREPLACE).is_empty() {
             return reply.error(Errno::EINVAL);
         }
-        let (from, to) = (Ino(parent.0), Ino(new_parent.0));
-        answer!(self, "rename", reply, |tree| tree.rename(
-            from,
-            name.as_bytes(),
-            to,
-            new_name.as_bytes(),
-            flags.is_empty()
-        ))
+        let (from, to) = ((Ino(parent.0), name.as_bytes()), (Ino(new_parent.0), new_name.as_bytes()));
+        let if_taken = if flags.is_empty() { IfTaken::Replace } else { IfTaken::Fail };
+        answer!(self, "rename", reply, |tree| tree.rename(from, to, if_taken).map_err(for_rename))
     }
 
     fn create(
@@ -196,16 +192,17 @@ impl Filesystem for Adapter {
         request: &Request,
         parent: INodeNo,
         name: &OsStr,
+        mode: u32,
         _: u32,
-        _: u32,
-        _: i32,
+        flags: i32,
         _: bool,
         _: Owner,
         reply: ReplyCreate,
     ) {
-        let (parent, caller) = (Ino(parent.0), request.pid());
-        answer!(self, "create", reply, |tree| tree.create(parent, name.as_bytes(), caller), |(entry, opened)| {
-            let (attr, handle) = (self.attr(&entry.attributes), FileHandle(opened.handle.0));
+        let (parent, name, thread) = (Ino(parent.0), name.as_bytes(), request.pid());
+        let creation = caller::creation(thread, name, flags, mode);
+        answer!(self, "create", reply, |tree| tree.create(parent, name, creation, thread), |(entry, handle)| {
+            let (attr, handle) = (self.attr(&entry.attributes), FileHandle(handle.0));
             reply.created(&entry.name_valid_for, &attr, Generation(0), handle, FopenFlags::empty())
         })
     }
@@ -214,18 +211,18 @@ impl Filesystem for Adapter {
         if self.without_open {
             return reply.error(Errno::ENOSYS);
         }
-        let access = Access {
-            write: flags.0 & libc::O_ACCMODE != libc::O_RDONLY,
-            truncate: flags.0 & libc::O_TRUNC != 0,
-            caller: request.pid(),
+        let access = match flags.0 & libc::O_ACCMODE {
+            _ if flags.0 & libc::O_TRUNC != 0 => Access::Truncate,
+            libc::O_RDONLY => Access::Read,
+            _ => Access::Write,
         };
-        answer!(self, "open", reply, |tree| tree.open(Ino(ino.0), access), |opened| {
+        answer!(self, "open", reply, |tree| tree.open(Ino(ino.0), access, request.pid()), |opened| {
             if let Some((member, kernel)) = opened.push.zip(self.shared.kernel()) {
                 kernel.push(Ino(ino.0), &member);
             }
             let mut flags = FopenFlags::empty();
             flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
-            flags.set(FopenFlags::FOPEN_NOFLUSH, !access.write && !access.truncate);
+            flags.set(FopenFlags::FOPEN_NOFLUSH, access == Access::Read);
             reply.opened(FileHandle(opened.handle.0), flags)
         })
     }
@@ -263,9 +260,11 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        let append = flags.0 & libc::O_APPEND != 0 && !write_flags.contains(WriteFlags::FUSE_WRITE_CACHE);
+        // A write from the page cache has the flags of whichever handle the kernel picked.
+        let has = |flag| flags.0 & flag != 0 && !write_flags.contains(WriteFlags::FUSE_WRITE_CACHE);
+        let write = Write { offset, appends: has(libc::O_APPEND), is_synchronous: has(libc::O_DSYNC) };
         let (ino, handle) = (Ino(ino.0), HandleId(handle.0));
-        answer!(self, "write", reply, |tree| tree.write(ino, handle, offset, append, data), |()| reply
+        answer!(self, "write", reply, |tree| tree.write(ino, handle, write, data), |()| reply
             .written(data.len() as u32))
     }
 
@@ -273,9 +272,8 @@ impl Filesystem for Adapter {
         if self.without_open {
             return reply.error(Errno::ENOSYS);
         }
-        let mount_id = self.shared.mount_id();
-        let is_last = |opener| is_last_close(request.pid(), opener, mount_id, ino.0);
-        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), is_last))
+        let is_still_open = |opener| caller::is_still_open(request.pid(), opener, ino.0);
+        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), is_still_open))
     }
 
     fn release(
@@ -288,26 +286,28 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyEmpty,
     ) {
-        answer!(self, "release", reply, |tree| tree.release(HandleId(handle.0)))
+        answer!(self, "release", reply, |tree| {
+            tree.release(HandleId(handle.0));
+            Ok(())
+        })
     }
 
-    fn fsync(&self, _: &Request, ino: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        answer!(self, "fsync", reply, |tree| tree.sync(Ino(ino.0)))
+    fn fsync(&self, _: &Request, _: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
+        answer!(self, "fsync", reply, |tree| tree.sync(HandleId(handle.0)))
     }
 
     fn opendir(&self, _: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
         answer!(self, "list", reply, |tree| tree.open_directory(Ino(ino.0)), |(handle, cache)| {
             let mut flags = FopenFlags::empty();
-            flags.set(FopenFlags::FOPEN_CACHE_DIR, cache.is_some());
-            flags.set(FopenFlags::FOPEN_KEEP_CACHE, cache == Some(true));
+            flags.set(FopenFlags::FOPEN_CACHE_DIR, cache != Caching::Never);
+            flags.set(FopenFlags::FOPEN_KEEP_CACHE, cache == Caching::Keep);
             reply.opened(FileHandle(handle.0), flags)
         })
     }
 
-    fn readdirplus(&self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
-        let (ino, handle) = (Ino(ino.0), HandleId(handle.0));
+    fn readdirplus(&self, _: &Request, _: INodeNo, handle: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
         let _ = self.shared.with_tree(|tree| {
-            let listed = tree.read_directory(ino, handle, offset, |name, entry, next| {
+            let listed = tree.read_directory(HandleId(handle.0), offset, |name, entry, next| {
                 let (attr, valid_for) =
                     (self.attr(&entry.attributes), entry.name_valid_for.min(entry.attributes.valid_for));
                 !reply.add(attr.ino, next, OsStr::from_bytes(name), &valid_for, &attr, Generation(0))
@@ -316,7 +316,7 @@ impl Filesystem for Adapter {
                 Ok(()) => reply.ok(),
                 Err(error) => reply.error(refuse("list", &error)),
             }
-            tree.read_directory_ahead(ino, handle);
+            tree.read_directory_ahead();
             Ok(())
         });
         self.shared.linger();
@@ -332,7 +332,7 @@ impl Filesystem for Adapter {
 
     /// `sync DIRECTORY` arrives here; `syncfs` is never delivered.
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        answer!(self, "sync", reply, |tree| tree.save_all(None))
+        answer!(self, "sync", reply, |tree| tree.save_all())
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {

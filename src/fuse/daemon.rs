@@ -1,7 +1,7 @@
 //! Mounting, and the threads beside the request loop.
 
 use super::adapter::Adapter;
-use super::mounts::{self, NO_HELPER};
+use super::mounts::NO_HELPER;
 use super::notify::Kernel;
 use super::shared::Shared;
 use super::translate::Ownership;
@@ -81,9 +81,8 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     let mut session =
         session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
     mounted();
-    let mount_id = mounts::at(point).map_or(0, |mount| mount.id);
 
-    shared.connect(Kernel::start(session.notifier()), mount_id, session.as_fd().try_clone_to_owned()?);
+    shared.connect(Kernel::start(session.notifier()), session.as_fd().try_clone_to_owned()?);
     let ticking = shared.clone();
     std::thread::spawn(move || {
         loop {
@@ -100,7 +99,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
         // A second one does not wait for them.
         let mut signals = signals.forever();
         signals.next();
-        let _ = ending.with_tree(|tree| tree.save_all(None));
+        let _ = ending.with_tree(|tree| tree.save_all());
         let _ = unmounter.unmount();
         signals.next();
         std::process::exit(if finish(&ending) { 0 } else { 1 });

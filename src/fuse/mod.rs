@@ -2,11 +2,11 @@
 
 mod adapter;
 pub mod background;
+mod caller;
 pub mod control;
 mod daemon;
 pub mod heap;
 pub mod journal;
-mod last_close;
 pub mod mounts;
 mod notify;
 mod shared;

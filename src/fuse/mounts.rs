@@ -10,7 +10,6 @@ use std::process::Command;
 pub const NO_HELPER: &str = "users other than root need the program fusermount3; install the package fuse3";
 
 pub struct Mount {
-    pub id: u64,
     pub point: PathBuf,
     pub source: PathBuf,
     is_ours: bool,
@@ -34,13 +33,7 @@ fn all() -> Vec<Mount> {
     let parse = |line: &[u8]| {
         let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
         let [kind, source, ..] = fields.get(fields.iter().position(|field| field == b"-")? + 1..)? else { return None };
-        let id = str::from_utf8(fields[0]).ok()?.parse().ok()?;
-        Some(Mount {
-            id,
-            point: unescape(fields.get(4)?),
-            source: unescape(source),
-            is_ours: kind == b"fuse.libraryfs",
-        })
+        Some(Mount { point: unescape(fields.get(4)?), source: unescape(source), is_ours: kind == b"fuse.libraryfs" })
     };
     std::fs::read("/proc/self/mountinfo").unwrap_or_default().split(|&byte| byte == b'\n').filter_map(parse).collect()
 }

@@ -48,6 +48,7 @@ fn deliver(notifier: &Notifier, notice: Notice) {
     match notice {
         Notice::Name(parent, name) => drop(notifier.inval_entry(INodeNo(parent.0), OsStr::from_bytes(&name))),
         Notice::AllNames => drop(notifier.inc_epoch()),
+        Notice::Attributes(ino) => drop(notifier.inval_inode(INodeNo(ino.0), -1, 0)),
         Notice::Content(ino) => drop(notifier.inval_inode(INodeNo(ino.0), 0, 0)),
         Notice::Prefetch(batch) => batch.iter().for_each(|(ino, member)| store(notifier, *ino, member)),
     }

@@ -13,7 +13,6 @@ const LINGER: Duration = Duration::from_micros(60);
 
 struct Connection {
     kernel: Kernel,
-    mount_id: u64,
     device: OwnedFd,
     /// With one processor, waiting awake would only keep the client from running.
     lingers: bool,
@@ -29,24 +28,20 @@ impl Shared {
         Shared { tree: Mutex::new(tree), connection: OnceLock::new() }
     }
 
-    pub fn connect(&self, kernel: Kernel, mount_id: u64, device: OwnedFd) {
+    pub fn connect(&self, kernel: Kernel, device: OwnedFd) {
         let lingers = std::thread::available_parallelism().is_ok_and(|count| count.get() > 1);
-        let _ = self.connection.set(Connection { kernel, mount_id, device, lingers });
+        let _ = self.connection.set(Connection { kernel, device, lingers });
     }
 
     /// A panic fails this one call, and the mount goes on.
     pub fn with_tree<T>(&self, work: impl FnOnce(&mut Tree) -> Result<T>) -> Result<T> {
         let mut tree = self.tree.lock().unwrap_or_else(PoisonError::into_inner);
-        tree.turn += 1;
         let result = contain(|| work(&mut tree));
+        let notices = tree.end_turn();
         if let Some(connection) = self.connection.get() {
-            tree.notices.drain(..).for_each(|notice| connection.kernel.tell(notice));
+            notices.into_iter().for_each(|notice| connection.kernel.tell(notice));
         }
         result
-    }
-
-    pub fn mount_id(&self) -> u64 {
-        self.connection.get().map_or(0, |connection| connection.mount_id)
     }
 
     pub fn kernel(&self) -> Option<&Kernel> {

@@ -22,6 +22,11 @@ pub fn errno(error: &Error) -> Errno {
     })
 }
 
+/// From `rename`, `EINVAL` means a move into a subdirectory of itself, and `mv` says so.
+pub fn for_rename(error: Error) -> Error {
+    if error.kind() == ErrorKind::Invalid { ErrorKind::NotPermitted.because(error.to_string()) } else { error }
+}
+
 /// The `uid=`, `gid=` and `umask=` options.
 #[derive(Clone, Copy, Default)]
 pub struct Ownership {

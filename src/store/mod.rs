@@ -47,10 +47,32 @@ pub struct Store {
     path: PathBuf,
     /// The state that the library in memory came from.
     stamp: Stamp,
+    /// A later state that was read and not accepted.
+    passed_over: Option<Option<Stamp>>,
+    /// Makes saves fail.
+    #[cfg(test)]
+    pub is_failing: bool,
     /// The locked file and its real path, while this is the writer.
     claim: Option<(File, PathBuf)>,
     /// Closing the replaced file frees its blocks, which no caller needs to wait for.
     disposal: Option<std::thread::JoinHandle<()>>,
+}
+
+/// A library's file, read again.
+pub struct Reading {
+    stamp: Stamp,
+    library: Library,
+}
+
+impl Reading {
+    pub fn library(&self) -> &Library {
+        &self.library
+    }
+
+    /// Why the file may be only half written.
+    pub fn unfinished(&self) -> Option<&str> {
+        self.library.read_only.as_deref()
+    }
 }
 
 fn changed_outside() -> Error {
@@ -60,7 +82,18 @@ fn changed_outside() -> Error {
 impl Store {
     pub fn open(path: &Path) -> Result<(Store, Library)> {
         let (stamp, library) = load(path)?;
-        Ok((Store { path: std::path::absolute(path)?, stamp, claim: None, disposal: None }, library))
+        Ok((
+            Store {
+                path: std::path::absolute(path)?,
+                stamp,
+                passed_over: None,
+                #[cfg(test)]
+                is_failing: false,
+                claim: None,
+                disposal: None,
+            },
+            library,
+        ))
     }
 
     pub fn path(&self) -> &Path {
@@ -76,18 +109,28 @@ impl Store {
         fs::metadata(&self.path).ok().as_ref().map(Stamp::from)
     }
 
-    /// Reads the file again, and stays its writer if that is still possible.
-    pub fn reload(&mut self) -> Result<Library> {
-        let (stamp, library) = load(&self.path)?;
-        let old = std::mem::replace(&mut self.stamp, stamp);
+    /// Reads the file again if it is not the one in memory, nor the one that was read last.
+    pub fn read_if_changed(&mut self) -> Option<Result<Reading>> {
+        let stamp = self.stamp_on_disk();
+        if stamp == self.passed_over.unwrap_or(Some(self.stamp)) {
+            return None;
+        }
+        self.passed_over = Some(stamp);
+        Some(load(&self.path).map(|(stamp, library)| Reading { stamp, library }))
+    }
+
+    /// Takes a reading for the library in memory, and stays the writer if that is still possible.
+    pub fn accept(&mut self, reading: Reading) -> Library {
+        let old = std::mem::replace(&mut self.stamp, reading.stamp);
+        self.passed_over = None;
         if let Some((_, real)) = &self.claim
-            && (old.inode != stamp.inode || replace::check_replaceable(real).is_err())
+            && (old.inode != reading.stamp.inode || replace::check_replaceable(real).is_err())
         {
             self.claim = None;
             // A failure is reported when the next change is refused.
             let _ = self.claim();
         }
-        Ok(library)
+        reading.library
     }
 
     fn lock(&self) -> Result<(File, PathBuf)> {
@@ -127,6 +170,10 @@ impl Store {
     /// Replaces the library with what `write` produces. On failure the file is untouched.
     pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
         self.claim()?;
+        #[cfg(test)]
+        if self.is_failing {
+            return Err(ErrorKind::Os(libc::EIO).because("the disk is failing"));
+        }
         // This save may need the space.
         self.disposal.take().map(|disposal| disposal.join());
         let Some((old, real)) = &self.claim else { return Err(changed_outside()) };

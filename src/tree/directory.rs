@@ -1,121 +1,206 @@
 //! Listing a directory, with the attributes of each entry.
+//!
+//! A listing may begin in the kernel's cache and go on here, after any number of changes. So an
+//! offset in a library's directory stands for a place in the library, not for a count of entries.
 
-use super::lookup::not_a_directory;
+use super::attributes::{Attributes, Entry};
+use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
-use super::{Attributes, Entry, HandleId, Tree};
 use crate::error::Result;
+use crate::format::{Place, View};
+use crate::shelf::HandleId;
+use foldhash::HashMap;
 use std::collections::VecDeque;
 use std::time::Duration;
 
 /// About as many entries as one reply holds.
 const BATCH: usize = 200;
+/// `.` and `..` come first.
+const FIRST_POSITION: u64 = 2;
+/// A library's views come after any place, and within the 31 bits of a 32-bit program's offset.
+const FIRST_VIEW: u64 = (1 << 31) - 64;
 
-pub struct OpenDirectory {
-    /// As of the first call, so that changes meanwhile skip or repeat nothing.
-    names: Vec<Box<[u8]>>,
-    next: usize,
-    /// The entries from `next` on, looked up ahead of time.
-    ready: VecDeque<Result<Entry>>,
-    /// The one turn in which `ready` is still true.
-    ready_for: u64,
+/// What the kernel may do with a listing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Caching {
+    Never,
+    Afresh,
+    /// What it has is still right.
+    Keep,
 }
 
-impl Tree {
-    /// Returns the handle, and whether the kernel may cache the listing and keep what it has.
-    pub fn open_directory(&mut self, ino: Ino) -> Result<(HandleId, Option<bool>)> {
-        let cacheable = match self.nodes.get(ino)?.key {
-            _ if self.is_folder() => false,
-            Key::Library(_) => true,
-            _ => !self.options.writable,
-        };
-        let version = if cacheable { Some(self.shelf(Ino::ROOT)?.version) } else { None };
-        let unchanged = std::mem::replace(&mut self.nodes.get_mut(ino)?.kernel.listed, version) == version;
-        Ok((self.fresh_handle(), cacheable.then_some(unchanged)))
-    }
+type Name = Box<[u8]>;
 
-    pub fn close_directory(&mut self, handle: HandleId) {
-        if let Some(mut directory) = self.directories.remove(&handle) {
-            self.discard_ready(&mut directory);
-        }
-    }
+struct OpenDirectory {
+    ino: Ino,
+    /// For a view or a folder: the names as of the first call, so that none is skipped or repeated.
+    names: Option<Vec<Name>>,
+    /// For a library: where its files ended when it was last opened, by anyone. A program that
+    /// makes a file for each one that it is shown would otherwise never finish.
+    end: Option<End>,
+}
 
-    fn names(&mut self, ino: Ino) -> Result<Vec<Box<[u8]>>> {
-        let mut names: Vec<Box<[u8]>> = vec![b"."[..].into(), b".."[..].into()];
-        match &self.nodes.get(ino)?.key {
-            Key::Library(_) => {
-                let shelf = self.shelf(ino)?;
-                names.extend(shelf.listing.iter().map(|(_, file)| file.name.as_bytes().into()));
-                names.extend(
-                    crate::format::View::all_of(&*shelf.library.format).map(|view| view.name().as_bytes().into()),
-                );
-            }
-            Key::View(library, view) => {
-                let (library, directory) = (*library, view.0.clone());
-                names.extend(self.viewer(library)?.list(&directory)?.into_iter().map(Box::from));
-            }
-            Key::Host(host) => names.extend(host.list()?),
-            Key::File(..) => return Err(not_a_directory()),
-        }
-        Ok(names)
-    }
+#[derive(Clone, Copy)]
+struct End {
+    place: Place,
+    /// Reading the library again may move files beyond that place.
+    readings: u64,
+}
 
-    fn discard_ready(&mut self, directory: &mut OpenDirectory) {
-        directory.ready.drain(..).flatten().for_each(|entry| self.forget(entry.attributes.ino, 1));
-    }
+/// A listed name and its position.
+struct Listed(u64, Name, Result<Entry>);
 
-    /// `.` and `..`, which the kernel does not count as looked up.
-    fn dot_entry(&mut self, ino: Ino, position: usize) -> Result<Entry> {
-        let shown = if position == 0 { ino } else { self.nodes.get(ino)?.parent };
-        Ok(Entry { attributes: Attributes { ino: shown, ..self.attributes(ino)? }, name_valid_for: Duration::ZERO })
-    }
+/// The next entries of a listing, looked up ahead of time.
+struct Ahead {
+    handle: HandleId,
+    offset: u64,
+    entries: VecDeque<Listed>,
+    /// The one turn in which these are still true.
+    turn: u64,
+}
 
-    /// Offers entries from `offset` on, each with the offset of the next, until `take` declines.
-    pub fn read_directory(
-        &mut self,
-        ino: Ino,
-        handle: HandleId,
-        offset: u64,
-        mut take: impl FnMut(&[u8], &Entry, u64) -> bool,
-    ) -> Result<()> {
-        if offset == 0 {
-            self.close_directory(handle);
-        }
-        let mut directory = match self.directories.remove(&handle) {
-            Some(directory) => directory,
-            None => OpenDirectory { names: self.names(ino)?, next: 0, ready: VecDeque::new(), ready_for: 0 },
-        };
-        let offset = usize::try_from(offset).unwrap_or(usize::MAX);
-        if (directory.next, directory.ready_for) != (offset, self.turn) {
-            self.discard_ready(&mut directory);
-        }
-        directory.next = offset;
-        while let Some(name) = directory.names.get(directory.next) {
-            let entry = match directory.next {
-                position @ (0 | 1) => self.dot_entry(ino, position),
-                _ => directory.ready.pop_front().unwrap_or_else(|| self.lookup(ino, name)),
-            };
-            // What has gone since is left out.
-            if entry.as_ref().is_ok_and(|entry| !take(name, entry, directory.next as u64 + 1)) {
-                if directory.next > 1 {
-                    directory.ready.push_front(entry);
+#[derive(Default)]
+pub struct OpenDirectories {
+    directories: HashMap<HandleId, OpenDirectory>,
+    last_handle: u64,
+    ahead: Option<Ahead>,
+}
+
+fn discard(namespace: &mut Namespace, entries: VecDeque<Listed>) {
+    for entry in entries.into_iter().filter_map(|Listed(_, _, entry)| entry.ok()) {
+        namespace.forget(entry.attributes.ino, 1);
+    }
+}
+
+/// `.` and `..`, which the kernel does not count as looked up.
+fn dot_entry(namespace: &mut Namespace, ino: Ino, position: u64) -> Result<Entry> {
+    let shown = if position == 0 { ino } else { namespace.nodes().parent(ino)? };
+    Ok(Entry { attributes: Attributes { ino: shown, ..namespace.attributes(ino)? }, name_valid_for: Duration::ZERO })
+}
+
+impl OpenDirectory {
+    /// Some of the names from a position on, each with its own position.
+    fn names_from(&mut self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
+        let index = position - FIRST_POSITION;
+        if self.names.is_none() {
+            self.names = Some(match namespace.key(self.ino)? {
+                Key::Library(_) => return self.library_names_from(namespace, position),
+                Key::View(library, view) => {
+                    let (library, directory) = (*library, view.0.clone());
+                    namespace.viewer(library)?.list(&directory)?.into_iter().map(Box::from).collect()
                 }
-                break;
-            }
-            directory.next += 1;
+                Key::Host(host) => host.list()?,
+                Key::File(..) => return Err(not_a_directory()),
+            });
         }
-        self.directories.insert(handle, directory);
+        let rest = self.names.as_ref().and_then(|names| names.get(usize::try_from(index).ok()?..)).unwrap_or_default();
+        Ok((position..).zip(rest.iter().take(BATCH).cloned()).collect())
+    }
+
+    fn library_names_from(&self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
+        let shelf = namespace.shelf(self.ino)?;
+        let start = Place(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
+        let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.place);
+        let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.place < end);
+        let files = files.map(|file| (FIRST_POSITION + u64::from(file.place.0), file.name.as_bytes().into()));
+        let views =
+            (FIRST_VIEW..).zip(View::all_of(&*shelf.library().format).map(|view| view.name().as_bytes().into()));
+        Ok(files.chain(views.filter(|(at, _)| *at >= position)).take(BATCH).collect())
+    }
+}
+
+impl OpenDirectories {
+    pub fn open(&mut self, namespace: &mut Namespace, ino: Ino) -> Result<(HandleId, Caching)> {
+        let is_library = matches!(namespace.key(ino)?, Key::Library(_));
+        let mut caching = Caching::Never;
+        if !namespace.is_folder() && (is_library || !namespace.options().is_writable()) {
+            let version = namespace.shelf(Ino::ROOT)?.version();
+            caching = if namespace.nodes().offer_listing(ino, version) { Caching::Keep } else { Caching::Afresh };
+        }
+        self.last_handle += 1;
+        let handle = HandleId(self.last_handle);
+        self.directories.insert(handle, OpenDirectory { ino, names: None, end: None });
+        if caching != Caching::Never && is_library {
+            self.mark_end(namespace, ino)?;
+        }
+        Ok((handle, caching))
+    }
+
+    /// All who list a library feed one cache in the kernel, so they must agree on the end.
+    fn mark_end(&mut self, namespace: &mut Namespace, library: Ino) -> Result<()> {
+        let shelf = namespace.shelf(library)?;
+        let end = Some(End { place: shelf.end(), readings: shelf.readings() });
+        self.directories.values_mut().filter(|directory| directory.ino == library).for_each(|open| open.end = end);
         Ok(())
     }
 
-    /// Looks up a library's next entries while the kernel takes in the last reply.
-    pub fn read_directory_ahead(&mut self, ino: Ino, handle: HandleId) {
-        let Some(mut directory) = self.directories.remove(&handle) else { return };
-        if directory.next > 1 && self.nodes.get(ino).is_ok_and(|node| matches!(node.key, Key::Library(_))) {
-            for name in directory.names.iter().skip(directory.next).take(BATCH).skip(directory.ready.len()) {
-                directory.ready.push_back(self.lookup(ino, name));
-            }
+    pub fn close(&mut self, namespace: &mut Namespace, handle: HandleId) {
+        self.directories.remove(&handle);
+        if let Some(ahead) = self.ahead.take_if(|ahead| ahead.handle == handle) {
+            discard(namespace, ahead.entries);
         }
-        directory.ready_for = self.turn + 1;
-        self.directories.insert(handle, directory);
+    }
+
+    /// Offers entries from `offset` on, each with the offset of the next, until `take` declines.
+    pub fn read(
+        &mut self,
+        namespace: &mut Namespace,
+        handle: HandleId,
+        mut offset: u64,
+        turn: u64,
+        mut take: impl FnMut(&[u8], &Entry, u64) -> bool,
+    ) -> Result<()> {
+        let mut ready = VecDeque::new();
+        match self.ahead.take() {
+            Some(ahead) if (ahead.handle, ahead.offset, ahead.turn) == (handle, offset, turn) => ready = ahead.entries,
+            Some(ahead) => discard(namespace, ahead.entries),
+            None => {}
+        }
+        let Some(ino) = self.directories.get(&handle).map(|directory| directory.ino) else { return Ok(()) };
+        if offset == 0 && matches!(namespace.key(ino)?, Key::Library(_)) {
+            self.mark_end(namespace, ino)?;
+        }
+        let Some(directory) = self.directories.get_mut(&handle) else { return Ok(()) };
+        if offset == 0 {
+            directory.names = None;
+        }
+        for (position, name) in [(0, "."), (1, "..")].into_iter().skip(offset.min(FIRST_POSITION) as usize) {
+            if dot_entry(namespace, ino, position).is_ok_and(|entry| !take(name.as_bytes(), &entry, position + 1)) {
+                return Ok(());
+            }
+            offset += 1;
+        }
+        let mut names = VecDeque::new();
+        loop {
+            if ready.is_empty() && names.is_empty() {
+                names = directory.names_from(namespace, offset)?.into();
+            }
+            let mut look_up = |(position, name): (u64, Name)| {
+                let entry = namespace.lookup(ino, &name);
+                Listed(position, name, entry)
+            };
+            let Some(listed) = ready.pop_front().or_else(|| names.pop_front().map(&mut look_up)) else { return Ok(()) };
+            // What has gone since is left out.
+            if listed.2.as_ref().is_ok_and(|entry| !take(&listed.1, entry, listed.0 + 1)) {
+                ready.push_front(listed);
+                self.ahead = Some(Ahead { handle, offset, entries: ready, turn: turn + 1 });
+                return Ok(());
+            }
+            offset = listed.0 + 1;
+        }
+    }
+
+    /// Looks up a library's next entries while the kernel takes in the last reply.
+    pub fn read_ahead(&mut self, namespace: &mut Namespace) {
+        let Some(ahead) = &mut self.ahead else { return };
+        let Some(directory) = self.directories.get_mut(&ahead.handle).filter(|open| open.names.is_none()) else {
+            return;
+        };
+        let next = ahead.entries.back().map_or(ahead.offset, |last| last.0 + 1);
+        let names = directory.names_from(namespace, next).unwrap_or_default();
+        for (position, name) in names.into_iter().take(BATCH.saturating_sub(ahead.entries.len())) {
+            let entry = namespace.lookup(directory.ino, &name);
+            ahead.entries.push_back(Listed(position, name, entry));
+        }
     }
 }

@@ -1,127 +1,63 @@
 //! The filesystem without FUSE: inodes, names, open files and views.
 //!
-//! Nothing here asks which format a library has; [`crate::format::Format`] says what it takes.
+//! [`Tree`] only hands each call to the part that answers it. Nothing here asks which format a
+//! library has; [`crate::format::Format`] says what it takes and offers.
 
+mod attributes;
 mod change;
 mod directory;
 mod files;
-mod folder;
+mod host;
 mod libraries;
-mod lookup;
-mod names;
+mod namespace;
 mod nodes;
+mod options;
+mod prefetch;
+mod refusal;
 mod report;
-pub mod shelf;
 mod view;
 
-use crate::error::Result;
-use crate::format::Member;
-pub use files::{Access, HandleId};
-use foldhash::HashMap;
-pub use nodes::Ino;
-use nodes::{Key, Nodes};
-use shelf::Shelf;
+use crate::error::{Error, Result};
+use crate::shelf::{Access, Creation, HandleId, SaveMode, Shelf};
+use crate::store::Rescue;
+pub use attributes::{Attributes, Entry};
+pub use change::IfTaken;
+pub use directory::Caching;
+use directory::OpenDirectories;
+use files::OpenFiles;
+pub use files::{Opened, Write};
+use namespace::{Namespace, RECHECK};
+pub use nodes::{Ino, Notice};
+pub use options::Options;
+use report::Farewell;
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, SystemTime};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum SaveMode {
-    /// Before the call that made the change returns.
-    #[default]
-    Close,
-    /// Shortly after.
-    Idle,
-}
-
-#[derive(Clone, Default)]
-pub struct Options {
-    pub writable: bool,
-    /// Why the mount is not writable.
-    pub read_only_reason: String,
-    pub save: SaveMode,
-    pub demangle: bool,
-    pub mount_point: PathBuf,
-}
-
-pub struct Attributes {
-    pub ino: Ino,
-    /// The type and the permissions, as in `st_mode`, before the mount's umask.
-    pub mode: u32,
-    pub size: u64,
-    pub modified: SystemTime,
-    pub links: u32,
-    /// The owner and group of what passes through from a folder, whose mode is final too.
-    pub owner: Option<(u32, u32)>,
-    /// How long the kernel may keep these.
-    pub valid_for: Duration,
-}
-
-/// The answer to a lookup. The kernel must [`Tree::forget`] each one.
-pub struct Entry {
-    pub attributes: Attributes,
-    pub name_valid_for: Duration,
-}
-
-/// Something for the kernel to hear besides the reply.
-pub enum Notice {
-    /// This name in this directory no longer leads where it did.
-    Name(Ino, Box<[u8]>),
-    /// Some cached name is wrong, and must not be used once the reply has arrived.
-    AllNames,
-    Content(Ino),
-    /// Content that is likely to be read next.
-    Prefetch(Vec<(Ino, Arc<Member>)>),
-}
 
 pub struct Tree {
     source: PathBuf,
-    options: Options,
-    nodes: Nodes,
-    libraries: libraries::Libraries,
-    expansions: view::Expansions,
-    files: HashMap<HandleId, files::OpenFile>,
-    directories: HashMap<HandleId, directory::OpenDirectory>,
-    next_handle: u64,
-    /// The member that was read last, by which a run through a library is recognised.
-    last_read: Option<(Ino, std::time::Instant)>,
-    last_removal: Option<change::Removal>,
-    rescue: crate::store::Rescue,
+    namespace: Namespace,
+    files: OpenFiles,
+    directories: OpenDirectories,
+    rescue: Rescue,
     /// Counts the times that the tree has been entered, by any thread.
-    pub turn: u64,
-    pub notices: Vec<Notice>,
+    turn: u64,
 }
 
 impl Tree {
-    fn new(source: &Path, root: Key, options: Options) -> Self {
-        Tree {
-            source: source.to_owned(),
-            options,
-            nodes: Nodes::with_root(root),
-            libraries: Default::default(),
-            expansions: Default::default(),
-            files: HashMap::default(),
-            directories: HashMap::default(),
-            next_handle: 0,
-            last_read: None,
-            last_removal: None,
-            rescue: crate::store::Rescue::new(),
-            turn: 0,
-            notices: Vec::new(),
-        }
+    fn new(source: PathBuf, namespace: Namespace) -> Self {
+        let (files, directories) = Default::default();
+        Tree { source, namespace, files, directories, rescue: Rescue::new(), turn: 0 }
     }
 
     pub fn of_library(shelf: Shelf, options: Options) -> Self {
-        let path = shelf.store.path();
-        let mut tree = Tree::new(path, Key::Library(path.into()), options);
-        tree.adopt_library(Ino::ROOT, shelf);
-        tree
+        Tree::new(shelf.store().path().to_owned(), Namespace::of_library(shelf, options))
     }
 
     /// `folder` has no symbolic link in it.
     pub fn of_folder(folder: &Path, options: Options) -> Result<Self> {
         std::fs::read_dir(folder)?;
-        Ok(Tree::new(folder, Key::Host(Box::new(folder::Host::directory(folder))), options))
+        Ok(Tree::new(folder.to_owned(), Namespace::of_folder(folder, options)))
     }
 
     /// The library or folder that is mounted.
@@ -130,21 +66,127 @@ impl Tree {
     }
 
     pub fn is_writable(&self) -> bool {
-        self.options.writable
+        self.namespace.options().is_writable()
     }
 
-    fn is_folder(&self) -> bool {
-        self.nodes.get(Ino::ROOT).is_ok_and(|root| matches!(root.key, Key::Host(_)))
+    /// To be called after each use. Returns what the kernel must hear.
+    pub fn end_turn(&mut self) -> Vec<Notice> {
+        self.turn += 1;
+        self.namespace.nodes().take_notices()
     }
 
-    /// How long the kernel may keep what does not change through the mount. One library is
-    /// watched, and the kernel told. A folder's thousands are looked at when it asks again.
-    fn long(&self) -> Duration {
-        if self.is_folder() { Duration::from_millis(600) } else { Duration::from_secs(86_400) }
+    /// To be called every [`Tree::tick_interval`].
+    pub fn tick(&mut self) {
+        self.namespace.tick();
     }
 
-    fn fresh_handle(&mut self) -> HandleId {
-        self.next_handle += 1;
-        HandleId(self.next_handle)
+    pub fn tick_interval(&self) -> Duration {
+        if self.namespace.options().shelf.save == SaveMode::Idle { Duration::from_millis(25) } else { RECHECK }
+    }
+
+    pub fn save_all(&mut self) -> Result<()> {
+        self.namespace.save_all(None)
+    }
+
+    pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
+        self.namespace.lookup(parent, name)
+    }
+
+    pub fn forget(&mut self, ino: Ino, lookups: u64) {
+        self.namespace.forget(ino, lookups);
+    }
+
+    pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
+        self.namespace.attributes(ino)
+    }
+
+    pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
+        self.namespace.read_link(ino)
+    }
+
+    /// Why a directory, a link or the like cannot be made or removed here.
+    pub fn refuse(&self, parent: Ino, name: &[u8]) -> Error {
+        refusal::of_entry(&self.namespace, parent, name)
+    }
+
+    pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Result<()> {
+        change::unlink(&mut self.namespace, parent, name)
+    }
+
+    pub fn rename(&mut self, from: (Ino, &[u8]), to: (Ino, &[u8]), if_taken: IfTaken) -> Result<()> {
+        change::rename(&mut self.namespace, from, to, if_taken)
+    }
+
+    pub fn set_size_and_time(
+        &mut self,
+        ino: Ino,
+        handle: Option<HandleId>,
+        size: Option<u64>,
+        modified: Option<SystemTime>,
+    ) -> Result<Attributes> {
+        change::set_size_and_time(&mut self.namespace, ino, handle, size, modified)?;
+        self.attributes(ino)
+    }
+
+    pub fn create(&mut self, parent: Ino, name: &[u8], creation: Creation, caller: u32) -> Result<(Entry, HandleId)> {
+        self.files.create(&mut self.namespace, parent, name, creation, caller)
+    }
+
+    pub fn open(&mut self, ino: Ino, access: Access, caller: u32) -> Result<Opened> {
+        self.files.open(&mut self.namespace, ino, access, caller)
+    }
+
+    pub fn read(&mut self, ino: Ino, handle: HandleId, offset: u64, length: usize) -> Result<Cow<'_, [u8]>> {
+        self.files.read(&mut self.namespace, ino, handle, offset, length)
+    }
+
+    pub fn write(&mut self, ino: Ino, handle: HandleId, write: Write, data: &[u8]) -> Result<()> {
+        self.files.write(&mut self.namespace, ino, handle, write, data)
+    }
+
+    pub fn flush(&mut self, handle: HandleId, is_still_open: impl FnOnce(u32) -> bool) -> Result<()> {
+        self.files.flush(&mut self.namespace, handle, is_still_open)
+    }
+
+    pub fn sync(&mut self, handle: HandleId) -> Result<()> {
+        self.files.sync(&mut self.namespace, handle)
+    }
+
+    pub fn release(&mut self, handle: HandleId) {
+        self.files.release(&mut self.namespace, handle);
+    }
+
+    pub fn has_open_files(&self) -> bool {
+        !self.files.is_empty()
+    }
+
+    pub fn open_directory(&mut self, ino: Ino) -> Result<(HandleId, Caching)> {
+        self.directories.open(&mut self.namespace, ino)
+    }
+
+    /// Offers entries from `offset` on, each with the offset of the next, until `take` declines.
+    pub fn read_directory(
+        &mut self,
+        handle: HandleId,
+        offset: u64,
+        take: impl FnMut(&[u8], &Entry, u64) -> bool,
+    ) -> Result<()> {
+        self.directories.read(&mut self.namespace, handle, offset, self.turn, take)
+    }
+
+    pub fn read_directory_ahead(&mut self) {
+        self.directories.read_ahead(&mut self.namespace);
+    }
+
+    pub fn close_directory(&mut self, handle: HandleId) {
+        self.directories.close(&mut self.namespace, handle);
+    }
+
+    pub fn status(&mut self) -> Vec<(&'static str, String)> {
+        report::status(&mut self.namespace, &self.source)
+    }
+
+    pub fn farewell(&mut self) -> Farewell {
+        report::farewell(&mut self.namespace, &mut self.rescue)
     }
 }

@@ -1,8 +1,12 @@
 //! What a mount says about itself: its status, and what became of its data at the end.
 
+use super::namespace::Namespace;
 use super::nodes::Ino;
-use super::{SaveMode, Tree};
 use crate::escape;
+use crate::shelf::{Belief, SaveMode};
+use crate::store::Rescue;
+use std::path::Path;
+use std::time::Duration;
 
 /// The outcome of saving everything before an unmount.
 #[derive(Default)]
@@ -14,62 +18,59 @@ pub struct Farewell {
     pub at_risk: bool,
 }
 
-impl Tree {
-    /// Label and value of each line of `status`.
-    pub fn status(&mut self) -> Vec<(&'static str, String)> {
-        let source = escape::path(&self.source).into_owned();
-        let (is_folder, writable) = (self.is_folder(), self.options.writable);
-        let mut access = if writable { Ok(()) } else { Err(self.options.read_only_reason.clone()) };
-        let mut lines = vec![(if is_folder { "folder" } else { "library" }, source)];
-        if is_folder {
-            lines.push(("open libraries", self.libraries.open.len().to_string()));
-        } else if let Ok(shelf) = self.current_shelf(Ino::ROOT) {
-            lines.push(("format", shelf.library.format.rules().format.into()));
-            lines.push(("members", shelf.library.totals().members.to_string()));
-            access = access.and_then(|()| shelf.claim().map_err(|error| error.to_string()));
-        }
-        let save = if self.options.save == SaveMode::Close { "close" } else { "idle" };
-        lines.push((
-            "access",
-            access.map_or_else(|why| format!("read-only: {why}"), |()| format!("writable, save={save}")),
-        ));
-        lines.push(("inodes", self.nodes.iter().len().to_string()));
-        let before = lines.len();
-        for (_, open) in &self.libraries.open {
-            let prefix = if is_folder { open.shelf.label() + "/" } else { String::new() };
-            lines.extend(open.shelf.unsaved_files().into_iter().map(|file| ("unsaved", format!("{prefix}{file}"))));
-        }
-        if lines.len() == before {
-            lines.push(("unsaved", "nothing".into()));
-        }
-        lines
+/// Label and value of each line of `status`.
+pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, String)> {
+    let is_folder = namespace.is_folder();
+    let mut read_only = namespace.options().read_only.clone();
+    let mut lines = vec![(if is_folder { "folder" } else { "library" }, escape::path(source).into_owned())];
+    if is_folder {
+        lines.push(("open libraries", namespace.open_libraries().len().to_string()));
+    } else {
+        let claimed = namespace.edit(Ino::ROOT, Duration::ZERO, |shelf| {
+            lines.push(("format", shelf.library().format.rules().format.into()));
+            lines.push(("members", shelf.library().totals().members.to_string()));
+            if read_only.is_none() { shelf.claim() } else { Ok(()) }
+        });
+        read_only = read_only.or(claimed.err().map(|error| error.to_string()));
     }
+    let save = if namespace.options().shelf.save == SaveMode::Close { "close" } else { "idle" };
+    lines.push((
+        "access",
+        read_only.map_or_else(|| format!("writable, save={save}"), |why| format!("read-only: {why}")),
+    ));
+    lines.push(("inodes", namespace.nodes().count().to_string()));
+    let before = lines.len();
+    for (_, shelf) in namespace.open_libraries() {
+        let prefix = if is_folder { shelf.label() + "/" } else { String::new() };
+        lines.extend(shelf.unsaved_files().into_iter().map(|file| ("unsaved", format!("{prefix}{file}"))));
+    }
+    if lines.len() == before {
+        lines.push(("unsaved", "nothing".into()));
+    }
+    lines
+}
 
-    pub fn has_open_files(&self) -> bool {
-        !self.files.is_empty()
+/// Saves everything, and copies what is in no library to the user's state directory.
+/// The mount works on afterwards, and calling this again copies nothing twice.
+pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
+    let mut farewell = Farewell::default();
+    if let Err(error) = namespace.save_all(None) {
+        farewell.messages.push(format!("not saved: {error}"));
+        farewell.incomplete = true;
     }
-
-    /// Saves everything, and copies what is in no library to the user's state directory.
-    /// The mount works on afterwards, and calling this again copies nothing twice.
-    pub fn farewell(&mut self) -> Farewell {
-        let mut farewell = Farewell::default();
-        if let Err(error) = self.save_all(None) {
-            farewell.messages.push(format!("not saved: {error}"));
-            farewell.incomplete = true;
+    for (_, shelf) in namespace.open_libraries() {
+        for left in shelf.leftovers() {
+            let outcome = match left.content.map(|content| rescue.keep(shelf.store().path(), &left.name, &content)) {
+                Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),
+                Some(Err(error)) => {
+                    farewell.at_risk = true;
+                    format!("; it could not be rescued to the state directory: {error}")
+                }
+                None => String::new(),
+            };
+            farewell.incomplete |= left.belief == Belief::Stored;
+            farewell.messages.push(format!("{}: {}{outcome}", left.name, left.reason));
         }
-        for (_, open) in &self.libraries.open {
-            for left in open.shelf.leftovers() {
-                let outcome = match self.rescue.keep(open.shelf.store.path(), &left.name, &left.content) {
-                    Ok(path) => format!("rescued to {}", escape::path(&path)),
-                    Err(error) => {
-                        farewell.at_risk = true;
-                        format!("it could not be rescued to the state directory: {error}")
-                    }
-                };
-                farewell.incomplete |= left.promised;
-                farewell.messages.push(format!("{}: {}; {outcome}", left.name, left.reason));
-            }
-        }
-        farewell
     }
+    farewell
 }

@@ -59,7 +59,7 @@ fn the_view_follows_edits_and_its_names_stay_put() {
     assert_eq!(sandbox.read("mnt/expanded/MENU.HLP"), b"first");
     sandbox.put("mnt/MENU.HZP", &crunched(b"MENU.HLP", b"other"));
     sandbox.put("mnt/MENU.HLP", b"plain");
-    assert_eq!(sandbox.sh("cat mnt/expanded/MENU.HLP mnt/expanded/MENU~2.HLP"), "otherplain");
+    assert_eq!(sandbox.sh("cat mnt/expanded/MENU.HLP mnt/expanded/MENU~2.HLP"), "plainother");
     sandbox.remount("lib/x.lbr");
     assert_eq!(
         sandbox.sh("cat mnt/expanded/MENU.HLP mnt/expanded/MENU~2.HLP; rm mnt/MENU.HLP; ls mnt/expanded"),

@@ -1,5 +1,7 @@
 //! Everyday programs succeed silently, and the file on disk has the right bytes.
 
+mod temporary;
+
 use crate::support::*;
 
 #[test]
@@ -152,9 +154,9 @@ fn a_member_that_made_way_for_refused_content_comes_back() {
 }
 
 #[test]
-fn a_member_that_another_program_removed_stays_removed() {
+fn a_removal_is_final_once_a_moment_has_passed() {
     let sandbox = Kind::Omf.mounted(2, "");
-    sandbox.expect("echo notes > notes; rm mnt/m1.obj; cp notes mnt/m1.obj", 1, "Invalid argument");
+    sandbox.expect("echo notes > notes; rm mnt/m1.obj; sleep 2.1; cp notes mnt/m1.obj", 1, "Invalid argument");
     sandbox.unmount();
     assert_eq!(Kind::Omf.on_disk(&sandbox), Kind::Omf.members(1));
 }

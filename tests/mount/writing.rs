@@ -1,5 +1,10 @@
 //! Handles, scratch names, aliases and deferred saving.
 
+mod conflicts;
+mod listing;
+mod replacing;
+mod twins;
+
 use crate::support::*;
 use std::fs::{self, File};
 use std::io::{Read, Write};

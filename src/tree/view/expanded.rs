@@ -5,8 +5,8 @@ use crate::codec;
 use crate::error::{ErrorKind, Result, contain};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
-use crate::tree::names::Namer;
-use crate::tree::shelf::FileId;
+use crate::shelf::FileId;
+use crate::shelf::Namer;
 use bytes::Bytes;
 use foldhash::HashMap;
 use lru::LruCache;
@@ -79,14 +79,18 @@ fn origin(member: &Member) -> (Vec<u8>, Option<SystemTime>) {
     (origin.map(|origin| origin.name).filter(|name| !name.is_empty()).unwrap_or_else(|| member.name.to_vec()), modified)
 }
 
-/// Names the entries that have none. A member that is not compressed has first claim to its own.
+/// Names the entries that have none, or one that is taken. A member that is not compressed has
+/// first claim to its own name, even against one that had it before.
 fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
     let mut namer = Namer::default();
-    let mut unnamed: Vec<usize> =
-        (0..entries.len()).filter(|&at| entries[at].name.is_empty() || !namer.reserve(&entries[at].name)).collect();
-    unnamed.sort_by_key(|&at| codec::is_compressed(&entries[at].member.stored));
-    for (&at, name) in unnamed.iter().zip(namer.assign(unnamed.iter().map(|&at| &originals[at][..]))) {
-        entries[at].name = name;
+    let (compressed, plain): (Vec<usize>, Vec<usize>) =
+        (0..entries.len()).partition(|&at| codec::is_compressed(&entries[at].member.stored));
+    for group in [plain, compressed] {
+        let unnamed: Vec<usize> =
+            group.into_iter().filter(|&at| entries[at].name.is_empty() || !namer.reserve(&entries[at].name)).collect();
+        for (&at, name) in unnamed.iter().zip(namer.assign(unnamed.iter().map(|&at| &originals[at][..]))) {
+            entries[at].name = name;
+        }
     }
     entries.iter().enumerate().map(|(at, entry)| (entry.name.clone(), at)).collect()
 }
@@ -164,14 +168,14 @@ impl Expansions {
 impl Viewer<'_> {
     fn top_level(&mut self) -> Arc<Directory> {
         let (shelf, top) = (self.shelf, &mut self.views.expanded);
-        if let Some((_, directory)) = top.built.as_ref().filter(|(version, _)| *version == shelf.version) {
+        if let Some((_, directory)) = top.built.as_ref().filter(|(version, _)| *version == shelf.version()) {
             return directory.clone();
         }
         let (mut ids, mut entries, mut originals) = (Vec::new(), Vec::new(), Vec::new());
-        for (id, file, member) in shelf.listing.iter().filter_map(|(id, file)| Some((id, file, shelf.member(id)?))) {
+        for (id, file, member) in shelf.members() {
             let (original, modified) = origin(member);
             let name = top.names.remove(&id).filter(|(earlier, _)| *earlier == original).unwrap_or_default().1;
-            let version = combine(shelf.identity, (id, file.revision));
+            let version = combine(shelf.identity(), (id, file.revision));
             entries.push(Entry { name, member: member.clone(), modified: modified.unwrap_or(file.undated), version });
             ids.push(id);
             originals.push(original);
@@ -179,7 +183,7 @@ impl Viewer<'_> {
         let positions = name_entries(&mut entries, &originals);
         top.names =
             ids.into_iter().zip(originals.into_iter().zip(entries.iter().map(|entry| entry.name.clone()))).collect();
-        top.built.insert((shelf.version, Arc::new(Directory { entries, positions, format: None }))).1.clone()
+        top.built.insert((shelf.version(), Arc::new(Directory { entries, positions, format: None }))).1.clone()
     }
 
     fn directory(&mut self, path: &[&str]) -> Result<Arc<Directory>> {
@@ -195,7 +199,7 @@ impl Viewer<'_> {
 
     /// A compressed member has a checksum of its own, which decoding verifies.
     fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
-        let format = directory.format.as_ref().unwrap_or(&self.shelf.library.format);
+        let format = directory.format.as_ref().unwrap_or(&self.shelf.library().format);
         match format.as_packed() {
             Some(packed) if !codec::is_compressed(&entry.member.stored) => packed.verify(&entry.member),
             _ => Ok(()),

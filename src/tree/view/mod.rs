@@ -5,10 +5,10 @@ mod expanded;
 mod spelling;
 mod symbols;
 
-use super::shelf::Shelf;
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
+use crate::shelf::Shelf;
 use bytes::Bytes;
 pub use expanded::Expansions;
 use std::time::SystemTime;
@@ -34,9 +34,9 @@ pub struct Views {
 
 /// The views of one library, ready to answer.
 pub struct Viewer<'a> {
-    pub shelf: &'a Shelf,
-    pub views: &'a mut Views,
-    pub expansions: &'a mut Expansions,
+    shelf: &'a Shelf,
+    views: &'a mut Views,
+    expansions: &'a mut Expansions,
 }
 
 pub fn absent() -> Error {
@@ -49,11 +49,15 @@ impl Views {
     }
 }
 
-impl Viewer<'_> {
+impl<'a> Viewer<'a> {
+    pub fn new(shelf: &'a Shelf, views: &'a mut Views, expansions: &'a mut Expansions) -> Self {
+        Viewer { shelf, views, expansions }
+    }
+
     /// The view that a path starts with, and the rest of the path.
     fn split<'p>(&self, path: &'p str) -> Result<(View, Vec<&'p str>)> {
         let mut names = path.split('/');
-        let view = View::named(&*self.shelf.library.format, names.next().unwrap_or_default().as_bytes());
+        let view = View::named(&*self.shelf.library().format, names.next().unwrap_or_default().as_bytes());
         Ok((view.ok_or_else(absent)?, names.collect()))
     }
 
@@ -83,7 +87,7 @@ impl Viewer<'_> {
     }
 
     fn list_keys(&self) -> Result<Vec<Box<str>>> {
-        let library = &self.shelf.library;
+        let library = self.shelf.library();
         let mut names: Vec<Box<str>> = Vec::new();
         for member in library.members() {
             names.extend(
@@ -102,13 +106,13 @@ impl Viewer<'_> {
     }
 
     fn find_key(&self, name: &[u8]) -> Result<Item> {
-        let (library, key) = (&self.shelf.library, escape::stored_name(name));
+        let (library, key) = (self.shelf.library(), escape::stored_name(name));
         let mut found = false;
         for member in library.members() {
             found = found || library.format.as_keys().ok_or_else(absent)?.has_key(member, &key)?;
         }
         if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
-            return Ok(Item::File { size: 0, modified: self.shelf.modified, version: 0 });
+            return Ok(Item::File { size: 0, modified: self.shelf.modified(), version: 0 });
         }
         Err(absent())
     }

@@ -2,8 +2,8 @@
 
 use crate::demangle;
 use crate::escape;
-use crate::tree::names::Namer;
-use crate::tree::shelf::Shelf;
+use crate::shelf::Namer;
+use crate::shelf::Shelf;
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -32,8 +32,8 @@ impl Spelling {
     }
 
     fn name_all(&mut self, shelf: &Shelf) {
-        if self.learned.replace(shelf.version) != Some(shelf.version) {
-            for (symbol, _) in shelf.library.symbols().entries() {
+        if self.learned.replace(shelf.version()) != Some(shelf.version()) {
+            for (symbol, _) in shelf.library().symbols().entries() {
                 self.name(symbol);
             }
         }

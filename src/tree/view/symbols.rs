@@ -23,19 +23,19 @@ pub struct LastMember {
 impl Viewer<'_> {
     pub(super) fn list_symbols(&mut self) -> Vec<Box<str>> {
         self.views.spelling.learn(self.shelf);
-        let entries = self.shelf.library.symbols().entries().iter();
+        let entries = self.shelf.library().symbols().entries().iter();
         entries.map(|(symbol, _)| self.views.spelling.name(symbol)).collect()
     }
 
     pub(super) fn find_symbol(&mut self, name: &[u8]) -> Result<Item> {
-        let library = &self.shelf.library;
+        let library = self.shelf.library();
         self.views.spelling.learn(self.shelf);
         let place = library.find_symbol(&self.views.spelling.symbol(self.shelf, name)).ok_or_else(absent)?;
         Ok(Item::Link(format!("../{}", self.shelf.name_at(place).ok_or_else(absent)?).into()))
     }
 
     fn member_named(&self, name: &[u8]) -> Result<&Arc<Member>> {
-        let (id, _) = self.shelf.listing.find(name).ok_or_else(absent)?;
+        let id = self.shelf.find(name).ok_or_else(absent)?;
         self.shelf.member(id).ok_or_else(absent)
     }
 
@@ -44,7 +44,7 @@ impl Viewer<'_> {
         let last = &self.views.xref;
         if last.defines != defines || !last.member.as_ref().is_some_and(|last| Arc::ptr_eq(last, &member)) {
             self.views.spelling.learn(self.shelf);
-            let references = self.shelf.library.format.as_symbols().ok_or_else(absent)?.references(&member);
+            let references = self.shelf.library().format.as_symbols().ok_or_else(absent)?.references(&member);
             let symbols: Vec<&Bytes> = match defines {
                 true => references.defines.iter().collect(),
                 false => references.needs.iter().chain(&references.weak_needs).collect(),
@@ -65,22 +65,20 @@ impl Viewer<'_> {
 
     pub(super) fn list_xref(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {
         Ok(match *path {
-            [] => {
-                let members = self.shelf.listing.iter().filter(|&(id, _)| self.shelf.member(id).is_some());
-                members.map(|(_, file)| file.name.clone()).collect()
-            }
+            [] => self.shelf.members().map(|(_, file, _)| file.name.clone()).collect(),
             [member] => self.member_named(member.as_bytes()).map(|_| vec![DEFINES.into(), NEEDS.into()])?,
             [member, side, ..] => self.references(member, side)?.names.clone(),
         })
     }
 
     pub(super) fn find_xref(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
-        let ignore_case = self.shelf.library.format.rules().symbols_ignore_case;
+        let ignore_case = self.shelf.library().format.rules().symbols_ignore_case;
         match *path {
             [] => self.member_named(name).map(|_| Item::Directory),
             [_] if name == DEFINES.as_bytes() || name == NEEDS.as_bytes() => Ok(Item::Directory),
             [member, side] => {
-                let member = self.shelf.listing.find(member.as_bytes()).ok_or_else(absent)?.1.name.clone();
+                let member = self.shelf.find(member.as_bytes()).and_then(|id| self.shelf.file(id));
+                let member = member.ok_or_else(absent)?.name.clone();
                 let last = self.references(&member, side)?;
                 let exact = last.positions.get(name).or_else(|| last.positions.get(escape::file_name(name).as_bytes()));
                 let in_any_case =

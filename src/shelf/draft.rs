@@ -1,8 +1,7 @@
-//! Content that a file has outside the library: while it is written, or as a scratch file, or
-//! after it has lost its name.
+//! Content that a file has outside the library.
 
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::format::{Member, Place};
+use crate::format::Member;
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -14,38 +13,34 @@ static UNSAVED: AtomicUsize = AtomicUsize::new(0);
 
 pub struct Draft {
     /// The content until the first change.
-    pub unchanged: Option<Arc<Member>>,
+    unchanged: Option<Arc<Member>>,
     bytes: Vec<u8>,
-    pub modified: SystemTime,
-    /// Whether the library has yet to get this content.
-    pub pending: bool,
-    /// Whether the content builds on the member's, rather than replacing all of it.
-    pub derived: bool,
-    /// Why the last attempt to store the content failed. More writes may mend that.
-    pub rejected: Option<Error>,
-    /// Why a write failed. The content has a gap, and is never stored.
-    pub broken: Option<Error>,
-    /// The member that the writer removed to make way for this file.
-    pub displaced: Option<(Place, Arc<Member>)>,
+    modified: SystemTime,
+    /// Why a write failed. Content with a gap is never stored.
+    gap: Option<Error>,
 }
 
 impl Draft {
-    pub fn new(unchanged: Option<Arc<Member>>, modified: SystemTime) -> Self {
-        let (derived, pending) = (unchanged.is_some(), unchanged.is_none());
-        Draft {
-            unchanged,
-            bytes: Vec::new(),
-            modified,
-            pending,
-            derived,
-            rejected: None,
-            broken: None,
-            displaced: None,
-        }
+    pub fn new(content: Option<Arc<Member>>, modified: SystemTime) -> Self {
+        Draft { unchanged: content, bytes: Vec::new(), modified, gap: None }
     }
 
     pub fn size(&self) -> u64 {
         self.unchanged.as_ref().map_or(self.bytes.len() as u64, |member| member.size())
+    }
+
+    pub fn modified(&self) -> SystemTime {
+        self.modified
+    }
+
+    pub fn set_modified(&mut self, modified: SystemTime) {
+        self.modified = modified;
+    }
+
+    /// The member that this still is, time and all.
+    pub fn as_member(&self) -> Option<&Arc<Member>> {
+        let is_whole = self.gap.is_none();
+        self.unchanged.as_ref().filter(|member| is_whole && member.modified.is_none_or(|time| time == self.modified))
     }
 
     pub fn read(&self, offset: u64, length: usize) -> Result<Cow<'_, [u8]>> {
@@ -60,8 +55,12 @@ impl Draft {
         self.read(0, usize::MAX)
     }
 
-    pub fn is_refused(&self) -> bool {
-        self.rejected.is_some() || self.broken.is_some()
+    pub fn check_whole(&self) -> Result<()> {
+        self.gap.clone().map_or(Ok(()), Err)
+    }
+
+    pub fn leave_gap(&mut self, why: Error) {
+        self.gap = Some(why);
     }
 
     pub fn resize(&mut self, size: u64) -> Result<()> {
@@ -81,15 +80,17 @@ impl Draft {
         self.bytes.resize(size, 0);
         UNSAVED.fetch_add(size.wrapping_sub(held), Ordering::Relaxed);
         if size == 0 {
-            (self.bytes, self.derived, self.broken) = (Vec::new(), false, None);
+            self.bytes = Vec::new();
+            self.gap = None;
         }
-        (self.unchanged, self.pending, self.rejected, self.modified) = (None, true, None, SystemTime::now());
+        self.unchanged = None;
+        self.modified = SystemTime::now();
         Ok(())
     }
 
     pub fn write(&mut self, offset: u64, data: &[u8]) -> Result<()> {
         if offset == 0 && self.size() == 0 {
-            self.broken = None;
+            self.gap = None;
         }
         self.resize(self.size().max(offset.saturating_add(data.len() as u64)))?;
         self.bytes[offset as usize..][..data.len()].copy_from_slice(data);

@@ -1,0 +1,78 @@
+//! Which members of a library that was read again are the ones that were there before.
+
+use crate::format::{Member, Place};
+use foldhash::HashMap;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+/// How many members of one name are compared with a newcomer.
+const SEARCH: usize = 64;
+
+pub struct Alignment {
+    /// For each member of the new file, its place.
+    pub places: Vec<Place>,
+    /// The new number of each old place.
+    pub moved: HashMap<Place, Place>,
+    /// The old places whose member is in the new file with the same content.
+    pub unchanged: BTreeSet<Place>,
+    pub next_place: Place,
+}
+
+/// Pairs members by name: first those with the same content, then the others in order.
+fn pair(before: &[(Place, Arc<Member>)], after: &[&Member]) -> (Vec<Option<Place>>, BTreeSet<Place>) {
+    let mut unpaired: HashMap<&[u8], VecDeque<&(Place, Arc<Member>)>> = HashMap::default();
+    for known in before {
+        unpaired.entry(&known.1.name).or_default().push_back(known);
+    }
+    let mut same = |member: &&Member| {
+        let namesakes = unpaired.get_mut(&member.name[..])?;
+        let at = namesakes.iter().take(SEARCH).position(|(_, old)| old.same_content(member))?;
+        namesakes.remove(at).map(|(place, _)| *place)
+    };
+    let mut pairs: Vec<Option<Place>> = after.iter().map(&mut same).collect();
+    let unchanged = pairs.iter().flatten().copied().collect();
+    for (pair, member) in pairs.iter_mut().zip(after).filter(|(pair, _)| pair.is_none()) {
+        *pair = unpaired.get_mut(&member.name[..]).and_then(VecDeque::pop_front).map(|(place, _)| *place);
+    }
+    (pairs, unchanged)
+}
+
+/// The new file's order stands. Each of the other places in use stays behind the member that it
+/// followed, or at the end. Places keep their numbers for as long as that order allows.
+pub fn align(
+    before: &[(Place, Arc<Member>)],
+    after: &[&Member],
+    in_use: impl Iterator<Item = Place>,
+    next_place: Place,
+) -> Alignment {
+    let (pairs, unchanged) = pair(before, after);
+    let paired: BTreeSet<Place> = pairs.iter().flatten().copied().collect();
+    let mut others: BTreeSet<Place> = in_use.chain(before.iter().map(|(place, _)| *place)).collect();
+    others.retain(|place| !paired.contains(place));
+
+    let mut aligned = Alignment { places: Vec::new(), moved: HashMap::default(), unchanged, next_place };
+    let mut last = None;
+    let mut number = |old: Option<Place>| {
+        let place = old.filter(|&old| Some(old) > last).unwrap_or_else(|| {
+            aligned.next_place.0 += 1;
+            Place(aligned.next_place.0 - 1)
+        });
+        last = Some(place);
+        aligned.moved.extend(old.map(|old| (old, place)));
+        place
+    };
+    let between = |start: Place, end: Option<&Place>| others.range(start..*end.unwrap_or(&start)).copied();
+    for place in between(Place(0), paired.first()) {
+        number(Some(place));
+    }
+    for old in pairs {
+        aligned.places.push(number(old));
+        for place in old.into_iter().flat_map(|old| between(old, paired.range(Place(old.0 + 1)..).next())) {
+            number(Some(place));
+        }
+    }
+    for &place in others.range(paired.last().copied().unwrap_or(Place(0))..) {
+        number(Some(place));
+    }
+    aligned
+}

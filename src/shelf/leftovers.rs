@@ -1,0 +1,49 @@
+//! What is in no library and must not just vanish.
+
+use super::listing::FileId;
+use bytes::Bytes;
+
+#[derive(Clone)]
+pub struct Leftover {
+    pub name: Box<str>,
+    /// `None` where the loss is of a removal, or the content can no longer be read.
+    pub content: Option<Bytes>,
+    pub reason: String,
+    pub belief: Belief,
+}
+
+/// What the program that made a change takes to have become of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Belief {
+    Stored,
+    /// It has been told of the failure, or never meant the content for the library.
+    NotStored,
+}
+
+#[derive(Default)]
+pub struct Leftovers(Vec<(Leftover, Option<FileId>)>);
+
+impl Leftovers {
+    /// `file` is where the content was being written, if its writer may yet learn of this.
+    pub fn keep(&mut self, leftover: Leftover, file: Option<FileId>) {
+        let is_repeat = |earlier: &Leftover| {
+            earlier.name == leftover.name && earlier.content == leftover.content && earlier.belief == leftover.belief
+        };
+        self.0.retain(|(earlier, _)| !is_repeat(earlier));
+        self.0.push((leftover, file));
+    }
+
+    pub fn writer_was_told(&mut self, file: FileId) {
+        for (leftover, _) in self.0.iter_mut().filter(|(_, other)| *other == Some(file)) {
+            leftover.belief = Belief::NotStored;
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Leftover> {
+        self.0.iter().map(|(leftover, _)| leftover)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}

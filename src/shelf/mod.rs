@@ -1,0 +1,357 @@
+//! One library being edited, as a directory of files without inodes.
+//!
+//! The library in memory holds only what has passed the format's checks. A file's other content
+//! is a draft, which becomes a member when it is committed. Each part below owns its state; the
+//! files `writing`, `naming`, `reload` and `report` hold the operations, which span the parts.
+
+mod align;
+mod draft;
+mod handles;
+mod ledger;
+mod leftovers;
+mod listing;
+#[cfg(test)]
+mod model;
+mod names;
+mod naming;
+mod reload;
+mod removals;
+mod report;
+mod scratch;
+mod state;
+mod vacancies;
+mod writing;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{Library, Member, Place, View};
+use crate::store::{Stamp, Store};
+use draft::Draft;
+use handles::Handles;
+pub use handles::{Access, HandleId};
+use ledger::Ledger;
+pub use ledger::SaveMode;
+use leftovers::Leftovers;
+pub use leftovers::{Belief, Leftover};
+use listing::Listing;
+pub use listing::{File, FileId};
+pub use names::Namer;
+use removals::Removals;
+pub use scratch::{Creation, patched_name};
+use state::States;
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+use vacancies::Vacancies;
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub save: SaveMode,
+}
+
+pub struct Shelf {
+    ledger: Ledger,
+    listing: Listing,
+    states: States,
+    handles: Handles,
+    vacancies: Vacancies,
+    removals: Removals,
+    leftovers: Leftovers,
+    events: Vec<Event>,
+    /// Counts changes to the names or the members.
+    version: u64,
+    /// When the last of those was.
+    modified: SystemTime,
+    /// Tells this library's files from those of another, or of an earlier file at its path.
+    identity: u64,
+}
+
+/// A change that the call under way does not itself reveal.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Event {
+    /// The file shows other bytes than were written: the last good ones, or the stored form.
+    Content(FileId),
+    /// The file has another time.
+    Time(FileId),
+    /// The file no longer has this name.
+    NameLost(FileId, Box<str>),
+    /// The library was read again.
+    Reloaded,
+}
+
+/// What `stat` shows of a file.
+pub struct Status {
+    pub size: u64,
+    pub modified: SystemTime,
+    pub has_name: bool,
+    /// Whether it is a member that nobody is changing.
+    pub is_stored: bool,
+}
+
+/// What must outlast closing a library for its files to be the same when it opens again.
+pub struct Remains {
+    stamp: Stamp,
+    identity: u64,
+    next_id: FileId,
+    edited: Option<Box<EditedNames>>,
+}
+
+/// What a fresh reading of an edited library would not give back.
+struct EditedNames {
+    listing: Listing,
+    vacancies: Vacancies,
+    places: Vec<Place>,
+    /// Of the members' names in order, which a format may store otherwise than it was given them.
+    order: u64,
+}
+
+impl Remains {
+    pub fn stamp(&self) -> Stamp {
+        self.stamp
+    }
+
+    pub fn keeps_names(&self) -> bool {
+        self.edited.is_some()
+    }
+}
+
+fn gone() -> Error {
+    ErrorKind::Stale.because("the file is no longer there")
+}
+
+fn hash(value: impl std::hash::Hash) -> u64 {
+    foldhash::fast::FixedState::default().hash_one(value)
+}
+
+fn order_of(library: &Library) -> u64 {
+    library.iter().fold(0, |order, (_, member)| hash((order, &member.name)))
+}
+
+/// Hands out the file names of members, which must not be those of views.
+fn namer_for(library: &Library) -> Namer {
+    let mut namer = Namer::default();
+    for view in View::all_of(&*library.format) {
+        namer.reserve(view.name());
+    }
+    namer
+}
+
+fn fresh_listing(library: &Library, first_id: FileId, undated: SystemTime) -> Listing {
+    let count = library.totals().members;
+    let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Place(count as u32));
+    let names = namer_for(library).assign(library.iter().map(|(_, member)| &member.name[..]));
+    for (name, (place, _)) in names.into_iter().zip(library.iter()) {
+        listing.add(name, place, undated);
+    }
+    listing
+}
+
+impl Shelf {
+    pub fn open(path: &Path, settings: &Settings, remains: Option<&mut Remains>) -> Result<Self> {
+        let (store, mut library) = Store::open(path)?;
+        let stamp = store.stamp();
+        let (mut identity, mut first_id, mut edited) = (hash((path, stamp)), FileId(0), None);
+        if let Some(remains) = remains {
+            first_id = remains.next_id;
+            if remains.stamp == stamp {
+                identity = remains.identity;
+                match remains.edited.take() {
+                    Some(names) => edited = Some(names).filter(|names| names.order == order_of(&library)),
+                    None => first_id = FileId(first_id.0.saturating_sub(library.totals().members as u32)),
+                }
+            }
+        }
+        let version = u64::from(edited.is_some());
+        let (listing, vacancies) = match edited {
+            Some(names) => {
+                library.restore_places(names.places);
+                (names.listing, names.vacancies)
+            }
+            None => (fresh_listing(&library, first_id, stamp.modified), Vacancies::default()),
+        };
+        Ok(Shelf {
+            ledger: Ledger::new(store, library, settings.save),
+            listing,
+            states: States::default(),
+            handles: Handles::default(),
+            vacancies,
+            removals: Removals::default(),
+            leftovers: Leftovers::default(),
+            events: Vec::new(),
+            version,
+            modified: stamp.modified,
+            identity,
+        })
+    }
+
+    /// Whether closing the library would lose something, or take it from a program that uses it.
+    pub fn is_busy(&self) -> bool {
+        let has_draft = self.states.iter().any(|(_, state)| !matches!(state, state::State::Unlinked(_)));
+        has_draft || !self.handles.is_empty() || self.has_unsaved() || !self.leftovers.is_empty()
+    }
+
+    pub fn close(self) -> Remains {
+        let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
+        let library = self.ledger.library();
+        let edited = (self.version > 0).then(|| {
+            let (places, order) = (library.iter().map(|(place, _)| place).collect(), order_of(library));
+            Box::new(EditedNames { listing: self.listing, vacancies: self.vacancies, places, order })
+        });
+        Remains { stamp, identity: self.identity, next_id, edited }
+    }
+
+    pub fn library(&self) -> &Library {
+        self.ledger.library()
+    }
+
+    pub fn store(&self) -> &Store {
+        self.ledger.store()
+    }
+
+    /// The library's path, fit for a message.
+    pub fn label(&self) -> String {
+        self.ledger.label()
+    }
+
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// How often the file has been read again.
+    pub fn readings(&self) -> u64 {
+        self.ledger.readings()
+    }
+
+    pub fn modified(&self) -> SystemTime {
+        self.modified
+    }
+
+    pub fn identity(&self) -> u64 {
+        self.identity
+    }
+
+    /// Roughly the memory that the open library takes.
+    pub fn weight(&self) -> usize {
+        let totals = self.library().totals();
+        totals.bytes.max(self.store().stamp().size as usize) + 1024 * totals.members
+    }
+
+    pub fn take_events(&mut self) -> Vec<Event> {
+        std::mem::take(&mut self.events)
+    }
+
+    /// Becomes the library's writer, or says why it cannot be written.
+    pub fn claim(&mut self) -> Result<()> {
+        self.ledger.claim()
+    }
+
+    pub fn has_unsaved(&self) -> bool {
+        self.ledger.has_unsaved()
+    }
+
+    pub fn save_is_due(&self) -> bool {
+        self.ledger.save_is_due()
+    }
+
+    /// Saves the changes that have been put off.
+    pub fn save(&mut self) -> Result<()> {
+        self.ledger.save()
+    }
+
+    pub fn file(&self, id: FileId) -> Option<&File> {
+        self.listing.get(id)
+    }
+
+    /// The files from a place on, in library order.
+    pub fn files_from(&self, place: Place) -> impl Iterator<Item = (FileId, &File)> {
+        self.listing.from(place)
+    }
+
+    /// The place that the next new file would get.
+    pub fn end(&self) -> Place {
+        self.listing.next_place()
+    }
+
+    /// The files that are members, in library order.
+    pub fn members(&self) -> impl Iterator<Item = (FileId, &File, &Arc<Member>)> {
+        self.listing.iter().filter_map(|(id, file)| Some((id, file, self.member(id)?)))
+    }
+
+    pub fn is_scratch(&self, id: FileId) -> bool {
+        self.states.is_scratch(id)
+    }
+
+    pub fn is_open(&self, id: FileId) -> bool {
+        self.handles.is_open(id)
+    }
+
+    /// The member that a file is, unless it is scratch or has yet to be stored.
+    pub fn member(&self, id: FileId) -> Option<&Arc<Member>> {
+        if self.is_scratch(id) { None } else { self.library().get(self.listing.get(id)?.place) }
+    }
+
+    /// The name that the member in a place goes by.
+    pub fn name_at(&self, place: Place) -> Option<&str> {
+        self.listing.at(place).map(|(_, file)| &*file.name)
+    }
+
+    pub fn status(&self, id: FileId) -> Result<Status> {
+        let file = self.listing.get(id);
+        if let Some(draft) = self.states.get(id).draft() {
+            let (size, modified) = (draft.size(), draft.modified());
+            return Ok(Status { size, modified, has_name: file.is_some(), is_stored: false });
+        }
+        let (file, member) = file.and_then(|file| Some((file, self.library().get(file.place)?))).ok_or_else(gone)?;
+        Ok(Status {
+            size: member.size(),
+            modified: member.modified.unwrap_or(file.undated),
+            has_name: true,
+            is_stored: true,
+        })
+    }
+
+    pub fn read(&self, id: FileId, offset: u64, length: usize) -> Result<Cow<'_, [u8]>> {
+        let content = match self.states.get(id).draft() {
+            Some(draft) => draft.read(offset, length),
+            None => self.member(id).ok_or_else(gone)?.read(offset, length),
+        };
+        content.map_err(|error| self.blame(id, error))
+    }
+
+    /// Drops the content of a file that has lost its name and that nobody can reach any more.
+    pub fn forget(&mut self, id: FileId) {
+        if !self.handles.is_open(id) {
+            self.states.discard(id);
+        }
+    }
+
+    /// Lets go of what was removed more than a moment ago.
+    pub fn expire(&mut self) {
+        while let Some(id) = self.removals.pop_expired() {
+            self.forget(id);
+        }
+    }
+
+    /// A draft of what the library has for a file.
+    fn stored_draft(&self, file: &File) -> Draft {
+        draft_of(self.library().get(file.place), file)
+    }
+
+    fn note_change(&mut self) {
+        self.version += 1;
+        self.modified = SystemTime::now();
+    }
+
+    /// Names the file that an error is about.
+    fn blame(&self, id: FileId, error: Error) -> Error {
+        match self.listing.get(id) {
+            Some(file) => error.about(&file.name),
+            None => error,
+        }
+    }
+}
+
+fn draft_of(member: Option<&Arc<Member>>, file: &File) -> Draft {
+    Draft::new(member.cloned(), member.and_then(|member| member.modified).unwrap_or(file.undated))
+}

@@ -1,0 +1,361 @@
+//! Random use of a shelf, with a watch on one promise: every acknowledged byte is in the library,
+//! was replaced by a later acknowledged change, or is rescued.
+//!
+//! `LIBRARYFS_MODEL_SEEDS` sets how many runs there are.
+
+mod disk;
+
+use super::{Access, Creation, FileId, HandleId, SaveMode, Settings, Shelf};
+use crate::error::Result;
+use disk::{Disk, Kind, TWINS, module};
+use foldhash::HashMap;
+use std::time::{Duration, Instant};
+
+type Content = Vec<u8>;
+
+const NAMES: [&str; 8] = ["A.OBJ", "B.OBJ", "C.OBJ", "b.OBJ", TWINS[0], TWINS[1], ".x", "A.OBJ.bak~"];
+
+/// What the model knows of a file that is being written.
+#[derive(Default)]
+struct Known {
+    /// What its writers have made of it.
+    written: Content,
+    /// What the library had for it when its writers last could tell.
+    stored: Option<Content>,
+    /// What they took away, and a refusal must bring back.
+    taken: Option<Content>,
+    is_acknowledged: bool,
+}
+
+struct Writer {
+    handle: HandleId,
+    file: FileId,
+    plan: Content,
+    has_changed: bool,
+}
+
+struct World {
+    random: fastrand::Rng,
+    disk: Disk,
+    shelf: Shelf,
+    /// Content that has been acknowledged, to us or to the other program, and not replaced.
+    owed: Vec<Content>,
+    known: HashMap<FileId, Known>,
+    writers: Vec<Writer>,
+    count: usize,
+    story: Vec<String>,
+}
+
+impl World {
+    fn new(seed: u64, folder: &std::path::Path) -> Self {
+        let mut disk = Disk::new([Kind::Omf, Kind::Lbr, Kind::Ar][seed as usize % 3], folder.join("library"));
+        for (number, name) in ["A.OBJ", TWINS[0], TWINS[1]].into_iter().enumerate() {
+            disk.write(&disk.changed(&disk.spell(name), Some(&module(number))).0, true);
+        }
+        let save = if seed.is_multiple_of(2) { SaveMode::Close } else { SaveMode::Idle };
+        let shelf = Shelf::open(&disk.path, &Settings { save }, None).unwrap();
+        let (owed, story) = (disk.contents(), vec![format!("seed {seed}: {:?}, {save:?}", disk.kind)]);
+        let random = fastrand::Rng::with_seed(seed);
+        World { random, disk, shelf, owed, known: HashMap::default(), writers: Vec::new(), count: 3, story }
+    }
+
+    #[track_caller]
+    fn require(&self, holds: bool, what: &str) {
+        assert!(holds, "{what}, after:\n{}", self.story.join("\n"));
+    }
+
+    fn tell<T>(&mut self, what: String, result: Result<T>) -> Result<T> {
+        self.story.push(format!("{what}: {:?}", result.as_ref().map(drop).map_err(ToString::to_string)));
+        result
+    }
+
+    fn fresh_content(&mut self) -> Content {
+        self.count += 1;
+        module(self.count)
+    }
+
+    fn name(&mut self) -> String {
+        self.disk.spell(NAMES[self.random.usize(..NAMES.len())])
+    }
+
+    fn find(&self, name: &str) -> Option<FileId> {
+        let id = self.shelf.find(name.as_bytes())?;
+        let is_twin = TWINS.iter().any(|twin| self.disk.spell(twin) == name);
+        self.require(!is_twin || *self.shelf.file(id)?.name == *name, "a name leads to its twin");
+        Some(id)
+    }
+
+    /// What the library has in a file's place.
+    fn in_place_of(&self, id: FileId) -> Option<Content> {
+        Some(self.shelf.library().get(self.shelf.file(id)?.place)?.content().unwrap().into_owned())
+    }
+
+    fn replaced(&mut self, content: Option<Content>) {
+        self.owed.retain(|owed| Some(owed) != content.as_ref());
+    }
+
+    fn is_member(&self, id: FileId) -> bool {
+        self.shelf.file(id).is_some() && !self.shelf.is_scratch(id)
+    }
+
+    fn open(&mut self, name: &str, access: Access) -> Option<FileId> {
+        let (plan, handle) = (self.fresh_content(), HandleId(self.count as u64));
+        let existing = self.find(name);
+        let shown = existing.map(|id| self.shelf.read(id, 0, usize::MAX).unwrap().into_owned()).unwrap_or_default();
+        let opened = match existing {
+            Some(id) => self.shelf.open_file(id, handle, access).map(|()| id),
+            None => self.shelf.create(name.as_bytes(), Creation::Plain, handle),
+        };
+        let file = self.tell(format!("open {name} as {} to {access:?}", handle.0), opened).ok()?;
+        let (stored, has_changed) = (self.in_place_of(file), access == Access::Truncate || existing.is_none());
+        let known = self.known.entry(file).or_insert(Known { written: shown, stored, ..Known::default() });
+        if has_changed {
+            known.written.clear();
+            known.is_acknowledged = false;
+            known.taken = known.stored.clone().filter(|stored| !stored.is_empty()).or(known.taken.take());
+        }
+        self.writers.push(Writer { handle, file, plan, has_changed });
+        Some(file)
+    }
+
+    /// As `install` does it.
+    fn remove_and_create(&mut self, name: &str) {
+        let (start, id) = (Instant::now(), self.find(name).filter(|&id| self.is_member(id)));
+        let old = id.and_then(|id| self.in_place_of(id)).filter(|old| !old.is_empty());
+        let was_listed = id.is_some_and(|id| self.shelf.file(id).is_some_and(|file| *file.name == *name));
+        if self.unlink(name)
+            && let Some(file) = self.open(name, Access::Truncate)
+            && was_listed
+            && start.elapsed() < Duration::from_secs(1)
+        {
+            self.known.entry(file).or_default().taken = old;
+        }
+    }
+
+    fn write(&mut self, at: usize) {
+        let Writer { handle, file, ref plan, .. } = self.writers[at];
+        let half = plan.len() / 2;
+        let (offset, data) = match self.random.u8(..8) {
+            0 => (0, plan[..half].to_vec()),
+            1 => (half, plan[half..].to_vec()),
+            2 => (1 << 40, vec![0]),
+            3 => (0, format!("text {:05}", handle.0).into_bytes()),
+            _ => (0, plan.clone()),
+        };
+        let written = self.shelf.write(handle, Some(offset as u64), &data);
+        self.writers[at].has_changed = true;
+        if self.tell(format!("write {} bytes at {offset} to {}", data.len(), handle.0), written).is_err() {
+            return self.refused(file);
+        }
+        let known = self.known.entry(file).or_default();
+        known.written.resize(known.written.len().max(offset + data.len()), 0);
+        known.written[offset..][..data.len()].copy_from_slice(&data);
+        known.is_acknowledged = false;
+    }
+
+    fn refused(&mut self, file: FileId) {
+        let (is_member, now) = (self.is_member(file), self.in_place_of(file));
+        let known = self.known.entry(file).or_default();
+        let (taken, stored) = (known.taken.clone(), std::mem::replace(&mut known.stored, now.clone()));
+        known.is_acknowledged = false;
+        if is_member && taken.is_some() {
+            self.require(now == taken, "a refusal did not bring the old member back");
+        }
+        if is_member && now != stored {
+            self.owed.extend(now.filter(|now| !now.is_empty()));
+        }
+    }
+
+    fn acknowledged(&mut self, file: FileId) {
+        let (is_member, now) = (self.is_member(file), self.in_place_of(file));
+        let known = self.known.entry(file).or_default();
+        if !is_member || known.is_acknowledged {
+            return;
+        }
+        if known.written.is_empty() && self.disk.kind == Kind::Omf {
+            // It waits for content, and what made way for it is back.
+            return self.refused(file);
+        }
+        let (written, old) = (known.written.clone(), known.stored.replace(known.written.clone()));
+        known.is_acknowledged = true;
+        self.require(now.as_ref() == Some(&written), "the library lacks what was acknowledged");
+        self.replaced(old);
+        self.owed.extend((!written.is_empty()).then_some(written));
+    }
+
+    /// The guess whether more may follow is as often wrong as right.
+    fn flush(&mut self, at: usize) {
+        let (Writer { handle, file, has_changed, .. }, guess) = (&self.writers[at], self.random.bool());
+        let (handle, file, has_changed) = (*handle, *file, *has_changed);
+        let mut is_put_off = false;
+        let flushed = self.shelf.flush(handle, || {
+            is_put_off = guess;
+            guess
+        });
+        match self.tell(format!("flush {}, guessing {guess}", handle.0), flushed) {
+            Ok(()) if has_changed && !is_put_off => self.acknowledged(file),
+            Ok(()) => {}
+            Err(_) => self.refused(file),
+        }
+    }
+
+    fn release(&mut self, at: usize) {
+        let Writer { handle, file, has_changed, .. } = self.writers.swap_remove(at);
+        let is_member = self.is_member(file);
+        let was_pending = self.shelf.states.progress(file) == Some(super::state::Progress::Pending);
+        self.story.push(format!("release {}", handle.0));
+        self.shelf.release(handle);
+        let known = self.known.entry(file).or_default();
+        if self.writers.iter().any(|other| other.file == file) {
+            if has_changed && known.is_acknowledged && !known.written.is_empty() {
+                known.taken = known.stored.clone();
+            }
+            return;
+        }
+        // Writes that no flush followed have been acknowledged too.
+        let Known { written, stored, .. } = self.known.remove(&file).unwrap();
+        if is_member && was_pending {
+            if self.in_place_of(file).as_ref() == Some(&written) {
+                self.replaced(stored);
+            }
+            self.owed.extend((!written.is_empty()).then_some(written));
+        }
+    }
+
+    fn unlink(&mut self, name: &str) -> bool {
+        let Some(id) = self.find(name) else { return false };
+        let (old, result) = (self.in_place_of(id), self.shelf.unlink(id));
+        self.tell(format!("unlink {name}"), result).map(|()| self.replaced(old)).is_ok()
+    }
+
+    fn rename(&mut self, from: &str, to: &str) {
+        let Some(id) = self.find(from).filter(|&id| Some(id) != self.find(to)) else { return };
+        let (own, was_scratch) = (self.in_place_of(id), self.shelf.is_scratch(id));
+        let shown = self.shelf.read(id, 0, usize::MAX).unwrap().into_owned();
+        let target = self.find(to).and_then(|target| self.in_place_of(target));
+        // A member that goes by a scratch name is replaced by the next bearer of its own.
+        let parked = self.shelf.files_from(crate::format::Place(0)).filter(|(id, _)| self.shelf.is_scratch(*id));
+        let parked: Vec<_> = parked.filter_map(|(_, file)| self.shelf.library().get(file.place).cloned()).collect();
+        let result = self.shelf.rename(id, to.as_bytes());
+        if self.tell(format!("rename {from} to {to}"), result).is_err() {
+            return;
+        }
+        let now = self.in_place_of(id);
+        if self.is_member(id) {
+            let stored_name = self.shelf.file(id).unwrap().name.clone();
+            let parked = parked.iter().filter(|member| member.name.eq_ignore_ascii_case(stored_name.as_bytes()));
+            let parked: Vec<Content> = parked.map(|member| member.content().unwrap().into_owned()).collect();
+            for content in parked.into_iter().filter(|content| Some(content) != own.as_ref()) {
+                if !self.in_memory().contains(&content) {
+                    self.replaced(Some(content));
+                }
+            }
+        }
+        if target != now {
+            self.replaced(target);
+        }
+        if was_scratch && self.is_member(id) && now.as_ref() == Some(&shown) {
+            self.replaced(own);
+            self.owed.extend((!shown.is_empty()).then_some(shown));
+        } else if was_scratch && self.is_member(id) {
+            self.require(shown.is_empty(), "a scratch file's content was not stored under its new name");
+        }
+        if let Some(known) = self.known.get_mut(&id) {
+            known.stored = now;
+            known.taken = None;
+            known.is_acknowledged |= was_scratch && known.stored.as_ref() == Some(&known.written);
+        }
+    }
+
+    fn change_outside(&mut self) {
+        let name = self.disk.spell(["A.OBJ", "B.OBJ", "C.OBJ", "D.OBJ"][self.random.usize(..4)]);
+        let content = (self.random.u8(..3) > 0).then(|| self.fresh_content());
+        let (image, old) = self.disk.changed(&name, content.as_deref());
+        let way = self.random.u8(..3);
+        self.story.push(format!("outside: {name}, {} bytes, way {way}", content.as_ref().map_or(0, Vec::len)));
+        self.replaced(old);
+        self.owed.extend(content);
+        self.disk.unfinished = None;
+        match way {
+            0 => {
+                self.disk.write(&image[..self.random.usize(..7)], true);
+                self.disk.unfinished = Some(image);
+            }
+            _ => self.disk.write(&image, way == 1),
+        }
+    }
+
+    fn in_memory(&self) -> Vec<Content> {
+        self.shelf.library().members().iter().map(|member| member.content().unwrap().into_owned()).collect()
+    }
+
+    /// If the mount ended now, nothing that is owed would be lost.
+    fn check(&self) {
+        let rescued = self.shelf.leftovers().into_iter().filter_map(|left| left.content).map(Vec::from);
+        let safe: Vec<Content> = self.disk.contents().into_iter().chain(rescued).collect();
+        if let Some(lost) = self.owed.iter().find(|owed| !safe.contains(owed)) {
+            self.require(false, &format!("{} is lost", lost.escape_ascii()));
+        }
+    }
+
+    fn step(&mut self) {
+        let (name, other) = (self.name(), self.name());
+        let writer = (!self.writers.is_empty()).then(|| self.random.usize(..self.writers.len()));
+        let operation = self.random.u8(..40);
+        // A write is the one change that does not look at the file first.
+        if !(8..16).contains(&operation) {
+            self.shelf.refresh(Duration::ZERO);
+        }
+        match (operation, writer) {
+            (0..5, _) => drop(self.open(&name, Access::Truncate)),
+            (5..7, _) => drop(self.open(&name, Access::Write)),
+            (7, _) => self.remove_and_create(&name),
+            (8..16, Some(at)) => self.write(at),
+            (16..20, Some(at)) => self.flush(at),
+            (20..26, Some(at)) => {
+                self.flush(at);
+                self.release(at);
+            }
+            (26, Some(at)) => self.release(at),
+            (27..29, _) => drop(self.unlink(&name)),
+            (29..34, _) => self.rename(&name, &other),
+            (34, _) => self.change_outside(),
+            (35, _) => self.shelf.ledger.store_mut().is_failing = true,
+            (36..38, _) => {
+                self.shelf.ledger.store_mut().is_failing = false;
+                self.disk.finish();
+            }
+            (38.., _) => {
+                let saved = self.shelf.save_on_top();
+                let _ = self.tell("save".into(), saved);
+            }
+            _ => {}
+        }
+        self.check();
+    }
+
+    fn end(mut self) {
+        self.shelf.ledger.store_mut().is_failing = false;
+        self.disk.finish();
+        self.shelf.refresh(Duration::ZERO);
+        while !self.writers.is_empty() {
+            self.release(0);
+        }
+        let saved = self.shelf.save_on_top();
+        self.require(saved.is_ok(), "the last save failed");
+        self.require(self.disk.contents() == self.in_memory(), "the file is not what the mount shows");
+        self.check();
+    }
+}
+
+#[test]
+fn no_acknowledged_byte_is_lost() {
+    let seeds = std::env::var("LIBRARYFS_MODEL_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
+    // A disk's syncs would take most of the time.
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    for seed in 0..seeds {
+        let mut world = World::new(seed, folder.path());
+        (0..80).for_each(|_| world.step());
+        world.end();
+    }
+}

@@ -1,0 +1,317 @@
+//! Finding, creating, removing and renaming files.
+
+use super::draft::Draft;
+use super::handles::{Access, HandleId};
+use super::listing::{File, FileId};
+use super::scratch::{Creation, Fit, is_scratch};
+use super::state::{Fallback, Heritage, Progress, State};
+use super::vacancies::Vacancy;
+use super::{Shelf, gone};
+use crate::error::{Result, fail};
+use crate::escape;
+use crate::format::{Member, Place, View};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+/// Where a name leads.
+enum Destination {
+    Scratch(Box<str>),
+    Member(Seat),
+}
+
+/// A member's name, and what comes with it.
+struct Seat {
+    name: Box<str>,
+    /// `None` if the name has no place of its own.
+    place: Option<Place>,
+    heritage: Heritage,
+    /// The name of the vacancy that it fills.
+    fills: Option<Box<str>>,
+}
+
+impl Shelf {
+    /// The file that a name leads to. Members, but not scratch files, are also found unescaped
+    /// and, if the format ignores it, in any letter case.
+    pub fn find(&self, name: &[u8]) -> Option<FileId> {
+        self.find_spelling(name).or_else(|| {
+            let escaped = escape::file_name(name);
+            if escaped.as_bytes() == name { None } else { self.find_spelling(escaped.as_bytes()) }
+        })
+    }
+
+    /// An exact match wins, and then the first in the library. A member that has gone still
+    /// competes, so that its name does not pass to its twin.
+    fn find_spelling(&self, name: &[u8]) -> Option<FileId> {
+        let rank = |own: &str, place| (own.as_bytes() != name, place);
+        let namesakes = self.listing.namesakes(name);
+        let matching = namesakes.filter(|(id, file)| file.name.as_bytes() == name || !self.is_scratch(*id));
+        let (id, file) = matching.min_by_key(|(_, file)| rank(&file.name, file.place))?;
+        let outranks = |vacancy: &Vacancy| rank(&vacancy.name, vacancy.place) < rank(&file.name, file.place);
+        let is_exact = file.name.as_bytes() == name;
+        (is_exact || !self.vacancy(name).is_some_and(outranks)).then_some(id)
+    }
+
+    fn vacancy(&self, name: &[u8]) -> Option<&Vacancy> {
+        self.vacancies.find(name, self.library().format.rules().names_ignore_case)
+    }
+
+    fn seat(&self, name: Box<str>, stored_name: Vec<u8>, vacancy: Option<&Vacancy>) -> Seat {
+        let is_free = |vacancy: &&Vacancy| match self.listing.at(vacancy.place) {
+            // A member that was renamed to a scratch name holds its place until its own is back.
+            Some((id, _)) => {
+                let parked = self.library().get(vacancy.place);
+                self.is_scratch(id) && parked.is_none_or(|member| member.name == vacancy.heritage.stored_name)
+            }
+            None => true,
+        };
+        let free = vacancy.filter(is_free);
+        let namesake = vacancy.filter(|vacancy| vacancy.name == name);
+        let mut legacy = namesake.and_then(|vacancy| vacancy.heritage.legacy.clone());
+        if let (Some(legacy), None) = (&mut legacy, free) {
+            // The member has only been renamed, and keeps its claim to its symbols.
+            legacy.symbols.take();
+        }
+        Seat {
+            name,
+            place: free.map(|vacancy| vacancy.place),
+            heritage: Heritage { stored_name, legacy },
+            fills: vacancy.map(|vacancy| vacancy.name.clone()),
+        }
+    }
+
+    /// Where a name that no file has leads.
+    fn destination(&self, given: &[u8], creation: Creation) -> Result<Destination> {
+        let (format, raw) = (&self.library().format, escape::stored_name(given));
+        let spelled = escape::file_name(&raw);
+        let has_twin = || self.listing.namesakes(spelled.as_bytes()).any(|(id, _)| !self.is_scratch(id));
+        // Whatever a member was called, it may be called that again.
+        if let Some(vacancy) = self.vacancy(spelled.as_bytes())
+            && (*vacancy.name == *spelled || has_twin())
+        {
+            let seat = self.seat(vacancy.name.clone(), vacancy.heritage.stored_name.clone(), Some(vacancy));
+            return Ok(Destination::Member(seat));
+        }
+        let checked = format.check_name(&raw);
+        let fit = match checked {
+            Ok(_) if format.rules().valid_names_are_members => Fit::Precious,
+            Ok(_) => Fit::Valid,
+            Err(_) => Fit::Refused,
+        };
+        if is_scratch(given, creation, fit, |name| self.find(name).is_some()) {
+            return Ok(Destination::Scratch(spelled.into()));
+        }
+        let stored_name = checked.map_err(|error| error.about(&spelled))?;
+        let name: Box<str> = escape::file_name(&stored_name).into();
+        if View::named(&**format, name.as_bytes()).is_some() || self.find(name.as_bytes()).is_some() {
+            fail!(Exists, "{name}: the name is taken");
+        }
+        let vacancy = self.vacancy(name.as_bytes());
+        Ok(Destination::Member(self.seat(name, stored_name, vacancy)))
+    }
+
+    /// Where the name of an existing file leads.
+    fn destination_over(&self, id: FileId, file: &File) -> Destination {
+        let heritage = match (self.states.get(id), self.member(id)) {
+            (State::Writing(edit), _) => edit.heritage.clone(),
+            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: None },
+            (_, None) => return Destination::Scratch(file.name.clone()),
+        };
+        Destination::Member(Seat { name: file.name.clone(), place: Some(file.place), heritage, fills: None })
+    }
+
+    /// Makes an empty file, open for writing.
+    pub fn create(&mut self, name: &[u8], creation: Creation, handle: HandleId) -> Result<FileId> {
+        if self.find(name).is_some() {
+            fail!(Exists, "{}: the name is taken", escape::text(name));
+        }
+        self.claim().map_err(|error| error.about(escape::text(name)))?;
+        let now = SystemTime::now();
+        let id = match self.destination(name, creation)? {
+            Destination::Scratch(name) => {
+                let place = self.listing.fresh_place();
+                let id = self.listing.add(name, place, now);
+                self.states.make_scratch(id, Draft::new(None, now));
+                id
+            }
+            Destination::Member(seat) => {
+                seat.fills.inspect(|name| self.vacancies.close(name));
+                let removed = seat.place.and_then(|place| self.removals.take_member(place));
+                let place = seat.place.unwrap_or_else(|| self.listing.fresh_place());
+                let old = self.library().get(place).cloned().or(removed);
+                let id = self.listing.add(seat.name, place, now);
+                let fallback = old.map_or(Fallback::Absent, Fallback::Member);
+                self.states.start_edit(id, Draft::new(None, now), seat.heritage, Progress::Pending, fallback);
+                id
+            }
+        };
+        self.handles.open(handle, id, Access::Truncate);
+        self.note_change();
+        Ok(id)
+    }
+
+    pub(super) fn renamed(&self, member: &Arc<Member>, stored_name: &[u8]) -> Result<Arc<Member>> {
+        if member.name == stored_name {
+            Ok(member.clone())
+        } else {
+            self.library().format.rename(member, stored_name).map(Arc::new)
+        }
+    }
+
+    /// Takes the member, if there is one, out of a file's place, and returns it.
+    fn remove_member(&mut self, file: &File) -> Result<Option<Arc<Member>>> {
+        let member = self.library().get(file.place).cloned();
+        if member.is_some() && !self.library().format.rules().members_removable {
+            fail!(NotPermitted, "the library cannot be without this member");
+        }
+        self.ledger.apply(vec![(file.place, None)]).map(|()| member)
+    }
+
+    pub fn unlink(&mut self, id: FileId) -> Result<()> {
+        let file = self.listing.get(id).ok_or_else(gone)?.clone();
+        let member = self.remove_member(&file).map_err(|error| error.about(&file.name))?;
+        self.take_name(id, member);
+        Ok(())
+    }
+
+    /// Remembers the name of a file that is about to lose it. `member` is what it stood for.
+    pub(super) fn leave_vacancy(&mut self, id: FileId, file: &File, member: Option<&Member>) {
+        let heritage = match (self.states.get(id), member) {
+            (State::Scratch(_), _) => return,
+            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: Some(member.legacy()) },
+            (State::Writing(edit), None) => edit.heritage.clone(),
+            (_, None) => return,
+        };
+        self.vacancies.open(Vacancy { name: file.name.clone(), place: file.place, heritage });
+    }
+
+    /// The file lives on without a name. `member` has just been taken out of its place.
+    pub(super) fn take_name(&mut self, id: FileId, member: Option<Arc<Member>>) {
+        let Some(file) = self.listing.remove(id) else { return };
+        self.leave_vacancy(id, &file, member.as_deref());
+        let last_good = match self.states.edit(id).map(|edit| edit.fallback()) {
+            Some(Fallback::Member(old)) if member.as_ref().is_none_or(|member| member.size() == 0) => Some(old.clone()),
+            _ => member.clone(),
+        };
+        self.states.unlink(id, super::draft_of(member.as_ref(), &file));
+        let size = self.status(id).map_or(0, |status| status.size);
+        self.removals.push(id, size, last_good.map(|member| (file.place, member)));
+        self.expire();
+        self.note_change();
+    }
+
+    /// Renames a file, over any other of that name.
+    pub fn rename(&mut self, id: FileId, to: &[u8]) -> Result<()> {
+        let source = self.listing.get(id).ok_or_else(gone)?.clone();
+        let target = self.find(to).and_then(|target| Some((target, self.listing.get(target)?.clone())));
+        let destination = match &target {
+            Some((target, _)) if *target == id => return Ok(()),
+            Some((target, file)) => self.destination_over(*target, file),
+            None => self.destination(to, Creation::Plain)?,
+        };
+        let what = format!("{} to {}", source.name, escape::text(to));
+        let moved = match destination {
+            Destination::Scratch(name) => self.move_to_scratch(id, source, name, target),
+            Destination::Member(seat) => self.move_to_member(id, source, seat, target.map(|(target, _)| target)),
+        };
+        moved.map_err(|error| error.about(what))?;
+        self.note_change();
+        self.settle(id);
+        Ok(())
+    }
+
+    fn relist(&mut self, id: FileId, name: Box<str>, place: Place) {
+        if let Some(file) = self.listing.remove(id) {
+            self.listing.insert(id, File { name, place, revision: file.revision + 1, ..file });
+        }
+    }
+
+    /// A member stays in the library while it goes by a scratch name.
+    fn move_to_scratch(
+        &mut self,
+        id: FileId,
+        source: File,
+        name: Box<str>,
+        target: Option<(FileId, File)>,
+    ) -> Result<()> {
+        self.claim()?;
+        if let Some((target, file)) = target {
+            let member = self.remove_member(&file)?;
+            self.take_name(target, member);
+        }
+        if self.member(id).is_none_or(|member| member.size() == 0) {
+            self.put_back(id);
+        }
+        let member = self.library().get(source.place).cloned();
+        self.leave_vacancy(id, &source, member.as_deref());
+        self.states.make_scratch(id, self.stored_draft(&source));
+        self.relist(id, name, source.place);
+        Ok(())
+    }
+
+    /// What a scratch file's content makes in a seat. It is judged now; a member's draft is judged
+    /// at its flush.
+    fn promote(&self, id: FileId, seat: &Seat, place: Place) -> Result<Option<Arc<Member>>> {
+        let State::Scratch(draft) = self.states.get(id) else { return Ok(None) };
+        let is_parked = |member: &&Arc<Member>| {
+            let own = self.listing.get(id).and_then(|file| self.library().get(file.place));
+            own.is_some_and(|own| Arc::ptr_eq(own, member))
+        };
+        if let Some(member) = draft.as_member().filter(is_parked) {
+            return self.seated(member, seat, place).map(Some);
+        }
+        self.make_member(draft, &seat.heritage.stored_name, self.predecessor(seat, place))
+    }
+
+    /// A member under a seat's name. One that the format would not give anew can still be inherited.
+    fn seated(&self, member: &Arc<Member>, seat: &Seat, place: Place) -> Result<Arc<Member>> {
+        let name = &seat.heritage.stored_name;
+        match self.renamed(member, name) {
+            Ok(renamed) if renamed.name == *name => Ok(renamed),
+            failed => {
+                let draft = Draft::new(Some(member.clone()), member.modified.unwrap_or(self.modified));
+                self.make_member(&draft, name, self.predecessor(seat, place))?.map_or(failed, Ok)
+            }
+        }
+    }
+
+    fn predecessor<'a>(&'a self, seat: &'a Seat, place: Place) -> Option<&'a Member> {
+        let occupant = self.library().get(place).filter(|_| seat.place.is_some());
+        occupant.map(Arc::as_ref).or(seat.heritage.legacy.as_ref())
+    }
+
+    fn move_to_member(&mut self, id: FileId, source: File, seat: Seat, target: Option<FileId>) -> Result<()> {
+        self.claim()?;
+        let place = seat.place.unwrap_or(source.place);
+        let own = self.library().get(source.place).cloned();
+        let ousted = self.library().get(place).filter(|_| place != source.place).cloned();
+        let promoted = self.promote(id, &seat, place)?;
+        let progress = if promoted.is_some() { Progress::Accepted } else { Progress::Pending };
+        let member = match (promoted, &own) {
+            (None, Some(own)) => Some(self.seated(own, &seat, place)?),
+            (promoted, _) => promoted,
+        };
+        let is_blank = member.as_ref().is_none_or(|member| member.size() == 0);
+        let mut changes = Vec::from_iter((place != source.place).then_some((source.place, None)));
+        changes.extend(member.map(|member| (place, Some(member))));
+        self.ledger.apply(changes)?;
+
+        if let Some(target) = target {
+            self.take_name(target, ousted.clone());
+            self.removals.take_member(place);
+        }
+        self.vacancies.close(seat.fills.as_ref().unwrap_or(&seat.name));
+        self.leave_vacancy(id, &source, own.as_deref());
+        if let State::Scratch(draft) = self.states.get(id) {
+            self.listing.revise(id, draft.modified());
+            self.states.start_edit(id, self.stored_draft(&source), seat.heritage, progress, Fallback::Unneeded);
+        } else {
+            self.states.rename_edit(id, seat.heritage);
+        }
+        // A file that has yet to get its content has only truncated the member that it replaces.
+        if let Some(ousted) = ousted.filter(|_| is_blank) {
+            self.states.set_fallback(id, Fallback::Member(ousted));
+        }
+        self.relist(id, seat.name, place);
+        Ok(())
+    }
+}

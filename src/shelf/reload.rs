@@ -1,0 +1,246 @@
+//! Following another program's change to the library, without losing that change or ours.
+//!
+//! Where both changed one member, theirs stands. Ours is set aside, and its writers are told.
+
+use super::align::{Alignment, align};
+use super::ledger::Bases;
+use super::leftovers::Belief;
+use super::listing::{File, FileId, Listing};
+use super::state::{Fallback, Progress, State};
+use super::vacancies::Vacancy;
+use super::{Event, Shelf, draft_of, namer_for};
+use crate::error::{ErrorKind, Result, contain, fail};
+use crate::escape;
+use crate::format::{Library, Member, Place, Source};
+use crate::store::Reading;
+use foldhash::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+const CONFLICT: &str = "another program changed this member meanwhile";
+
+/// The library as it was before it was read again.
+struct Before {
+    library: Library,
+    bases: Bases,
+    aligned: Alignment,
+    /// The members that the other program added, by their folded names.
+    arrivals: HashMap<Vec<u8>, Arc<Member>>,
+    ignore_case: bool,
+}
+
+impl Before {
+    fn new_place(&self, old: Place) -> Place {
+        self.aligned.moved[&old]
+    }
+
+    /// What the old file had in a place.
+    fn on_disk(&self, place: Place) -> Option<&Arc<Member>> {
+        self.bases.get(&place).map_or(self.library.get(place), Option::as_ref)
+    }
+
+    fn they_changed(&self, place: Place) -> bool {
+        self.on_disk(place).is_some() && !self.aligned.unchanged.contains(&place)
+    }
+
+    fn fold(&self, name: &[u8]) -> Vec<u8> {
+        if self.ignore_case { name.to_ascii_lowercase() } else { name.to_vec() }
+    }
+
+    fn arrival(&self, stored_name: &[u8]) -> Option<&Arc<Member>> {
+        self.arrivals.get(&self.fold(stored_name))
+    }
+}
+
+impl Shelf {
+    /// Looks at the file, unless that was done within `max_age`. Returns whether it was read again.
+    pub fn refresh(&mut self, max_age: Duration) -> bool {
+        let Some(reading) = self.ledger.look(max_age, || self.handles.has_writers()) else { return false };
+        let before = self.take_in(reading);
+        let overruled = self.replay_unsaved(&before);
+        self.relist_files(&before, &overruled);
+        self.carry_over_vacancies(&before);
+        if let Some(reason) = &self.library().read_only {
+            log::warn!("{}: another program has changed the library; it is now read-only: {reason}", self.label());
+        }
+        self.events.push(Event::Reloaded);
+        self.note_change();
+        self.modified = self.store().stamp().modified;
+        true
+    }
+
+    fn take_in(&mut self, reading: Reading) -> Before {
+        let files = self.listing.iter().map(|(_, file)| file.place);
+        let in_use = files.chain(self.vacancies.iter().map(|vacancy| vacancy.place));
+        let in_use = in_use.chain(self.ledger.bases().keys().copied());
+        let aligned = align(&self.ledger.on_disk(), &reading.library().members(), in_use, self.listing.next_place());
+        let (library, bases) = self.ledger.take_in(reading, aligned.places.clone());
+        let ignore_case = self.library().format.rules().names_ignore_case;
+        let mut before = Before { library, bases, aligned, arrivals: HashMap::default(), ignore_case };
+        let known: HashSet<Place> = before.aligned.moved.values().copied().collect();
+        for (_, member) in self.library().iter().filter(|(place, _)| !known.contains(place)) {
+            before.arrivals.insert(before.fold(&member.name), member.clone());
+        }
+        before
+    }
+
+    /// Makes the changes that had been put off again. Returns the old places where that failed.
+    fn replay_unsaved(&mut self, before: &Before) -> HashSet<Place> {
+        let mut overruled = HashSet::default();
+        // Removals go first, since they make room.
+        let mut places: Vec<Place> = before.bases.keys().copied().collect();
+        places.sort_by_key(|&place| before.library.get(place).is_some());
+        for place in places {
+            let Err(error) = self.replay(before, place) else { continue };
+            overruled.insert(place);
+            match (before.library.get(place), before.on_disk(place)) {
+                (Some(ours), _) => {
+                    self.set_aside_member(&escape::file_name(&ours.name), ours, error.to_string(), Belief::Stored)
+                }
+                (None, Some(base)) => self.report_undone_removal(&escape::file_name(&base.name), &error),
+                (None, None) => {}
+            }
+        }
+        overruled
+    }
+
+    fn replay(&mut self, before: &Before, old_place: Place) -> Result<()> {
+        let place = before.new_place(old_place);
+        let (ours, theirs) = (before.library.get(old_place), self.library().get(place));
+        let both_agree = match (ours, theirs) {
+            (Some(ours), Some(theirs)) => ours.name == theirs.name && ours.same_content(theirs),
+            (ours, theirs) => ours.is_none() && theirs.is_none(),
+        };
+        if before.they_changed(old_place) {
+            return if both_agree { Ok(()) } else { Err(ErrorKind::Stale.because(CONFLICT)) };
+        }
+        let Some(ours) = ours else {
+            return if both_agree { Ok(()) } else { self.ledger.defer((place, None)) };
+        };
+        let keeps_name = theirs.is_some_and(|theirs| theirs.name == ours.name);
+        let member = match before.arrival(&ours.name) {
+            Some(_) if keeps_name => Some(self.remake(ours, theirs)?),
+            Some(arrival) if arrival.same_content(ours) => None,
+            Some(_) => fail!(Stale, "{CONFLICT}"),
+            None => Some(self.remake(ours, theirs)?),
+        };
+        if member.is_none() && theirs.is_none() { Ok(()) } else { self.ledger.defer((place, member)) }
+    }
+
+    /// A member of the old file is made anew for this one, which may be in another format.
+    fn remake(&self, member: &Member, replaces: Option<&Arc<Member>>) -> Result<Arc<Member>> {
+        let (format, replaces) = (&self.library().format, replaces.map(Arc::as_ref));
+        let is_known = replaces.is_some_and(|old| old.name == member.name);
+        let name = if is_known { member.name.to_vec() } else { format.check_name(&member.name)? };
+        let (content, modified) = (member.content()?.into_owned().into(), member.modified.unwrap_or(self.modified));
+        contain(|| format.make_member(Source { name: &name, content, modified, replaces })).map(Arc::new)
+    }
+
+    /// Whether the library still has in a file's place what it had.
+    fn is_intact(&self, before: &Before, overruled: &HashSet<Place>, id: FileId, file: &File) -> bool {
+        let has_member = self.library().get(before.new_place(file.place)).is_some();
+        if before.library.get(file.place).is_some() != has_member || overruled.contains(&file.place) {
+            return false;
+        }
+        match self.states.edit(id) {
+            Some(edit) if !has_member => before.arrival(&edit.heritage.stored_name).is_none(),
+            _ => !before.they_changed(file.place) || before.bases.contains_key(&file.place),
+        }
+    }
+
+    /// A file whose member is as it was stays the same file. Any other member gets a new one.
+    fn relist_files(&mut self, before: &Before, overruled: &HashSet<Place>) {
+        let count = self.library().totals().members;
+        let listing = Listing::new(count, before.ignore_case, self.listing.next_id(), before.aligned.next_place);
+        let old_listing = std::mem::replace(&mut self.listing, listing);
+        let mut namer = namer_for(self.library());
+        let mut old_names: HashMap<Place, &str> = HashMap::default();
+        for (id, file) in old_listing.iter() {
+            let mut place = before.new_place(file.place);
+            let is_intact = self.is_intact(before, overruled, id, file);
+            let keeps_name = match self.states.get(id) {
+                State::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
+                _ => is_intact,
+            };
+            if !keeps_name || !namer.reserve(&file.name) {
+                let stored_names = [before.library.get(file.place), self.library().get(place)];
+                if let [Some(old), Some(new)] = stored_names
+                    && old.name == new.name
+                    && !self.is_scratch(id)
+                {
+                    old_names.insert(place, &file.name);
+                }
+                self.supersede(before, id, file);
+                continue;
+            }
+            if !is_intact {
+                place = self.listing.fresh_place();
+            }
+            self.listing.insert(id, File { place, revision: file.revision + 1, ..file.clone() });
+            self.carry_over_file(before, id, file);
+        }
+
+        let undated = self.store().stamp().modified;
+        let mut unnamed = Vec::new();
+        for (place, member) in self.ledger.library().iter() {
+            match old_names.get(&place) {
+                _ if self.listing.at(place).is_some() => {}
+                Some(name) if namer.reserve(name) => drop(self.listing.add((*name).into(), place, undated)),
+                _ => unnamed.push((place, &member.name[..])),
+            }
+        }
+        for (name, (place, _)) in namer.assign(unnamed.iter().map(|(_, name)| *name)).into_iter().zip(&unnamed) {
+            self.listing.add(name, *place, undated);
+        }
+    }
+
+    /// Ties a file that stays to the new library. `file` is its old entry.
+    fn carry_over_file(&mut self, before: &Before, id: FileId, file: &File) {
+        let (old, new) = (before.library.get(file.place), self.member(id).cloned());
+        if let Some((old, new)) = old.zip(new.as_ref())
+            && new.modified.is_some_and(|time| old.modified != Some(time))
+        {
+            self.events.push(Event::Time(id));
+        }
+        let Some(Fallback::Member(fallback)) = self.states.edit(id).map(|edit| edit.fallback().clone()) else { return };
+        let carried = match new {
+            Some(new) if old.is_some_and(|old| Arc::ptr_eq(old, &fallback)) => Ok(new),
+            new => self.remake(&fallback, new.as_ref()),
+        };
+        match carried {
+            Ok(member) => self.states.set_fallback(id, Fallback::Member(member)),
+            Err(error) => {
+                self.states.set_fallback(id, Fallback::Unneeded);
+                self.set_aside_member(&file.name, &fallback, error.to_string(), Belief::NotStored);
+            }
+        }
+    }
+
+    /// Whoever has the file open reads on in the old content, but cannot store that.
+    fn supersede(&mut self, before: &Before, id: FileId, file: &File) {
+        let belief = match self.states.get(id) {
+            State::Writing(edit) if edit.progress() == Progress::Pending => Some(Belief::Stored),
+            State::Scratch(_) => Some(Belief::NotStored),
+            _ => None,
+        };
+        self.leave_vacancy(id, file, before.library.get(file.place).map(Arc::as_ref));
+        let shown = draft_of(before.library.get(file.place), file);
+        self.states.supersede(id, shown, ErrorKind::Stale.because(CONFLICT).about(&file.name));
+        if let Some(belief) = belief {
+            self.set_aside_as(id, &file.name, CONFLICT.into(), belief);
+        }
+        self.events.push(Event::NameLost(id, file.name.clone()));
+    }
+
+    fn carry_over_vacancies(&mut self, before: &Before) {
+        let old = std::mem::take(&mut self.vacancies);
+        for vacancy in old.iter().filter(|vacancy| before.arrival(&vacancy.heritage.stored_name).is_none()) {
+            if !self.listing.namesakes(vacancy.name.as_bytes()).any(|(_, file)| file.name == vacancy.name) {
+                self.vacancies.open(Vacancy { place: before.new_place(vacancy.place), ..vacancy.clone() });
+            }
+        }
+        let mut removals = std::mem::take(&mut self.removals);
+        removals.translate(|place, member| Some((*before.aligned.moved.get(&place)?, self.remake(member, None).ok()?)));
+        self.removals = removals;
+    }
+}

@@ -1,0 +1,57 @@
+//! What was removed a moment ago, and is not yet let go.
+//!
+//! `mv` and `install` remove their target before they learn whether the new content is taken, so
+//! a file that takes the place at once can fall back on the old member. And a reader that looked
+//! a name up just before it went must still be able to open the file.
+
+use super::listing::FileId;
+use crate::format::{Member, Place};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+const A_MOMENT: Duration = Duration::from_secs(2);
+/// The latest removal is kept whatever its size.
+const MAX_BYTES: u64 = 16 << 20;
+
+struct Removal {
+    file: FileId,
+    size: u64,
+    /// The member that went with the file, and left its place empty.
+    member: Option<(Place, Arc<Member>)>,
+    when: Instant,
+}
+
+#[derive(Default)]
+pub struct Removals {
+    queue: VecDeque<Removal>,
+    bytes: u64,
+}
+
+impl Removals {
+    pub fn push(&mut self, file: FileId, size: u64, member: Option<(Place, Arc<Member>)>) {
+        self.bytes += size;
+        self.queue.push_back(Removal { file, size, member, when: Instant::now() });
+    }
+
+    /// The member that was in a place a moment ago.
+    pub fn take_member(&mut self, place: Place) -> Option<Arc<Member>> {
+        let mut recent = self.queue.iter_mut().rev().take_while(|removal| removal.when.elapsed() < A_MOMENT);
+        recent.find_map(|removal| removal.member.take_if(|(other, _)| *other == place)).map(|(_, member)| member)
+    }
+
+    /// Carries the members over into a library that was read again.
+    pub fn translate(&mut self, mut anew: impl FnMut(Place, &Member) -> Option<(Place, Arc<Member>)>) {
+        for removal in &mut self.queue {
+            removal.member = removal.member.take().and_then(|(place, member)| anew(place, &member));
+        }
+    }
+
+    /// The next file whose moment is over.
+    pub fn pop_expired(&mut self) -> Option<FileId> {
+        let is_crowded = self.bytes > MAX_BYTES && self.queue.len() > 1;
+        let removal = self.queue.pop_front_if(|oldest| is_crowded || oldest.when.elapsed() >= A_MOMENT)?;
+        self.bytes -= removal.size;
+        Some(removal.file)
+    }
+}

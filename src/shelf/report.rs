@@ -1,0 +1,111 @@
+//! What is not on disk as it is shown: saying so, and keeping it for rescue.
+
+use super::Shelf;
+use super::leftovers::{Belief, Leftover};
+use super::listing::{File, FileId};
+use super::state::{Progress, State};
+use crate::error::{Error, Result};
+use crate::escape;
+use crate::format::Member;
+use bytes::Bytes;
+use std::borrow::Cow;
+
+fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Belief) -> Leftover {
+    Leftover {
+        name: name.into(),
+        content: content.ok().map(|content| Bytes::from(content.into_owned())),
+        reason,
+        belief,
+    }
+}
+
+impl Shelf {
+    fn set_aside(&mut self, leftover: Leftover, file: Option<FileId>) {
+        let kept = if leftover.content.is_some() { "; kept for rescue at unmount" } else { "" };
+        log::warn!("{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);
+        self.leftovers.keep(leftover, file);
+    }
+
+    pub(super) fn set_aside_member(&mut self, name: &str, member: &Member, reason: String, belief: Belief) {
+        self.set_aside(leftover(name, member.content(), reason, belief), None);
+    }
+
+    pub(super) fn set_aside_draft(&mut self, id: FileId, reason: String, belief: Belief) {
+        if let Some(name) = self.listing.get(id).map(|file| file.name.clone()) {
+            self.set_aside_as(id, &name, reason, belief);
+        }
+    }
+
+    /// Keeps what a file shows, under a name that it may no longer have.
+    pub(super) fn set_aside_as(&mut self, id: FileId, name: &str, reason: String, belief: Belief) {
+        if self.status(id).is_ok_and(|status| status.size > 0) {
+            self.set_aside(leftover(name, self.read(id, 0, usize::MAX), reason, belief), Some(id));
+        }
+    }
+
+    pub(super) fn report_undone_removal(&mut self, name: &str, why: &Error) {
+        let reason = format!("it was removed here, but stays: {why}");
+        self.set_aside(Leftover { name: name.into(), content: None, reason, belief: Belief::Stored }, None);
+    }
+
+    fn scratch_state(&self, file: &File) -> String {
+        match self.library().get(file.place) {
+            Some(member) => format!("scratch file; the library still has {}", escape::file_name(&member.name)),
+            None => "scratch file, not in the library".into(),
+        }
+    }
+
+    /// Everything that unmounting now would lose.
+    pub fn leftovers(&self) -> Vec<Leftover> {
+        let mut leftovers = Vec::new();
+        let failure = self.ledger.failure().map_or("it was not saved".into(), Error::to_string);
+        for (id, file) in self.listing.iter() {
+            let unsaved = self.library().get(file.place).filter(|_| self.ledger.bases().contains_key(&file.place));
+            if let Some(member) = unsaved {
+                let name = if self.is_scratch(id) { escape::file_name(&member.name) } else { Cow::from(&*file.name) };
+                leftovers.push(leftover(&name, member.content(), failure.clone(), Belief::Stored));
+            }
+            leftovers.extend(match self.states.get(id) {
+                State::Scratch(draft) => {
+                    Some(leftover(&file.name, draft.content(), self.scratch_state(file), Belief::NotStored))
+                }
+                State::Writing(edit) if edit.progress() == Progress::Pending => Some(leftover(
+                    &file.name,
+                    edit.draft.content(),
+                    "it was still being written".into(),
+                    Belief::Stored,
+                )),
+                _ => None,
+            });
+        }
+        leftovers.retain(|left| left.content.as_ref().is_none_or(|content| !content.is_empty()));
+        self.leftovers.iter().cloned().chain(leftovers).collect()
+    }
+
+    /// Each file that is not, or not yet, on disk as it is shown, and why.
+    pub fn unsaved_files(&self) -> Vec<String> {
+        let waiting = self.ledger.failure().map_or("waiting to be saved".into(), |error| format!("not saved: {error}"));
+        let mut lines = Vec::new();
+        for (id, file) in self.listing.iter() {
+            let state = match self.states.get(id) {
+                State::Scratch(_) => &self.scratch_state(file),
+                State::Writing(edit) if edit.progress() != Progress::Accepted => match edit.draft.size() {
+                    0 => "empty, waiting for content",
+                    _ => "being written",
+                },
+                _ if self.ledger.bases().contains_key(&file.place) => &waiting,
+                _ => continue,
+            };
+            lines.push(format!("{}: {state}", file.name));
+        }
+        let removed = self.ledger.bases().iter().filter(|(place, _)| self.library().get(**place).is_none());
+        for member in removed.filter_map(|(_, base)| base.as_ref()) {
+            lines.push(format!("{}: removed, {waiting}", escape::file_name(&member.name)));
+        }
+        lines.extend(self.leftovers.iter().map(|left| match left.content {
+            Some(_) => format!("{}: kept for rescue at unmount: {}", left.name, left.reason),
+            None => format!("{}: {}", left.name, left.reason),
+        }));
+        lines
+    }
+}

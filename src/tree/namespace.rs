@@ -1,0 +1,294 @@
+//! Names to inodes, and inodes to libraries and attributes.
+//!
+//! Nothing that a change through the mount could make wrong is left for the kernel to keep: not
+//! a miss, not a member's name in another spelling, and on a writable mount no name inside a
+//! view. So all of these are right as soon as the change returns, without a notification.
+
+use super::attributes::{Attributes, Entry};
+use super::host::Host;
+use super::libraries::Libraries;
+use super::nodes::{Ino, Key, Nodes};
+use super::options::Options;
+use super::view::{Item, Viewer, absent};
+use crate::error::{ErrorKind, Result};
+use crate::escape::{self, NAME_MAX};
+use crate::format::{self, Sniff, View};
+use crate::shelf::{Event, FileId, Shelf};
+use crate::store::{self, Stamp};
+use std::fs::{self, Metadata};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::time::Duration;
+
+/// How old the last look at a library's file may be when a request is answered.
+pub const RECHECK: Duration = Duration::from_millis(200);
+
+pub struct Namespace {
+    options: Options,
+    nodes: Nodes,
+    libraries: Libraries,
+    is_folder: bool,
+}
+
+pub fn not_a_directory() -> crate::Error {
+    ErrorKind::Os(libc::ENOTDIR).because("not a directory")
+}
+
+pub fn check_length(name: &[u8]) -> Result<()> {
+    if name.len() > NAME_MAX {
+        return Err(ErrorKind::Os(libc::ENAMETOOLONG).because("a name has at most 255 bytes"));
+    }
+    Ok(())
+}
+
+impl Namespace {
+    fn new(root: Key, options: Options) -> Self {
+        let is_folder = matches!(root, Key::Host(_));
+        Namespace { nodes: Nodes::with_root(root), libraries: Libraries::new(options.clone()), options, is_folder }
+    }
+
+    pub fn of_library(shelf: Shelf, options: Options) -> Self {
+        let mut namespace = Namespace::new(Key::Library(shelf.store().path().into()), options);
+        namespace.libraries.insert(Ino::ROOT, shelf);
+        namespace
+    }
+
+    pub fn of_folder(folder: &Path, options: Options) -> Self {
+        Namespace::new(Key::Host(Box::new(Host::directory(folder))), options)
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.is_folder
+    }
+
+    pub fn key(&self, ino: Ino) -> Result<&Key> {
+        self.nodes.key(ino)
+    }
+
+    pub fn nodes(&mut self) -> &mut Nodes {
+        &mut self.nodes
+    }
+
+    pub fn find(&self, key: &Key) -> Option<Ino> {
+        self.nodes.find(key)
+    }
+
+    pub fn open_libraries(&self) -> impl ExactSizeIterator<Item = (Ino, &Shelf)> {
+        self.libraries.iter()
+    }
+
+    /// How long the kernel may keep what does not change through the mount. One library is
+    /// watched, and the kernel told. A folder's thousands are looked at when it asks again.
+    fn long(&self) -> Duration {
+        if self.is_folder { Duration::from_millis(600) } else { Duration::from_secs(86_400) }
+    }
+
+    /// Opens a library if need be, and follows any change to its file older than `max_age`.
+    fn open_library(&mut self, ino: Ino, max_age: Duration) -> Result<()> {
+        let Key::Library(path) = self.nodes.key(ino)? else { return Err(ErrorKind::Stale.because("not a library")) };
+        if self.libraries.get_or_open(ino, path)?.refresh(max_age) {
+            self.announce(ino);
+        }
+        Ok(())
+    }
+
+    fn announce(&mut self, library: Ino) {
+        let Ok(shelf) = self.libraries.get(library) else { return };
+        for event in shelf.take_events() {
+            if let Event::NameLost(id, _) = event
+                && self.nodes.find(&Key::File(library, id)).is_none()
+            {
+                shelf.forget(id);
+            }
+            self.nodes.announce(library, event);
+        }
+    }
+
+    /// A library, to be read.
+    pub fn shelf(&mut self, ino: Ino) -> Result<&Shelf> {
+        self.open_library(ino, RECHECK)?;
+        self.libraries.get(ino).map(|shelf| &*shelf)
+    }
+
+    pub fn shelf_and_nodes(&mut self, ino: Ino) -> Result<(&Shelf, &mut Nodes)> {
+        self.open_library(ino, RECHECK)?;
+        Ok((self.libraries.get(ino)?, &mut self.nodes))
+    }
+
+    /// Works on a library as its file was at most `max_age` ago.
+    pub fn edit<T>(&mut self, ino: Ino, max_age: Duration, work: impl FnOnce(&mut Shelf) -> Result<T>) -> Result<T> {
+        self.open_library(ino, max_age)?;
+        let result = work(self.libraries.get(ino)?);
+        self.announce(ino);
+        result
+    }
+
+    pub fn viewer(&mut self, ino: Ino) -> Result<Viewer<'_>> {
+        self.open_library(ino, RECHECK)?;
+        self.libraries.viewer(ino)
+    }
+
+    /// Saves what is due, notices outside changes, and lets go of what was removed.
+    pub fn tick(&mut self) {
+        self.libraries.expire();
+        let watched = |(ino, shelf): (Ino, &Shelf)| (ino == Ino::ROOT || shelf.save_is_due()).then_some(ino);
+        for ino in self.libraries.iter().filter_map(watched).collect::<Vec<_>>() {
+            let _ = self.edit(ino, Duration::ZERO, |shelf| {
+                let saved = if shelf.save_is_due() { shelf.save_on_top() } else { Ok(()) };
+                saved.inspect_err(|error| log::warn!("{}: not saved: {error}", shelf.label()))
+            });
+        }
+    }
+
+    /// Saves every library with deferred changes, but for one, and returns the first failure.
+    pub fn save_all(&mut self, except: Option<Ino>) -> Result<()> {
+        let unsaved = |(ino, shelf): (Ino, &Shelf)| (shelf.has_unsaved() && Some(ino) != except).then_some(ino);
+        let mut result = Ok(());
+        for ino in self.libraries.iter().filter_map(unsaved).collect::<Vec<_>>() {
+            let save = |shelf: &mut Shelf| shelf.save_on_top().map_err(|error| error.about(shelf.label()));
+            result = result.and(self.edit(ino, Duration::ZERO, save));
+        }
+        result
+    }
+
+    pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
+        check_length(name)?;
+        match self.nodes.key(parent)? {
+            Key::Library(_) => {
+                let shelf = self.shelf(parent)?;
+                if let Some(view) = View::named(&*shelf.library().format, name) {
+                    return self.enter(
+                        Key::View(parent, Box::new((view.name().into(), Item::Directory))),
+                        parent,
+                        true,
+                    );
+                }
+                let id = shelf.find(name).ok_or_else(absent)?;
+                self.enter_file(parent, id, name)
+            }
+            Key::View(library, view) if view.1 == Item::Directory => {
+                let (library, directory) = (*library, view.0.clone());
+                let item = self.viewer(library)?.find(&directory, name)?;
+                let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
+                self.enter(Key::View(library, Box::new((path.into(), item))), parent, !self.options.is_writable())
+            }
+            Key::Host(host) => {
+                let path = host.child(name)?;
+                self.lookup_host(parent, &path)
+            }
+            _ => Err(not_a_directory()),
+        }
+    }
+
+    fn enter(&mut self, key: Key, parent: Ino, keep_name: bool) -> Result<Entry> {
+        let ino = self.nodes.look_up(key, parent, keep_name);
+        let attributes = self.attributes(ino).inspect_err(|_| self.forget(ino, 1))?;
+        Ok(Entry { attributes, name_valid_for: if keep_name { self.long() } else { Duration::ZERO } })
+    }
+
+    pub fn enter_file(&mut self, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
+        let shelf = self.libraries.get(library)?;
+        let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !shelf.is_scratch(id);
+        self.enter(Key::File(library, id), library, is_listed)
+    }
+
+    fn lookup_host(&mut self, parent: Ino, path: &Path) -> Result<Entry> {
+        // The mount point is left out: looking at it would ask this very filesystem.
+        if path == self.options.mount_point || store::is_temporary(path) {
+            return Err(absent());
+        }
+        let metadata = fs::symlink_metadata(path)?;
+        let plain = Key::Host(Box::new(Host::new(path, &metadata)));
+        if metadata.is_file() && format::has_library_extension(path) && self.nodes.find(&plain).is_none() {
+            match self.enter_library(parent, path, Stamp::from(&metadata)) {
+                Ok(entry) => return Ok(entry),
+                Err(error) => log::warn!("{}: {error}; shown as a plain file", escape::path(path)),
+            }
+        }
+        let ino = self.nodes.look_up(plain, parent, true);
+        Ok(Entry { attributes: self.passed_through(ino, &metadata), name_valid_for: self.long() })
+    }
+
+    /// Most libraries show by their first bytes, and are not opened until they are entered.
+    fn enter_library(&mut self, parent: Ino, path: &Path, stamp: Stamp) -> Result<Entry> {
+        let key = Key::Library(path.into());
+        let known = self.nodes.find(&key);
+        let mut opened = None;
+        if known.and_then(|ino| self.libraries.stamp(ino)) != Some(stamp) {
+            match store::sniff(path)? {
+                Sniff::Library => {}
+                Sniff::Unsure => opened = Some(Shelf::open(path, &self.options.shelf, None)?),
+                Sniff::Other(error) => return Err(error),
+            }
+        }
+        let entry = self.enter(key, parent, true)?;
+        if let Some(shelf) = opened.filter(|_| known.is_none()) {
+            self.libraries.insert(entry.attributes.ino, shelf);
+        }
+        Ok(entry)
+    }
+
+    pub fn forget(&mut self, ino: Ino, lookups: u64) {
+        match self.nodes.forget(ino, lookups) {
+            None => return,
+            Some(Key::Library(_)) if !self.libraries.release(ino) => return,
+            Some(&Key::File(library, id)) => self.libraries.get(library).map_or((), |shelf| shelf.forget(id)),
+            Some(_) => {}
+        }
+        self.nodes.remove(ino);
+    }
+
+    fn passed_through(&self, ino: Ino, metadata: &Metadata) -> Attributes {
+        Attributes {
+            ino,
+            mode: metadata.mode(),
+            size: metadata.len(),
+            modified: Stamp::from(metadata).modified,
+            links: 1,
+            owner: Some((metadata.uid(), metadata.gid())),
+            valid_for: self.long(),
+        }
+    }
+
+    pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
+        let valid_for = self.long();
+        let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
+        let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
+        match self.nodes.key(ino)? {
+            Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.shelf(ino)?.modified())),
+            Key::Library(path) => {
+                let file = self.passed_through(ino, &fs::symlink_metadata(path)?);
+                // Whoever may read the file may enter the directory.
+                Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
+            }
+            Key::Host(host) => Ok(self.passed_through(ino, &host.metadata()?)),
+            &Key::File(library, id) => {
+                let status = self.shelf(library)?.status(id)?;
+                // A draft may be refused, and the old size and time return unannounced.
+                let valid_for = if status.is_stored { valid_for } else { Duration::ZERO };
+                let file = plain(libc::S_IFREG | 0o666, status.size, status.modified);
+                Ok(Attributes { links: status.has_name.into(), valid_for, ..file })
+            }
+            &Key::View(library, ref view) => match view.1 {
+                Item::File { size, modified, .. } => Ok(plain(libc::S_IFREG | 0o666, size, modified)),
+                Item::Link(ref target) => {
+                    let size = target.len() as u64;
+                    Ok(plain(libc::S_IFLNK | 0o777, size, self.shelf(library)?.modified()))
+                }
+                Item::Directory => Ok(directory(self.shelf(library)?.modified())),
+            },
+        }
+    }
+
+    pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
+        match self.nodes.key(ino)? {
+            Key::View(_, view) if let Item::Link(target) = &view.1 => Ok(target.as_bytes().to_vec()),
+            Key::Host(host) => host.read_link(),
+            _ => Err(ErrorKind::Invalid.because("not a symbolic link")),
+        }
+    }
+}
