@@ -11,10 +11,12 @@ mod rle;
 mod squeeze;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use crate::error::{Error, ErrorKind, Result, fail};
 pub use header::describe;
 use header::{Header, Method};
+pub use text::as_text;
 
 /// The most that one member may expand to.
 pub const MAX_EXPANDED: usize = 64 << 20;
