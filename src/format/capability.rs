@@ -88,6 +88,10 @@ pub trait Keys {
 pub trait Packed {
     /// Fails if the library's own records show that a member's bytes are not the ones stored.
     fn verify(&self, member: &Member) -> Result<()>;
+
+    /// The deleted entries of the file as it was read whose sectors are still whole and no other
+    /// member's. Names may repeat.
+    fn deleted(&self) -> Vec<Member>;
 }
 
 /// Part of the file follows from the rest, and can be made again.

@@ -2,8 +2,13 @@
 
 use super::Lbr;
 use super::entry::{self, ACTIVE, ENTRY_SIZE, Field, SECTOR, UNUSED};
+use crate::codec;
+use crate::error::ErrorKind;
 use crate::escape::text;
 use crate::format::Fault;
+
+/// The most bytes that one check reads and expands. No real library comes near it.
+const MAX_DECODED: usize = 1 << 30;
 
 /// The faults under which a rewrite would lose data or make bad data look good.
 pub fn damage(lbr: &Lbr) -> Vec<Fault> {
@@ -80,6 +85,34 @@ pub fn faults(lbr: &Lbr) -> Vec<Fault> {
         }
         if !names.insert(name.clone()) {
             report("duplicate-name", "is the name of an earlier member too");
+        }
+    }
+    faults
+}
+
+/// The compressed members that do not expand. Those cut short have their fault already.
+pub fn compression(lbr: &Lbr) -> Vec<Fault> {
+    let (mut faults, mut decoded) = (Vec::new(), 0);
+    for (slot, entry) in lbr.active_entries() {
+        let Some(sectors) = lbr.image.get(entry.extent()).filter(|sectors| codec::is_compressed(sectors)) else {
+            continue;
+        };
+        let fault =
+            |what: &str| Fault::new("compression", slot * ENTRY_SIZE, format!("{} {what}", text(&entry.name())));
+        if decoded > MAX_DECODED {
+            faults.push(fault("and later members were not tried: those before it expand beyond all reason"));
+            break;
+        }
+        decoded += sectors.len();
+        match codec::expand(sectors) {
+            Ok(content) => decoded += content.len(),
+            Err(error) => {
+                // A failure does not say how far it got. Real members grow 128 times at most.
+                let is_too_large = error.kind() == ErrorKind::TooLarge;
+                decoded +=
+                    if is_too_large { codec::MAX_EXPANDED } else { codec::MAX_EXPANDED.min(128 * sectors.len()) };
+                faults.push(fault(&format!("does not expand: {error}")));
+            }
         }
     }
     faults

@@ -9,6 +9,8 @@ pub const ENTRY_SIZE: usize = 32;
 pub const ACTIVE: u8 = 0x00;
 pub const UNUSED: u8 = 0xFF;
 const DAY_ZERO: Date = date(1977, 12, 31);
+/// Zero is the format's own "unknown". Some librarians fill the field with ones instead.
+const NO_DAY: [u16; 2] = [0, 0xFFFF];
 
 static CRC: crc::Crc<u16, crc::Table<16>> = crc::Crc::<u16, crc::Table<16>>::new(&crc::CRC_16_XMODEM);
 
@@ -112,7 +114,8 @@ impl Entry {
 
     fn time(&self, day: Field, time: Field) -> Option<SystemTime> {
         let (day, time) = (self.get(day), self.get(time));
-        let date = DAY_ZERO.checked_add(jiff::Span::new().days(i32::from(day))).ok().filter(|_| day > 0)?;
+        let date =
+            DAY_ZERO.checked_add(jiff::Span::new().days(i32::from(day))).ok().filter(|_| !NO_DAY.contains(&day))?;
         let time = Time::new((time >> 11) as i8, (time >> 5 & 63) as i8, (time & 31) as i8 * 2, 0);
         clock::from_local(date.to_datetime(time.unwrap_or(Time::midnight())))
     }
@@ -131,9 +134,9 @@ impl Entry {
             let day = u16::try_from(local.date().duration_since(DAY_ZERO).as_hours() / 24).ok()?;
             Some((day, (local.hour() as u16) << 11 | (local.minute() as u16) << 5 | (local.second() as u16 / 2)))
         });
-        let (day, time) = encoded.filter(|&(day, _)| day > 0).unwrap_or_default();
+        let (day, time) = encoded.filter(|(day, _)| !NO_DAY.contains(day)).unwrap_or_default();
         let created = (self.get(Field::CreatedDay), self.get(Field::CreatedTime));
-        if created.0 == 0 || created > (day, time) {
+        if NO_DAY.contains(&created.0) || created > (day, time) {
             self.set(Field::CreatedDay, day);
             self.set(Field::CreatedTime, time);
         }

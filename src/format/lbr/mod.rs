@@ -3,6 +3,7 @@
 //! A member's `header` is its directory entry and its `stored` bytes are its whole sectors.
 
 mod check;
+mod deleted;
 mod entry;
 #[cfg(test)]
 mod tests;
@@ -36,20 +37,7 @@ pub fn create() -> Result<Vec<u8>> {
 /// Opens what [`recognises`] accepts.
 pub fn open(image: Bytes) -> Library {
     let lbr = Lbr { image };
-    let member = |(slot, entry): (usize, Entry)| {
-        let (image, extent) = (&lbr.image, entry.extent());
-        let stored = image.slice(extent.start.min(image.len())..extent.end.min(image.len()));
-        let size = extent.len().saturating_sub(entry.pad_count()).min(stored.len());
-        Member {
-            name: entry.name().into(),
-            modified: entry.modified(),
-            header: image.slice(slot * ENTRY_SIZE..(slot + 1) * ENTRY_SIZE),
-            hidden: size..stored.len(),
-            stored,
-            ..Member::default()
-        }
-    };
-    let members = lbr.active_entries().map(member).map(Into::into).collect();
+    let members = lbr.active_entries().map(|(slot, entry)| lbr.member(slot, entry).into()).collect();
     let read_only = check::damage(&lbr).into_iter().next().map(|fault| fault.detail);
     let mut library = Library::new(lbr, members);
     library.read_only = read_only;
@@ -88,6 +76,20 @@ impl Lbr {
     fn active_entries(&self) -> impl Iterator<Item = (usize, Entry)> {
         let listed = self.entries().take_while(|(_, entry)| entry.status() != UNUSED);
         listed.filter(|(_, entry)| entry.status() == ACTIVE)
+    }
+
+    fn member(&self, slot: usize, entry: Entry) -> Member {
+        let (image, extent) = (&self.image, entry.extent());
+        let stored = image.slice(extent.start.min(image.len())..extent.end.min(image.len()));
+        let size = extent.len().saturating_sub(entry.pad_count()).min(stored.len());
+        Member {
+            name: entry.name().into(),
+            modified: entry.modified(),
+            header: image.slice(slot * ENTRY_SIZE..(slot + 1) * ENTRY_SIZE),
+            hidden: size..stored.len(),
+            stored,
+            ..Member::default()
+        }
     }
 
     /// The directory keeps its size until it is full.
@@ -204,7 +206,10 @@ impl Format for Lbr {
 
     fn faults(&self, _members: &[&Member], depth: Depth) -> Vec<Fault> {
         let mut faults = check::faults(self);
-        faults.retain(|fault| depth == Depth::Full || fault.code.ends_with("-crc"));
+        match depth {
+            Depth::Quick => faults.retain(|fault| fault.code.ends_with("-crc")),
+            Depth::Full => faults.extend(check::compression(self)),
+        }
         faults
     }
 
@@ -240,6 +245,10 @@ impl Packed for Lbr {
             stored if stored == 0 || member.stored.is_empty() || stored == entry::crc(&member.stored) => Ok(()),
             stored => fail!(Damaged, "it does not match its CRC {stored:04X}"),
         }
+    }
+
+    fn deleted(&self) -> Vec<Member> {
+        deleted::recoverable(self).into_iter().map(|(slot, entry)| self.member(slot, entry)).collect()
     }
 }
 
