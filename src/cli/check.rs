@@ -7,8 +7,14 @@ use crate::escape;
 use crate::format::{self, Fault, Library};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
+use std::collections::BTreeMap;
+use std::io::IsTerminal;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
+
+/// On a terminal, a library with more than `MANY` faults of one kind shows only `EXAMPLES` of them.
+const MANY: usize = 20;
+const EXAMPLES: usize = 5;
 
 /// Report every structural fault, and rebuild what can be derived
 #[derive(clap::Args)]
@@ -22,12 +28,11 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Exit {
     let (mut checked, mut faulty, mut repaired) = (0, 0, 0);
+    let on_terminal = std::io::stdout().is_terminal();
     let (exit, passed_over) = arguments.selection.survey(|label, mut store, library| {
         let found = library.faults();
-        let mut lines: Vec<String> = found
-            .iter()
-            .map(|fault| format!("{label}: {} at {:#x}: {}", fault.code, fault.offset, fault.detail))
-            .collect();
+        let mut lines =
+            if on_terminal { summed_up(label, &found) } else { found.iter().map(|fault| line(label, fault)).collect() };
         let mut json = json!({"format": library.format.rules().format, "faults": to_json(&found)});
         let mut exit = if found.is_empty() { Exit::Success } else { Exit::Faults };
         match if arguments.repair && !found.is_empty() { Some(repair(&mut store, &library, &found)) } else { None } {
@@ -58,6 +63,25 @@ pub fn run(arguments: Arguments) -> Exit {
         say(format!("{checked} checked, {faulty} with faults{repaired}{others}"));
     }
     exit
+}
+
+fn line(label: &str, fault: &Fault) -> String {
+    format!("{label}: {} at {:#x}: {}", fault.code, fault.offset, fault.detail)
+}
+
+fn summed_up(label: &str, faults: &[Fault]) -> Vec<String> {
+    let mut kinds: BTreeMap<&str, Vec<&Fault>> = BTreeMap::new();
+    for fault in faults {
+        kinds.entry(fault.code).or_default().push(fault);
+    }
+    kinds.retain(|_, faults| faults.len() > MANY);
+    let rare = faults.iter().filter(|fault| !kinds.contains_key(fault.code));
+    let mut lines: Vec<String> = rare.map(|fault| line(label, fault)).collect();
+    for (code, faults) in kinds {
+        lines.extend(faults.iter().take(EXAMPLES).map(|fault| line(label, fault)));
+        lines.push(format!("{label}: {code}: {} such faults in all; a pipe or --json gets each one", faults.len()));
+    }
+    lines
 }
 
 fn to_json(faults: &[Fault]) -> Value {

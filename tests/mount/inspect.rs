@@ -61,6 +61,30 @@ fn repair_mends_a_directory_crc_and_hides_no_damage() {
 }
 
 #[test]
+fn a_member_that_does_not_expand_is_reported_and_hinders_no_repair() {
+    let (sandbox, mut crunched) = (Sandbox::new(), data("lbr/crunch24/HELLO.TZT"));
+    crunched[40] ^= 1;
+    let mut image = lbr::build(&[("HELLO.TZT", &crunched)]);
+    image[16] = 1;
+    sandbox.put("x.lbr", &image);
+    sandbox.expect("libraryfs check --repair x.lbr", 6, "faults that remain: 1");
+    sandbox.expect("libraryfs check x.lbr", 6, "x.lbr: compression at 0x20: HELLO.TZT does not expand");
+}
+
+#[test]
+fn only_a_terminal_gets_many_faults_of_one_kind_summed_up() {
+    let (sandbox, mut members) = (Sandbox::new(), vec![("TWIN", &b"x"[..]); 2001]);
+    members.push(("A*", b"x"));
+    sandbox.put("x.lbr", &lbr::build(&members));
+    let on_terminal = |command: &str| sandbox.run(&format!("script -qec '{command} 2> /dev/null' /dev/null"));
+    let shown = on_terminal("libraryfs check x.lbr");
+    assert_eq!((shown.code, shown.stdout.lines().count()), (Some(6), 8), "{}", shown.stdout);
+    assert!(shown.stdout.contains("duplicate-name: 2000 such faults in all") && shown.stdout.contains("A* is not"));
+    assert_eq!(sandbox.run("libraryfs check x.lbr").stdout.lines().count(), 2002);
+    assert_eq!(on_terminal("libraryfs check --json x.lbr").stdout.matches("duplicate-name").count(), 2000);
+}
+
+#[test]
 fn the_public_interface_edits_and_refuses_as_a_mount_does() {
     let sandbox = Sandbox::new();
     sandbox.put("x.lib", &data("omf/tiny/ms320.lib"));
