@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::{fmt, io};
 
+/// The target of a warning that a desktop user should see: `log::warn!(target: ALERT, ...)`.
+pub(crate) const ALERT: &str = "libraryfs::alert";
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 

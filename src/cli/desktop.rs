@@ -1,7 +1,8 @@
 //! What `mount --open` does for a file manager, which shows no terminal.
 
 use crate::error::Error;
-use crate::fuse::mounts;
+use crate::fuse::{desktop, mounts};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -16,17 +17,24 @@ pub fn mount_point(source: &Path) -> PathBuf {
     (1..1000).map(numbered).find(|point| mounts::find(point).is_err()).unwrap_or_else(|| numbered(1))
 }
 
-/// Starts the first of these programs that is installed, and does not wait for it.
-fn launch(candidates: &[&[&str]], argument: &std::ffi::OsStr) -> bool {
-    candidates.iter().any(|words| {
-        let mut command = Command::new(words[0]);
-        command.args(&words[1..]).arg(argument).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-        command.spawn().is_ok()
-    })
+fn command(program: &str, options: &[&str], argument: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(program);
+    command.args(options).arg(argument);
+    command
+}
+
+/// Starts the first of these programs that is installed. Only a thread waits for it, so that a
+/// daemon is left with no zombie; the process must not fork afterwards.
+fn launch(candidates: impl IntoIterator<Item = Command>) -> bool {
+    let start =
+        |mut command: Command| command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok();
+    let Some(mut program) = candidates.into_iter().find_map(start) else { return false };
+    std::thread::spawn(move || program.wait());
+    true
 }
 
 pub fn show(folder: &Path) {
-    if !launch(&[&["xdg-open"], &["gio", "open"]], folder.as_os_str()) {
+    if !launch([command("xdg-open", &[], folder), command("gio", &["open"], folder)]) {
         super::complain(format!(
             "mounted on {}, but neither xdg-open nor gio is there to show it",
             crate::escape::path(folder)
@@ -35,11 +43,11 @@ pub fn show(folder: &Path) {
 }
 
 pub fn alert(error: &Error) {
-    let programs: [&[&str]; 4] = [
-        &["zenity", "--error", "--no-markup", "--text"],
-        &["kdialog", "--error"],
-        &["notify-send", "--", "libraryfs"],
-        &["xmessage", "-center"],
-    ];
-    launch(&programs, format!("libraryfs: {error}").as_ref());
+    let text = format!("libraryfs: {error}");
+    launch([
+        command("zenity", &["--error", "--no-markup", "--text"], &text),
+        command("kdialog", &["--error"], &text),
+        desktop::notify_send(&error.to_string()),
+        command("xmessage", &["-center"], &text),
+    ]);
 }

@@ -2,7 +2,7 @@
 
 use super::options::MountOptions;
 use super::{Exit, desktop};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Depth;
 use crate::fuse::{self, journal, mounts};
@@ -60,7 +60,8 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 fn mount(arguments: Arguments) -> Result<Exit> {
     let options = MountOptions::parse(&arguments.options)?;
     let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
-    journal::start(log_file).map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
+    journal::start(log_file, arguments.open)
+        .map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
     let about_source = |error: Error| error.about(escape::path(&arguments.source));
     let real = resolve_source(&arguments.source).map_err(about_source)?;
     let source = if real.is_dir() { real.clone() } else { mounts::resolve_parent(&arguments.source)? };
@@ -133,7 +134,7 @@ fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
         Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
         Err(error) => {
-            log::warn!("{label}: {error}; mounted read-only");
+            log::warn!(target: ALERT, "{label}: {error}; mounted read-only");
             options.read_only = Some(error.to_string());
         }
         Ok(()) => {}
@@ -147,7 +148,7 @@ fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
     faults.retain(|fault| Some(&fault.detail) != shelf.library().read_only.as_ref());
     if let [first, others @ ..] = &faults[..] {
         let more = if others.is_empty() { "" } else { "; `libraryfs check` lists the other faults" };
-        log::warn!("{label}: {}{more}", first.detail);
+        log::warn!(target: ALERT, "{label}: {}{more}", first.detail);
     }
     Ok(shelf)
 }

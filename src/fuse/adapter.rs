@@ -4,7 +4,7 @@ use super::caller;
 use super::control::{self, Question};
 use super::shared::Shared;
 use super::translate::{Ownership, errno, for_rename};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::shelf::{Access, HandleId};
 use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write};
 use fuser::*;
@@ -29,7 +29,7 @@ fn refuse(call: &str, error: &Error) -> Errno {
     let routine = matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Exists | ErrorKind::Os(libc::EXDEV))
         || error.kind() == ErrorKind::Stale && matches!(call, "lookup" | "stat");
     if !routine {
-        log::warn!("{call} refused: {error}");
+        log::warn!(target: ALERT, "{call} refused: {error}");
     }
     errno(error)
 }

@@ -1,11 +1,12 @@
 //! Mounting, and the threads beside the request loop.
 
 use super::adapter::Adapter;
+use super::desktop;
 use super::mounts::NO_HELPER;
 use super::notify::Kernel;
 use super::shared::Shared;
 use super::translate::Ownership;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::escape;
 use crate::tree::Tree;
 use fuser::{Config, MountOption, Session, SessionACL};
@@ -81,6 +82,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     let mut session =
         session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
     mounted();
+    desktop::begin();
 
     shared.connect(Kernel::start(session.notifier()), session.as_fd().try_clone_to_owned()?);
     let ticking = shared.clone();
@@ -111,7 +113,8 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
 
 fn finish(shared: &Shared) -> bool {
     let farewell = shared.with_tree(|tree| Ok(tree.farewell()));
-    farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!("{message}"));
+    farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
+    desktop::finish();
     log::info!("unmounted");
     farewell.is_ok_and(|farewell| !farewell.incomplete && !farewell.at_risk)
 }

@@ -1,7 +1,8 @@
 //! The log. Warnings and refusals are also remembered, since `status` is where users read them.
 
+use super::desktop;
 use crate::clock;
-use crate::error::Result;
+use crate::error::{ALERT, Result};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 use std::collections::VecDeque;
 use std::io::Write;
@@ -32,14 +33,22 @@ impl Log for Journal {
             }
             recent.push_back((SystemTime::now(), message));
         }
+        if record.target() == ALERT {
+            let origin = (record.file_static().unwrap_or_default(), record.line().unwrap_or_default());
+            desktop::alert(origin, &record.args().to_string());
+        }
         self.0.iter().for_each(|logger| logger.log(record));
     }
 
     fn flush(&self) {}
 }
 
-/// Logs to standard error, and to a file if one is given.
-pub fn start(file: Option<&Path>) -> Result<()> {
+/// Logs to standard error, and to a file if one is given. With `on_desktop`, each [`ALERT`] is
+/// also kept for a notification.
+pub fn start(file: Option<&Path>, on_desktop: bool) -> Result<()> {
+    if on_desktop {
+        desktop::enable();
+    }
     let builder = |level| {
         let mut builder = env_logger::Builder::new();
         builder.filter_module(env!("CARGO_CRATE_NAME"), level).parse_env(FILTER_VARIABLE);

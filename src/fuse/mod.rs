@@ -5,6 +5,7 @@ pub mod background;
 mod caller;
 pub mod control;
 mod daemon;
+pub mod desktop;
 pub mod heap;
 pub mod journal;
 pub mod mounts;

@@ -1,6 +1,6 @@
 //! The library in memory, what it has that the file lacks, and when that is saved.
 
-use crate::error::{Error, ErrorKind, Result, contain, fail};
+use crate::error::{ALERT, Error, ErrorKind, Result, contain, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place};
 use crate::store::{Reading, Store};
@@ -234,7 +234,7 @@ impl Ledger {
             _ => error.about("another program has changed the library"),
         };
         if self.outdated.as_ref() != Some(&error) {
-            log::warn!("{}: {error}; its last content is shown, read-only", self.label());
+            log::warn!(target: ALERT, "{}: {error}; its last content is shown, read-only", self.label());
         }
         self.outdated = Some(error);
         None

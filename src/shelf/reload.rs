@@ -9,7 +9,7 @@ use super::listing::{File, FileId, Listing};
 use super::state::{Fallback, Progress, State};
 use super::vacancies::Vacancy;
 use super::{Event, Shelf, draft_of, namer_for};
-use crate::error::{ErrorKind, Result, contain, fail};
+use crate::error::{ALERT, ErrorKind, Result, contain, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place, Source};
 use crate::store::Reading;
@@ -61,7 +61,7 @@ impl Shelf {
         self.relist_files(&before, &overruled);
         self.carry_over_vacancies(&before);
         if let Some(reason) = &self.library().read_only {
-            log::warn!("{}: another program has changed the library; it is now read-only: {reason}", self.label());
+            log::warn!(target: ALERT, "{}: another program has changed the library; it is now read-only: {reason}", self.label());
         }
         self.events.push(Event::Reloaded);
         self.note_change();

@@ -4,7 +4,7 @@ use super::Shelf;
 use super::leftovers::{Belief, Leftover};
 use super::listing::{File, FileId};
 use super::state::{Progress, State};
-use crate::error::{Error, Result};
+use crate::error::{ALERT, Error, Result};
 use crate::escape;
 use crate::format::Member;
 use bytes::Bytes;
@@ -22,7 +22,7 @@ fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Beli
 impl Shelf {
     fn set_aside(&mut self, leftover: Leftover, file: Option<FileId>) {
         let kept = if leftover.content.is_some() { "; kept for rescue at unmount" } else { "" };
-        log::warn!("{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);
+        log::warn!(target: ALERT, "{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);
         self.leftovers.keep(leftover, file);
     }
 

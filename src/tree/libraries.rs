@@ -3,7 +3,7 @@
 use super::nodes::Ino;
 use super::options::Options;
 use super::view::{Expansions, Viewer, Views};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
 use crate::shelf::{Remains, Shelf};
 use crate::store::Stamp;
@@ -76,7 +76,7 @@ impl Libraries {
 
     pub fn insert(&mut self, ino: Ino, shelf: Shelf) {
         if let Some(reason) = shelf.library().read_only.as_ref().filter(|_| ino != Ino::ROOT) {
-            log::warn!("{}: {reason}; it is read-only", shelf.label());
+            log::warn!(target: ALERT, "{}: {reason}; it is read-only", shelf.label());
         }
         if self.options.is_writable() {
             shelf.store().tidy();

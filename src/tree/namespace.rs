@@ -10,7 +10,7 @@ use super::libraries::Libraries;
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
 use super::view::{Item, Viewer, absent};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use crate::format::{self, Sniff, View};
 use crate::shelf::{Event, FileId, Shelf};
@@ -139,7 +139,7 @@ impl Namespace {
         for ino in self.libraries.iter().filter_map(watched).collect::<Vec<_>>() {
             let _ = self.edit(ino, Duration::ZERO, |shelf| {
                 let saved = if shelf.save_is_due() { shelf.save_on_top() } else { Ok(()) };
-                saved.inspect_err(|error| log::warn!("{}: not saved: {error}", shelf.label()))
+                saved.inspect_err(|error| log::warn!(target: ALERT, "{}: not saved: {error}", shelf.label()))
             });
         }
     }

@@ -63,3 +63,88 @@ fn opening_from_a_file_manager_mounts_once_and_shows_the_folder_or_the_error() {
     eventually(|| shown().contains("it is a text file"));
     sandbox.sh("libraryfs unmount libraryfs/HELLO.LIB; test ! -e libraryfs");
 }
+
+/// A sandbox whose `notify-send` writes a line with its arguments, and then runs `rest`.
+fn desktop(library: &[u8], rest: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.put("x.lbr", library);
+    sandbox.put("bin/xdg-open", b"#!/bin/sh\n");
+    let record = r#"line=$(printf '[%s]' "$@" | tr '\n' '|'); printf '%s\n' "$line" >> $HOME/told"#;
+    sandbox.put("bin/notify-send", format!("#!/bin/sh\n{record}\n{rest}\n").as_bytes());
+    sandbox.sh("chmod +x bin/*; touch told");
+    sandbox
+}
+
+fn mount_from_desktop(sandbox: &Sandbox) {
+    sandbox.expect("PATH=$PWD/bin:$PATH libraryfs mount --open x.lbr mnt", 0, "");
+}
+
+/// Waits for a notification with these words, and returns all so far.
+#[track_caller]
+fn told(sandbox: &Sandbox, words: &str) -> Vec<String> {
+    let all = || String::from_utf8(sandbox.read("told")).unwrap();
+    eventually(|| all().contains(words));
+    all().lines().map(String::from).collect()
+}
+
+/// Zombies count too.
+fn has_children(daemon: i32) -> bool {
+    let is_child = |status: String| status.contains(&format!("\nPPid:\t{daemon}\n"));
+    let mut processes = std::fs::read_dir("/proc").unwrap().flatten();
+    processes.any(|process| std::fs::read_to_string(process.path().join("status")).is_ok_and(is_child))
+}
+
+#[test]
+fn a_refusal_is_told_on_the_desktop_with_its_name_as_text() {
+    let sandbox = desktop(&data("lbr/lbr/NULU.LBR"), "");
+    mount_from_desktop(&sandbox);
+    sandbox.expect(r"mkdir mnt/.Trash-1000 || touch 'mnt/-u <b>&\n'", 1, "Invalid argument");
+    let all = told(&sandbox, "up to 8 characters");
+    assert_eq!(all.len(), 1);
+    assert!(all[0].contains(r"[--][libraryfs][create refused: -u &lt;b&gt;&amp;\\n: a CP/M name"), "{all:?}");
+    assert!(!all[0].contains("Trash"));
+}
+
+#[test]
+fn a_burst_is_told_once_and_a_rescue_after_it_still_gets_out() {
+    let sandbox = desktop(&data("lbr/lbr/NULU.LBR"), "");
+    mount_from_desktop(&sandbox);
+    sandbox.expect("echo work > mnt/.scratch; touch mnt/too-long-a-name-{1..300}", 1, "Invalid argument");
+    told(&sandbox, "too-long-a-name-1:");
+    sandbox.expect("libraryfs unmount mnt", 0, "rescued to");
+    assert_eq!(told(&sandbox, "rescued to").len(), 2);
+}
+
+#[test]
+fn a_read_only_mount_is_told_on_the_desktop_only() {
+    let sandbox = desktop(&data("lbr/lbr/LU310.LBR")[..1200], "");
+    sandbox.expect("PATH=$PWD/bin:$PATH libraryfs x.lbr mnt; libraryfs unmount mnt", 0, "mounted read-only");
+    mount_from_desktop(&sandbox);
+    let all = told(&sandbox, "mounted read-only");
+    assert!(all.len() == 1 && all[0].contains("RUNS.BIN lacks"), "{all:?}");
+}
+
+#[test]
+fn a_notifier_that_hangs_and_fails_holds_up_nothing_and_leaves_no_zombie() {
+    let sandbox = desktop(&data("lbr/lbr/NULU.LBR"), "while test -e $HOME/hang; do sleep 0.1; done; exit 1");
+    sandbox.put("hang", b"");
+    mount_from_desktop(&sandbox);
+    sandbox.expect("touch mnt/too-long-a-name", 1, "Invalid argument");
+    told(&sandbox, "too-long-a-name");
+    sandbox.expect("touch mnt/another-long-name || echo a > mnt/A", 0, "Invalid argument");
+    let daemon = sandbox.daemon();
+    assert!(has_children(daemon));
+    sandbox.sh("rm hang");
+    eventually(|| !has_children(daemon));
+    sandbox.unmount();
+}
+
+#[test]
+fn without_a_notifier_the_mount_works_as_ever() {
+    let sandbox = desktop(&data("lbr/lbr/NULU.LBR"), "");
+    sandbox.sh(&format!(
+        "rm bin/notify-send; ln -s $(command -v fusermount3) bin; PATH=$PWD/bin '{BINARY}' mount --open x.lbr mnt"
+    ));
+    sandbox.expect("touch mnt/too-long-a-name || echo work > mnt/.scratch", 0, "Invalid argument");
+    sandbox.expect("libraryfs unmount mnt", 0, "rescued to");
+}
