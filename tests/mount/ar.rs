@@ -64,13 +64,13 @@ fn a_program_links_at_once_also_among_lto_members() {
 }
 
 #[test]
-fn opaque_members_keep_their_entries_and_a_new_one_is_named() {
+fn bitcode_members_keep_their_entries_and_a_new_one_is_indexed() {
     let sandbox = Sandbox::new();
     sandbox.sh("clang -flto -c $DATA/ar/first.c; llvm-ar rc x.a first.o; libraryfs x.a mnt; echo text > mnt/notes.txt; mv mnt/first.o mnt/moved.o");
     sandbox.expect("llvm-nm --print-armap x.a", 0, "first in moved.o");
     assert_eq!(sandbox.link("mnt/xref/moved.o/defines/first"), "../../../moved.o");
     sandbox.sh("cp first.o mnt/again.o");
-    sandbox.assert_status("again.o is LLVM bitcode; its symbols cannot be read");
+    sandbox.expect("llvm-nm --print-armap x.a", 0, "first in again.o");
 }
 
 #[test]

@@ -1,46 +1,105 @@
-//! What an archive records about a member besides its size.
+//! The 60 bytes before each member, and what a member keeps of them.
 
-use crate::format::cursor::Cursor;
 use bytes::Bytes;
+use std::ops::Range;
 use std::time::{Duration, SystemTime};
 
+pub const HEADER_SIZE: usize = 60;
+pub const NAME_FIELD: usize = 16;
+/// Time, owner, group and mode.
+const DETAILS: Range<usize> = 16..48;
+const TIME_FIELD: usize = 12;
+const SIZE: Range<usize> = 48..58;
+const END: &[u8] = b"`\n";
 /// The most that the twelve digits of the time field hold.
 const LAST_SECOND: u64 = 999_999_999_999;
 
-#[derive(Clone, Copy, Default)]
+pub type NameField = [u8; NAME_FIELD];
+/// Kept as text, since Visual C++ leaves fields blank or writes -1.
+pub type Details = [u8; DETAILS.end - DETAILS.start];
+
+pub const NO_DETAILS: Details = [b' '; 32];
+pub const INDEX_DETAILS: Details = *b"0           0     0     0       ";
+const FILE_DETAILS: Details = *b"0           0     0     644     ";
+
+/// A field with this text, cut or filled with blanks.
+pub fn field<const WIDTH: usize>(text: &[u8]) -> [u8; WIDTH] {
+    std::array::from_fn(|at| text.get(at).copied().unwrap_or(b' '))
+}
+
+pub fn decimal(field: &[u8]) -> Option<u64> {
+    let digits = field.trim_ascii().split(|&byte| byte == b' ').next()?;
+    str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?.parse().ok()
+}
+
+/// A header as it is in the file.
+#[derive(Clone, Copy)]
+pub struct RawHeader(pub [u8; HEADER_SIZE]);
+
+impl RawHeader {
+    pub fn new(name: &NameField, details: &Details, size: usize) -> Self {
+        RawHeader(field(&[name, &details[..], format!("{size:<10}").as_bytes(), END].concat()))
+    }
+
+    pub fn name(&self) -> NameField {
+        field(&self.0)
+    }
+
+    pub fn details(&self) -> Details {
+        field(&self.0[DETAILS])
+    }
+
+    /// `None` if this is no header.
+    pub fn size(&self) -> Option<usize> {
+        decimal(&self.0[SIZE]).filter(|_| self.0.ends_with(END))?.try_into().ok()
+    }
+
+    pub fn with_size(self, size: usize) -> Self {
+        if self.size() == Some(size) { self } else { RawHeader::new(&self.name(), &self.details(), size) }
+    }
+}
+
+/// What an archive records about a member, wherever the member and its name are put.
+#[derive(Clone, Copy)]
 pub struct Header<'a> {
+    pub details: Details,
     /// As stored, which may be a whole path.
     pub name: &'a [u8],
-    /// Seconds since 1970; zero in a deterministic archive.
-    pub time: u64,
-    pub uid: u32,
-    pub gid: u32,
-    pub mode: u32,
 }
 
 impl<'a> Header<'a> {
     pub fn new(name: &'a [u8]) -> Self {
-        Header { name, mode: 0o644, ..Header::default() }
+        Header { name, details: FILE_DETAILS }
     }
 
-    pub fn with_time(self, time: SystemTime) -> Self {
+    pub fn with_time(mut self, time: SystemTime) -> Self {
         let seconds = time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_secs());
-        Header { time: seconds.min(LAST_SECOND), ..self }
+        let text: [u8; TIME_FIELD] = field(seconds.min(LAST_SECOND).to_string().as_bytes());
+        self.details[..TIME_FIELD].copy_from_slice(&text);
+        self
     }
 
+    /// A deterministic archive has zero for every time.
     pub fn modified(&self) -> Option<SystemTime> {
-        (self.time > 0).then(|| SystemTime::UNIX_EPOCH + Duration::from_secs(self.time))
+        let seconds = decimal(&self.details[..TIME_FIELD]).filter(|&seconds| seconds > 0)?;
+        Some(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds))
+    }
+
+    /// The name without its directories.
+    pub fn last_component(&self) -> &'a [u8] {
+        self.name.rsplit(|byte| b"/\\".contains(byte)).next().unwrap_or_default()
+    }
+
+    pub fn has_owner(&self) -> bool {
+        self.details[TIME_FIELD] != b' '
     }
 
     /// The form that a member keeps in memory, with the name last.
     pub fn pack(&self) -> Bytes {
-        let numbers = [self.time as u32, (self.time >> 32) as u32, self.uid, self.gid, self.mode];
-        [numbers.map(u32::to_le_bytes).as_flattened(), self.name].concat().into()
+        [&self.details, self.name].concat().into()
     }
 
     pub fn unpack(packed: &'a [u8]) -> Self {
-        let mut fields = Cursor(packed);
-        let [low, high, uid, gid, mode] = [(); 5].map(|()| fields.long().unwrap_or(0));
-        Header { name: fields.0, time: u64::from(high) << 32 | u64::from(low), uid, gid, mode }
+        packed.split_first_chunk().map_or(Header::new(b""), |(&details, name)| Header { details, name })
     }
 }

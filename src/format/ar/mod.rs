@@ -1,25 +1,33 @@
-//! `ar` archives: Unix `.a`, Rust `.rlib`, and the COFF `.lib` of Visual C++.
+//! `ar` archives: Unix `.a`, Rust `.rlib`, the COFF `.lib` of Visual C++, and packages such as `.deb`.
 //!
-//! A member's `header` is a [`Header`]. The `object` crate reads and `ar_archive_writer` writes.
+//! [`read`] notes in an [`Archive`] where everything is, and [`write`] copies what has not changed.
+//! A member's `header` is a packed [`Header`].
 
+mod archive;
+mod check;
 mod header;
+mod index;
+mod map;
+mod names;
 mod read;
 mod scan;
+mod special;
+mod symbols;
 #[cfg(test)]
 mod tests;
+mod window;
 mod write;
 
-use super::{
-    Definition, Depth, Fault, Format, Limits, Member, References, Repair, Rules, Sink, Source, Strength, Symbol,
-    Symbols, Totals,
-};
+use super::{Depth, Fault, Format, Image, Limits, Member, Repair, Rules, Sink, Source, Symbol, Symbols, Totals};
 use crate::error::{Result, fail};
 use crate::escape;
+use archive::Archive;
 use bytes::Bytes;
-use foldhash::HashSet;
-use header::Header;
+use header::{Header, NAME_FIELD};
+use index::AddIndex;
+use scan::Scan;
 use serde_json::{Value, json};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 const MAGIC: &[u8] = b"!<arch>\n";
@@ -35,66 +43,38 @@ pub enum Flavour {
     Coff,
 }
 
-#[derive(Default)]
-struct Archive {
-    flavour: Flavour,
-    /// The number of entries, if the file has an index.
-    index_entries: Option<usize>,
-    /// An ARM64EC library has most of its symbols in a third index, which is built anew.
-    arm64ec: bool,
-    /// The symbols of a COFF index, which names only one of several definers.
-    coff_symbols: Vec<Bytes>,
-    faults: Vec<Fault>,
-}
-
 pub fn recognises(start: &[u8]) -> bool {
     start.starts_with(MAGIC)
 }
 
-pub fn open(image: super::Image) -> Result<super::Library> {
-    Ok(read::open(image.read(0..image.size())?))
+pub fn open(image: Image) -> Result<super::Library> {
+    read::open(&image)
 }
 
-/// An empty archive.
+/// An empty archive. Any but a GNU one is known by its index.
 pub fn create(flavour: Flavour) -> Result<Vec<u8>> {
-    super::to_bytes(&Archive { flavour, ..Archive::default() }, &[])
+    let archive = Archive::new(Image::Memory(Bytes::from_static(MAGIC)), flavour);
+    let add = if matches!(flavour, Flavour::Bsd | Flavour::Coff) { AddIndex::Always } else { AddIndex::ForNewSymbols };
+    let mut image = std::io::Cursor::new(Vec::new());
+    write::write(&archive, &[], add, &mut image)?;
+    Ok(image.into_inner())
 }
 
-/// An import goes by its symbol, since thousands share their DLL's name; any other member by the
-/// last component of its stored path.
-fn shown_name(stored_name: &Bytes, content: &Bytes) -> Bytes {
-    match scan::import_symbol(content) {
-        Some(symbol) => content.slice_ref(symbol),
-        None => stored_name.slice(stored_name.iter().rposition(|byte| b"/\\".contains(byte)).map_or(0, |at| at + 1)..),
-    }
-}
-
-impl Archive {
-    /// The member's entries in the index or, failing that, what it says itself.
-    fn symbols<'a>(&self, member: &'a Member) -> &'a Arc<[Symbol]> {
-        member.symbols.get_or_init(|| scan::scan(&member.stored, self.arm64ec).defines.into())
-    }
-
-    /// Where a COFF index has lost a symbol's one listed definer, the next member that defines
-    /// it steps in.
-    fn stand_ins<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
-        let untouched = members.iter().filter(|member| member.origin.is_some());
-        if untouched.map(|member| member.known_symbols().len()).sum::<usize>() >= self.coff_symbols.len() {
-            return Vec::new();
-        }
-        let mut lost: HashSet<&Bytes> = self.coff_symbols.iter().collect();
-        for symbol in members.iter().flat_map(|member| member.known_symbols()) {
-            lost.remove(&symbol.name);
-        }
-        let mut found = Vec::new();
-        for (number, member) in members.iter().enumerate() {
-            if !lost.is_empty() && scan::import_symbol(&member.stored).is_none() {
-                let defines = self.references(member).defines.iter();
-                found.extend(defines.filter(|name| lost.remove(name)).map(|name| (name, number)));
-            }
-        }
-        found
-    }
+/// Gives a member its symbols. If they cannot be read, the `old` entries under its name are the best guess.
+fn with_symbols(member: Member, scan: Scan, old: &[Symbol]) -> Member {
+    let name = escape::text(&member.name);
+    let kept = |what: &str| {
+        let warning = format!("{name} is {what}; its symbols cannot be read, so it keeps the old entries in the index");
+        (old.iter().cloned().collect(), Some(warning))
+    };
+    let (symbols, warning) = match scan {
+        Scan::Object(globals) => (symbols::entries_for(&globals), None),
+        Scan::Opaque(what) if old.is_empty() => (Arc::default(), Some(symbols::not_indexed(&name, what))),
+        Scan::Other if old.is_empty() => (Arc::default(), None),
+        Scan::Opaque(what) => kept(what),
+        Scan::Other => kept("in no known object format"),
+    };
+    Member { symbols: symbols.into(), references: OnceLock::new(), warning: warning.map(Arc::from), ..member }
 }
 
 impl Format for Archive {
@@ -116,11 +96,17 @@ impl Format for Archive {
     }
 
     fn check_name(&self, name: &[u8]) -> Result<Vec<u8>> {
-        if name.is_empty() || str::from_utf8(name).is_err() || name.iter().any(|byte| b"/\\\n\0".contains(byte)) {
-            fail!(Invalid, "a member of an ar archive needs a UTF-8 name without /, \\ or a line break");
+        if name.is_empty() || name.iter().any(|byte| b"/\\\n\0".contains(byte)) {
+            fail!(Invalid, "a member of an ar archive needs a name without /, \\ or a line break");
         }
         if name.starts_with(b"__.SYMDEF") || name == b"#1" {
             fail!(Invalid, "this name has a special meaning in an ar archive");
+        }
+        if name.len() > names::MAX_NAME / 2 {
+            fail!(Invalid, "a member's name has at most {} bytes", names::MAX_NAME / 2);
+        }
+        if self.is_package && (name.len() > NAME_FIELD || name != name.trim_ascii_end()) {
+            fail!(Invalid, "a name in a Debian or Go package has at most {NAME_FIELD} bytes, and no blank at its end");
         }
         Ok(name.to_vec())
     }
@@ -128,27 +114,29 @@ impl Format for Archive {
     fn make_member(&self, source: Source) -> Result<Member> {
         let inherited = source.replaces.filter(|old| old.name == source.name).map(|old| Header::unpack(&old.header));
         let header = inherited.unwrap_or(Header::new(source.name)).with_time(source.modified);
-        let found = scan::scan(&source.content, self.arm64ec);
-        let warning = found.opaque.map(|kind| {
-            format!(
-                "{} is {kind}; its symbols cannot be read, so linkers will not find them",
-                escape::text(source.name)
-            )
-        });
-        Ok(Member {
+        let scan = scan::content(&source.content);
+        let member = Member {
             name: Bytes::copy_from_slice(source.name),
             modified: Some(source.modified),
             header: header.pack(),
             stored: source.content,
-            symbols: Arc::<[_]>::from(found.defines).into(),
-            warning: warning.map(Arc::from),
             ..Member::default()
-        })
+        };
+        Ok(with_symbols(member, scan, source.replaces.map_or(&[], Member::known_symbols)))
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
         let header = Header { name, ..Header::unpack(&member.header) }.pack();
-        Ok(Member { name: Bytes::copy_from_slice(name), header, ..member.clone() })
+        let renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
+        // Writing under another name and renaming is one more way to replace a member.
+        let is_replaced = |slot: &&archive::Slot| Header::unpack(&slot.header).last_component() == name;
+        if member.known_symbols().is_empty()
+            && let Some(slot) = self.slots.iter().find(is_replaced).filter(|slot| !slot.listed.is_empty())
+            && let scan @ (Scan::Opaque(_) | Scan::Other) = scan::member(member)?
+        {
+            return Ok(with_symbols(renamed, scan, &slot.listed));
+        }
+        Ok(renamed)
     }
 
     fn retime(&self, member: &Member, modified: SystemTime) -> Member {
@@ -157,23 +145,19 @@ impl Format for Archive {
     }
 
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
-        write::write(self, members, sink).map(|()| Vec::new())
+        write::write(self, members, AddIndex::ForNewSymbols, sink)
     }
 
     fn facts(&self) -> Vec<(&'static str, Value)> {
+        let entries: usize = self.slots.iter().map(|slot| slot.listed.len()).sum();
         vec![
-            ("has_index", json!(self.index_entries.is_some())),
-            ("index_entries", json!(self.index_entries.unwrap_or(0))),
+            ("has_index", json!(self.index_is_sound)),
+            ("index_entries", json!(if self.index_is_sound { entries } else { 0 })),
         ]
     }
 
     fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
-        let mut faults = self.faults.clone();
-        let defines = |member: &&Member| !self.symbols(member).is_empty();
-        if depth == Depth::Full && faults.is_empty() && self.index_entries.is_none() && members.iter().any(defines) {
-            faults.push(Fault::new("no-index", MAGIC.len(), "the archive has no symbol index, which linkers need"));
-        }
-        faults
+        if depth == Depth::Full && self.faults.is_empty() { check::faults(self, members) } else { self.faults.clone() }
     }
 
     fn as_limits(&self) -> Option<&dyn Limits> {
@@ -195,38 +179,5 @@ impl Limits for Archive {
             fail!(Full, "a COFF library holds at most {MAX_COFF_MEMBERS} members");
         }
         Ok(())
-    }
-}
-
-impl Symbols for Archive {
-    fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
-        let mut entries = Vec::new();
-        for (number, member) in members.iter().enumerate() {
-            entries.extend(self.symbols(member).iter().map(|symbol| (&symbol.name, number)));
-        }
-        entries.extend(self.stand_ins(members));
-        entries
-    }
-
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| {
-            let found = scan::scan(&member.stored, self.arm64ec);
-            // Of an opaque member, only the index knows anything.
-            let defines = found.defines.iter().chain(member.known_symbols()).map(|symbol| symbol.name.clone());
-            let mut seen = HashSet::default();
-            let defines = defines.filter(|name| seen.insert(name.clone())).collect();
-            let names = |weak| {
-                let needs = found.needs.iter().filter(|need| (need.strength != Strength::Strong) == weak);
-                needs.map(|need| need.name.clone()).filter(|name| !seen.contains(name)).collect()
-            };
-            Arc::new(References { defines, needs: names(false), weak_needs: names(true) })
-        })
-    }
-}
-
-impl Repair for Archive {
-    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        let derivable = !faults.is_empty() && faults.iter().all(|fault| fault.code.ends_with("-index"));
-        derivable.then(|| super::to_bytes(self, members)).transpose()
     }
 }
