@@ -13,8 +13,7 @@ pub struct Archive {
     pub image: Image,
     pub flavour: Flavour,
     pub style: Style,
-    /// A Debian package or a Go archive. Their readers take no index and no long name.
-    pub is_package: bool,
+    pub package: Option<Package>,
     pub by_visual_cpp: bool,
     /// The tables of the index, in the file's order.
     pub maps: Vec<Map>,
@@ -26,6 +25,14 @@ pub struct Archive {
     /// By each member's `origin`.
     pub slots: Vec<Slot>,
     pub faults: Vec<Fault>,
+}
+
+/// An archive that is no library. Its reader takes nothing before the first member: no index and no name table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Package {
+    /// A `.deb` or an `.ipk`.
+    Debian,
+    Go,
 }
 
 /// How an archive stores a name that would fit in the header.
@@ -77,7 +84,7 @@ impl Archive {
             image,
             flavour,
             style: Style::default(),
-            is_package: false,
+            package: None,
             by_visual_cpp: false,
             maps: Vec::new(),
             index_is_sound: false,

@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 /// The faults that only reading the members shows.
 pub fn faults(archive: &Archive, members: &[&Member]) -> Vec<Fault> {
     let mut faults = Vec::new();
-    if archive.is_package {
+    if archive.package.is_some() {
         return faults;
     }
     let tables: Vec<Table> = archive.maps.iter().map(|map| Table::new(archive, map)).collect();

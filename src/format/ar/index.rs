@@ -1,6 +1,6 @@
 //! Which entries the index has after a save. Those of untouched members stay, in their order.
 
-use super::archive::{Archive, Placed, Style};
+use super::archive::{Archive, Placed};
 use super::header::Header;
 use super::map::{Layout, Line, Map};
 use super::scan::{self, Machine, Scan};
@@ -34,13 +34,13 @@ impl<'a> Plan<'a> {
     pub fn new(archive: &'a Archive, members: &'a [Placed<'a>], add: AddIndex) -> Result<Option<Self>> {
         let mut new_maps = Vec::new();
         if archive.maps.is_empty() {
-            if add == AddIndex::ForNewSymbols && (archive.is_package || !gains_symbols(archive, members)?) {
+            if add == AddIndex::ForNewSymbols && (archive.package.is_some() || !gains_symbols(archive, members)?) {
                 return Ok(None);
             }
             new_maps = match archive.flavour {
                 Flavour::Gnu | Flavour::Gnu64 => vec![Map::gnu()],
                 Flavour::Coff => vec![Map::gnu(), Map::coff()],
-                Flavour::Bsd => vec![Map::bsd(archive.style != Style::Bare)],
+                Flavour::Bsd => vec![Map::bsd()],
             };
         }
         let (mut kept, mut fresh) = (vec![None; archive.slots.len()], Vec::new());
@@ -148,17 +148,24 @@ impl<'a> Plan<'a> {
         if self.has_ec_map { Side::of(self.archive, member) } else { Ok(Side::Native) }
     }
 
-    /// The positions of the members that the second table of a COFF library numbers: all but those it left out.
+    /// The positions of the members that the second table of a COFF library numbers, in its order.
     pub fn numbered_members(&self, tables: &[(&Map, Vec<Line>)]) -> Vec<usize> {
         let Some((map, _)) = tables.iter().find(|(map, _)| map.layout == Layout::Coff) else { return Vec::new() };
-        let known: HashSet<usize> = map.members.iter().copied().collect();
-        let was_left_out =
-            |placed: &Placed| self.archive.index_is_sound && placed.slot.is_some_and(|it| !known.contains(&it.offset));
-        let mut numbered: Vec<bool> = self.members.iter().map(|placed| !was_left_out(placed)).collect();
+        // A member that the table left out stays out while it has no entry.
+        let mut is_due: Vec<bool> =
+            self.members.iter().map(|placed| placed.slot.is_none() || !self.archive.index_is_sound).collect();
         for line in tables.iter().flat_map(|(_, lines)| lines) {
-            numbered[line.position] = true;
+            is_due[line.position] = true;
         }
-        (0..numbered.len()).filter(|&position| numbered[position]).collect()
+        let old = map.members.iter().filter_map(|&offset| self.kept[self.archive.slot_at(offset)?]);
+        let mut numbered: Vec<usize> = old.collect();
+        numbered.iter().for_each(|&position| is_due[position] = false);
+        numbered.extend((0..is_due.len()).filter(|&position| is_due[position]));
+        // Early versions of Visual C++ number them in another order.
+        if map.members.is_sorted() {
+            numbered.sort_unstable();
+        }
+        numbered
     }
 
     /// What the user should know about an index that had to be made from the members.

@@ -6,6 +6,7 @@
 use super::header::{HEADER_SIZE, INDEX_DETAILS};
 use super::special::Special;
 use bytes::Bytes;
+use foldhash::HashMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
@@ -122,14 +123,10 @@ impl Map {
         Map::new(Layout::Ec, Special::new(b"/<ECSYMBOLS>/", &INDEX_DETAILS))
     }
 
-    pub fn bsd(inline_name: bool) -> Self {
-        let special = match inline_name {
-            true => Special {
-                inline_name: Bytes::from_static(b"__.SYMDEF\0\0\0"),
-                ..Special::new(b"#1/12", &INDEX_DETAILS)
-            },
-            false => Special::new(b"__.SYMDEF", &INDEX_DETAILS),
-        };
+    /// Of the ways to store its name, this is the one that both GNU ld and LLVM know.
+    pub fn bsd() -> Self {
+        let inline_name = Bytes::from([&b"__.SYMDEF"[..], &[0; 11]].concat());
+        let special = Special { inline_name, ..Special::new(b"#1/20", &INDEX_DETAILS) };
         Map::new(Layout::Bsd { number: LONG, sorted: false }, special)
     }
 
@@ -157,7 +154,10 @@ impl Map {
         };
         let (count, members) = match self.layout {
             Layout::Gnu(number) => (number.read(body, 0)?, members),
-            Layout::Bsd { number, .. } => (number.read(body, 0)? / (2 * number.width), members),
+            Layout::Bsd { number, .. } => {
+                let pair = 2 * number.width;
+                (number.read(body, 0).filter(|size| size.is_multiple_of(pair))? / pair, members)
+            }
             Layout::Coff => (LONG.read(body, 4 + 4 * own_members.len())?, &own_members[..]),
             Layout::Ec => (LONG.read(body, 0)?, members),
         };
@@ -203,7 +203,7 @@ impl Map {
         number.read(&self.special.body, self.names_at? - number.width)
     }
 
-    /// The table with other entries. `members` are the positions that a `Coff` table lists, in order.
+    /// The table with other entries. `members` are the positions that a `Coff` table lists, among them all of `lines`.
     pub fn revised<'a>(&'a self, lines: Vec<Line<'a>>, members: &'a [usize], by_visual_cpp: bool) -> Revision<'a> {
         let same_names = lines.len() == self.entries.len()
             && lines.iter().zip(&self.entries).all(|(line, entry)| line.name == self.name(entry));
@@ -277,8 +277,8 @@ impl Revision<'_> {
 
     fn write_member_numbers(&self, out: &mut impl Write) -> io::Result<()> {
         LONG.write(out, self.lines.len())?;
-        let number = |line: &Line| self.members.partition_point(|&position| position <= line.position);
-        self.lines.iter().try_for_each(|line| SHORT.write(out, number(line)))
+        let numbers: HashMap<usize, usize> = self.members.iter().copied().zip(1..).collect();
+        self.lines.iter().try_for_each(|line| SHORT.write(out, numbers[&line.position]))
     }
 
     fn write_pairs(&self, out: &mut impl Write, number: Number, offsets: &[usize]) -> io::Result<()> {

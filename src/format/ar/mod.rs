@@ -1,6 +1,6 @@
 //! `ar` archives: Unix `.a`, Rust `.rlib`, the COFF `.lib` of Visual C++, and packages such as `.deb`.
 //!
-//! [`read`] notes in an [`Archive`] where everything is, and [`write`] copies what has not changed.
+//! `read.rs` notes in an [`Archive`] where everything is, and `write.rs` copies what has not changed.
 //! A member's `header` is a packed [`Header`].
 
 mod archive;
@@ -21,7 +21,7 @@ mod write;
 use super::{Depth, Fault, Format, Image, Limits, Member, Repair, Rules, Sink, Source, Symbol, Symbols, Totals};
 use crate::error::{Result, fail};
 use crate::escape;
-use archive::Archive;
+use archive::{Archive, Package, Slot};
 use bytes::Bytes;
 use header::{Header, NAME_FIELD};
 use index::AddIndex;
@@ -105,8 +105,8 @@ impl Format for Archive {
         if name.len() > names::MAX_NAME / 2 {
             fail!(Invalid, "a member's name has at most {} bytes", names::MAX_NAME / 2);
         }
-        if self.is_package && (name.len() > NAME_FIELD || name != name.trim_ascii_end()) {
-            fail!(Invalid, "a name in a Debian or Go package has at most {NAME_FIELD} bytes, and no blank at its end");
+        if self.package == Some(Package::Go) && (name.len() > NAME_FIELD || name != name.trim_ascii_end()) {
+            fail!(Invalid, "a name in a Go archive has at most {NAME_FIELD} bytes, and no blank at its end");
         }
         Ok(name.to_vec())
     }
@@ -129,7 +129,7 @@ impl Format for Archive {
         let header = Header { name, ..Header::unpack(&member.header) }.pack();
         let renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
         // Writing under another name and renaming is one more way to replace a member.
-        let is_replaced = |slot: &&archive::Slot| Header::unpack(&slot.header).last_component() == name;
+        let is_replaced = |slot: &&Slot| Header::unpack(&slot.header).last_component() == name;
         if member.known_symbols().is_empty()
             && let Some(slot) = self.slots.iter().find(is_replaced).filter(|slot| !slot.listed.is_empty())
             && let scan @ (Scan::Opaque(_) | Scan::Other) = scan::member(member)?

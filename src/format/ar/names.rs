@@ -86,9 +86,11 @@ fn without_table(archive: &Archive, name: &[u8]) -> Option<Naming> {
     let can_be_bare = is_plain && name.len() <= NAME_FIELD && name == name.trim_ascii_end();
     match archive.style {
         Style::Slashed if is_plain && name.len() < NAME_FIELD => Some(Naming::Field(field(&[name, b"/"].concat()))),
-        _ if can_be_bare && archive.is_package => Some(Naming::Field(field(name))),
+        _ if can_be_bare && archive.package.is_some() => Some(Naming::Field(field(name))),
         Style::Bare if can_be_bare && !name.contains(&b' ') => Some(Naming::Field(field(name))),
-        _ if archive.flavour == Flavour::Bsd => Some(Naming::Inline),
+        // dpkg does not look at the members after its own three.
+        _ if archive.flavour == Flavour::Bsd || archive.package.is_some() => Some(Naming::Inline),
+        _ if name.contains(&b'\n') => Some(Naming::Inline),
         _ => None,
     }
 }

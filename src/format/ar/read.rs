@@ -1,6 +1,6 @@
 //! Reading an archive's headers, name table and index. The members stay where they are.
 
-use super::archive::{Archive, Slot, Style};
+use super::archive::{Archive, Package, Slot, Style};
 use super::header::{HEADER_SIZE, Header, RawHeader};
 use super::map::{Layout, Map};
 use super::names::{self, MAX_NAME, Stored};
@@ -14,9 +14,6 @@ use crate::format::{Content, Extent, Fault, Image, Library, Member, Strength, Sy
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// What a Debian package, an `.ipk` and a Go archive start with.
-const PACKAGE_MARKS: [&[u8]; 3] = [b"debian-binary", b"__.PKGDEF", b"__.GOSYMDEF"];
 
 /// Fails only if the file cannot be read. A damaged archive opens read-only, with what it still has.
 pub fn open(image: &Image) -> Result<Library> {
@@ -204,7 +201,11 @@ impl Reader<'_> {
             _ => Style::Slashed,
         };
         let first_name = archive.slots.first().map(|slot| Header::unpack(&slot.header).name);
-        archive.is_package = archive.maps.is_empty() && first_name.is_some_and(|name| PACKAGE_MARKS.contains(&name));
+        archive.package = match first_name.filter(|_| archive.maps.is_empty()) {
+            Some(b"debian-binary") => Some(Package::Debian),
+            Some(b"__.PKGDEF") => Some(Package::Go),
+            _ => None,
+        };
         let index_header = archive.maps.first().map(|map| Header { details: map.special.header.details(), name: b"" });
         archive.by_visual_cpp = archive.flavour == Flavour::Coff && index_header.is_some_and(|it| !it.has_owner());
     }
@@ -249,7 +250,7 @@ impl Reader<'_> {
 /// The entries of each member. Their names stay in the index.
 fn listed_symbols(archive: &Archive) -> Vec<Arc<[Symbol]>> {
     let mut lists: Vec<Arc<[Symbol]>> = vec![Arc::default(); archive.slots.len()];
-    let mut entries = Vec::new();
+    let mut entries = Vec::with_capacity(archive.maps_for_linkers().iter().map(|map| map.entries.len()).sum());
     for map in archive.maps_for_linkers() {
         entries.extend(archive.owners(map).filter_map(|(entry, owner)| Some((owner?, map, entry))));
     }

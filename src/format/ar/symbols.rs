@@ -87,7 +87,7 @@ pub fn other_definers<'a>(
     }
     for (position, member) in members.iter().enumerate() {
         let Some(slot) = archive.indexed_origin(member).map(|origin| &archive.slots[origin]) else { continue };
-        // An import has at most these two symbols outside ARM64EC, and there are too many to read them all.
+        // An import with both `__imp_f` and `f` in the index hides nothing, and there are too many to read.
         if !(slot.is_import && slot.listed.len() >= 2) {
             let defines = references(archive, member)?.defines.iter();
             found.extend(defines.filter(|name| lost.contains(&name[..])).map(|name| (name, position)));

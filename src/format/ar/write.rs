@@ -95,7 +95,7 @@ fn head(archive: &Archive, placed: &Placed, naming: Naming, offset: usize) -> Re
     let (header, size) = (Header::unpack(&placed.member.header), placed.member.stored_size());
     // Only a name after the header leaves room to align a new object.
     let needs_room = archive.flavour == Flavour::Bsd
-        && !archive.is_package
+        && archive.package.is_none()
         && placed.slot.is_none()
         && scan::is_mach_o(&placed.member.stored)
         && !(offset + HEADER_SIZE).is_multiple_of(ALIGNMENT);

@@ -183,7 +183,7 @@ pub enum Machine {
     Another,
 }
 
-/// `None` if the member does not say.
+/// `None` unless the member is COFF or bitcode, and says.
 pub fn machine(member: &Member) -> Result<Option<Machine>> {
     let start = member.read(0, START)?;
     Ok(match (kind(&start, member.stored_size()), &start[..]) {
@@ -191,7 +191,6 @@ pub fn machine(member: &Member) -> Result<Option<Machine>> {
         (_, [0, 0, 0xFF, 0xFF, _, _, low, high, ..]) | (Kind::Coff, [low, high, ..]) => {
             Some(coff::machine(u16::from_le_bytes([*low, *high])))
         }
-        (Kind::Other | Kind::Opaque(_), _) => None,
-        _ => Some(Machine::Another),
+        _ => None,
     })
 }
