@@ -1,5 +1,9 @@
 //! `ar` archives, against binutils and LLVM.
 
+mod linkers;
+mod packages;
+mod released;
+
 use crate::support::*;
 use std::collections::BTreeMap;
 
