@@ -85,6 +85,12 @@ impl From<io::Error> for Error {
     }
 }
 
+impl From<rustix::io::Errno> for Error {
+    fn from(errno: rustix::io::Errno) -> Self {
+        io::Error::from(errno).into()
+    }
+}
+
 /// Returns early with an error of the given kind and a formatted message.
 macro_rules! fail {
     ($kind:ident, $($message:tt)+) => {

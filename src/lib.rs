@@ -32,6 +32,7 @@ mod escape;
 pub mod exercise;
 mod format;
 mod fuse;
+mod mounts;
 mod name_table;
 mod shelf;
 mod store;

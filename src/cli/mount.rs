@@ -5,8 +5,10 @@ use super::{Exit, desktop};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Depth;
-use crate::fuse::{self, journal, mounts};
+use crate::fuse::{self, journal, point};
+use crate::mounts;
 use crate::shelf::{self, Shelf};
+use crate::store::{self, fence};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
 use std::os::unix::fs::MetadataExt;
@@ -35,7 +37,7 @@ pub struct Arguments {
     #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
     mount_point: Option<PathBuf>,
     /// Mount options: ro, rw, save=close|idle, demangle, allow_other, uid=, gid=, umask=
-    #[arg(short, value_name = "OPTION,...", value_delimiter = ',', long_help = OPTIONS_HELP)]
+    #[arg(short, value_name = "OPTION,...", long_help = OPTIONS_HELP)]
     options: Vec<String>,
     /// Stay in the foreground until the mount ends
     #[arg(short, long)]
@@ -58,22 +60,23 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 }
 
 fn mount(arguments: Arguments) -> Result<Exit> {
+    let inherited = fuse::background::Inherited::note();
     let options = MountOptions::parse(&arguments.options)?;
     let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
     journal::start(log_file, arguments.open)
         .map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
     let about_source = |error: Error| error.about(escape::path(&arguments.source));
     let real = resolve_source(&arguments.source).map_err(about_source)?;
-    let source = if real.is_dir() { real.clone() } else { mounts::resolve_parent(&arguments.source)? };
+    let source = if real.is_dir() { real.clone() } else { point::resolve_parent(&arguments.source)? };
     if arguments.open
         && arguments.mount_point.is_none()
-        && let Some(mount) = mounts::of(&source).next()
+        && let Some(mount) = mounts::ours().into_iter().find(|mount| mount.source == source)
     {
         desktop::show(&mount.point);
         return Ok(Exit::Success);
     }
 
-    let launch = (!arguments.foreground).then(fuse::background::fork).transpose()?;
+    let launch = (!arguments.foreground).then(|| fuse::background::fork(inherited)).transpose()?;
     fuse::heap::prepare();
     let (wanted, is_default) = match arguments.mount_point {
         Some(point) => (point, false),
@@ -81,8 +84,8 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         None => (Path::new(".").join(source.file_stem().unwrap_or_default()), true),
     };
     let mut settings = fuse::Settings {
-        allow_other: options.allow_other,
-        no_exec: options.no_exec,
+        admits: options.admits,
+        flags: options.flags,
         ownership: options.ownership,
         ..Default::default()
     };
@@ -94,14 +97,13 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         },
         shelf: shelf::Settings { save: options.save },
         demangle: options.demangle,
-        mount_point: PathBuf::new(),
     };
     let shelf = (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
     prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {
         settings.remove_made();
         error.about(escape::path(&wanted))
     })?;
-    tree_options.mount_point = settings.mount_point.clone();
+    fence::raise(&[&source, &real]);
     let tree = match shelf {
         Some(shelf) => Tree::of_library(shelf, tree_options),
         None => Tree::of_folder(&source, tree_options).map_err(about_source).inspect_err(|_| settings.remove_made())?,
@@ -120,7 +122,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
 /// `mount` is the default command, so a mistyped one arrives here.
 fn resolve_source(source: &Path) -> Result<PathBuf> {
     let is_a_word = source.to_str().is_some_and(|text| text.bytes().all(|byte| byte.is_ascii_lowercase()));
-    source.canonicalize().map_err(Error::from).map_err(|error| match error.kind() {
+    store::resolve(source).map_err(|error| match error.kind() {
         kind @ ErrorKind::NotFound if is_a_word => kind.because("no such file or command; see `libraryfs --help`"),
         _ => error,
     })
@@ -166,7 +168,7 @@ fn prepare_mount_point(
     if !settings.made.is_empty() {
         std::fs::create_dir_all(&absolute)?;
     }
-    let point = mounts::resolve(wanted)?;
+    let point = point::resolve(wanted)?;
     if mounts::at(&point).is_some() {
         fail!(Locked, "something is mounted here already; `libraryfs unmount` clears it");
     }

@@ -4,30 +4,55 @@ use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::Ownership;
 use crate::shelf::SaveMode;
+use fuser::{MountOption, SessionACL};
 use std::path::PathBuf;
 
 /// What `mount(8)` and fstab pass along, and what changes nothing here. A mount is always
 /// `nosuid,nodev`.
-const IGNORED: &str = "defaults auto noauto user nouser users owner group nofail _netdev dev nodev suid nosuid atime \
-    noatime diratime nodiratime relatime norelatime strictatime nostrictatime lazytime nolazytime async sync dirsync \
-    iversion noiversion mand nomand silent loud default_permissions";
+const IGNORED: &str = "defaults auto noauto user nouser users nousers owner noowner group nogroup nofail _netdev dev \
+    nodev suid nosuid atime noatime diratime nodiratime relatime norelatime strictatime nostrictatime lazytime \
+    nolazytime async iversion noiversion mand nomand silent loud symfollow default_permissions nonempty helper uhelper";
+
+/// The generic options that cannot be honoured, and why.
+fn objection(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "remount" => "a mount's options cannot be changed; unmount it and mount it again",
+        "bind" | "rbind" | "move" | "loop" | "offset" | "sizelimit" => {
+            "it is for mount(8) itself, not for a filesystem"
+        }
+        "nosymfollow" => "the links in symbols/ and xref/ are there to be followed",
+        "auto_unmount" => "a daemon that ends unmounts anyway, and `libraryfs unmount` clears a killed one's mount",
+        "fsname" | "subtype" => "the commands find a mount by its source and type",
+        _ => return None,
+    })
+}
 
 #[derive(Default)]
 pub struct MountOptions {
     pub writable: Option<bool>,
     pub save: SaveMode,
     pub demangle: bool,
-    pub allow_other: bool,
-    pub no_exec: bool,
+    pub admits: SessionACL,
+    /// Flags that the kernel itself enforces.
+    pub flags: Vec<MountOption>,
     pub ownership: Ownership,
     pub log_file: Option<PathBuf>,
+}
+
+/// Commas part options, but not inside double quotes, where an SELinux context may have some.
+fn split(list: &str) -> impl Iterator<Item = &str> {
+    let mut is_quoted = false;
+    list.split(move |character| {
+        is_quoted ^= character == '"';
+        character == ',' && !is_quoted
+    })
 }
 
 impl MountOptions {
     /// A later option overrides an earlier one.
     pub fn parse(options: &[String]) -> Result<Self> {
         let mut parsed = MountOptions::default();
-        for option in options {
+        for option in options.iter().flat_map(|list| split(list)) {
             let shown = escape::text(option.as_bytes());
             let number = |text: &str, radix, most: u32| {
                 let number = u32::from_str_radix(text, radix).ok().filter(|&number| number <= most);
@@ -36,18 +61,31 @@ impl MountOptions {
             };
             match option.split_once('=').unwrap_or((option, "")) {
                 (access @ ("ro" | "rw"), "") => parsed.writable = Some(access == "rw"),
-                (exec @ ("exec" | "noexec"), "") => parsed.no_exec = exec == "noexec",
+                ("exec", "") => parsed.flags.retain(|flag| *flag != MountOption::NoExec),
+                ("noexec", "") => parsed.flags.push(MountOption::NoExec),
+                // Each change is on disk before its call returns.
+                ("sync" | "dirsync", "") => parsed.save = SaveMode::Close,
+                ("context" | "fscontext" | "defcontext" | "rootcontext", _) => {
+                    parsed.flags.push(MountOption::CUSTOM(option.into()))
+                }
                 ("save", "close") => parsed.save = SaveMode::Close,
                 ("save", "idle") => parsed.save = SaveMode::Idle,
                 ("save", _) => fail!(Invalid, "the option {shown} must be save=close or save=idle"),
                 ("demangle", "") => parsed.demangle = true,
-                ("allow_other", "") => parsed.allow_other = true,
+                ("allow_other", "") => parsed.admits = SessionACL::All,
+                ("allow_root", "") => parsed.admits = SessionACL::RootAndOwner,
                 ("uid", text) => parsed.ownership.uid = number(text, 10, u32::MAX - 1)?,
                 ("gid", text) => parsed.ownership.gid = number(text, 10, u32::MAX - 1)?,
                 ("umask", text) => parsed.ownership.umask = number(text, 8, 0o777)?,
                 ("log_file", path) => parsed.log_file = Some(path.into()),
                 ("" | "comment", _) => {}
-                (name, _) if name.starts_with("x-") || IGNORED.split(' ').any(|known| known == name) => {}
+                (name, _)
+                    if name.starts_with("x-")
+                        || name.starts_with("X-")
+                        || IGNORED.split(' ').any(|known| known == name) => {}
+                (name, _) if let Some(why) = objection(name) => {
+                    fail!(Invalid, "the option {shown} is not taken: {why}")
+                }
                 _ => fail!(Invalid, "unknown option {shown}; `libraryfs mount --help` lists the options"),
             }
         }

@@ -4,8 +4,11 @@ use super::{Exit, say};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::fuse::control::Question;
-use crate::fuse::mounts;
+use crate::fuse::{ask, point};
 use std::path::PathBuf;
+use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Show whether a mount is writable, what is unsaved, and why calls were refused
 #[derive(clap::Args)]
@@ -15,10 +18,13 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let status = mounts::find(&arguments.mount_point).and_then(|mount| Question::Status.ask(&mount.point));
+    let status = point::find(&arguments.mount_point).and_then(|mount| ask(&mount, Question::Status, PATIENCE));
     let status = status.map_err(|error| match error.kind() {
         ErrorKind::Os(libc::ENOTCONN) => {
             error.kind().because("the daemon has died; `libraryfs unmount` clears the mount")
+        }
+        ErrorKind::Os(libc::ETIMEDOUT) => {
+            error.kind().because(format!("{error}; `libraryfs unmount` frees its clients"))
         }
         _ => error,
     });

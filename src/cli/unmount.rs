@@ -3,14 +3,20 @@
 use super::{Exit, complain};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
+use crate::fuse::ask;
 use crate::fuse::control::Question;
-use crate::fuse::mounts;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
-use std::path::{Path, PathBuf};
+use crate::fuse::point::{self, IfBusy};
+use crate::mounts::Mount;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, PidfdFlags, pidfd_open};
+use std::os::fd::OwnedFd;
+use std::path::PathBuf;
 use std::time::Duration;
 
+/// For a daemon that neither answers nor writes.
+const PATIENCE: Duration = Duration::from_secs(8);
 /// The daemon lives on if the mount is also held in another namespace.
-const PATIENCE_MS: i32 = 30_000;
+const EXIT_PATIENCE: Timespec = Timespec { tv_sec: 30, tv_nsec: 0 };
 
 /// Save, unmount, and wait for the daemon to finish
 #[derive(clap::Args)]
@@ -21,25 +27,39 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let given = &arguments.mount_point;
-    mounts::find(given).and_then(|mount| unmount(&mount.point)).map_err(|error| error.about(escape::path(given)))
+    point::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.about(escape::path(given)))
 }
 
-fn unmount(point: &Path) -> Result<Exit> {
-    let farewell = match Question::Farewell.ask(point) {
+/// Frees the clients of a daemon that is stuck.
+fn abandon(mount: &Mount, why: &crate::Error) -> Result<Exit> {
+    let clients = if point::abort(mount)? { "its clients are freed" } else { "only root can free its clients" };
+    let (point, source) = (escape::path(&mount.point), escape::path(&mount.source));
+    complain(format!("{point}: {why}; the mount is taken away, and {clients}"));
+    complain(format!(
+        "{source} is whole, but may be without what is unsaved: files that were open, scratch files and, with \
+         save=idle, the latest changes. If the daemon goes on, it saves or rescues them"
+    ));
+    Ok(Exit::NotStored)
+}
+
+fn unmount(mount: &Mount) -> Result<Exit> {
+    let point = &mount.point;
+    let farewell = match ask(mount, Question::Farewell, PATIENCE) {
         Ok(farewell) => farewell,
         Err(error) if matches!(error.kind(), ErrorKind::Os(libc::ENOTCONN | libc::ECONNABORTED)) => {
-            mounts::unmount(point, true)?;
+            point::abort(mount)?;
             complain(format!("{}: the daemon had died; the mount is cleared", escape::path(point)));
             return Ok(Exit::Success);
         }
+        Err(error) if error.kind() == ErrorKind::Os(libc::ETIMEDOUT) => return abandon(mount, &error),
         // Not even root may ask another user's mount, but root may end it.
         Err(error) if error.kind() == ErrorKind::Os(libc::EACCES) => {
-            return mounts::unmount(point, false).map(|()| Exit::Success);
+            return point::unmount(point, IfBusy::Fail).map(|()| Exit::Success);
         }
         Err(error) => return Err(error),
     };
     if farewell["busy"] == true {
-        return Err(mounts::busy());
+        return Err(point::busy());
     }
     farewell["messages"].as_array().into_iter().flatten().filter_map(|message| message.as_str()).for_each(complain);
     if farewell["at_risk"] == true {
@@ -49,7 +69,7 @@ fn unmount(point: &Path) -> Result<Exit> {
     let daemon = farewell["pid"].as_i64().and_then(watch);
     // A file manager or an indexer may be in the mount for just a moment.
     for patience in (0..10).rev() {
-        match mounts::unmount(point, false) {
+        match point::unmount(point, IfBusy::Fail) {
             Err(error) if error.kind() == ErrorKind::Locked && patience > 0 => {
                 std::thread::sleep(Duration::from_millis(20))
             }
@@ -66,15 +86,9 @@ fn unmount(point: &Path) -> Result<Exit> {
 }
 
 fn watch(pid: i64) -> Option<OwnedFd> {
-    // SAFETY: the call takes only numbers, and a descriptor that it returns is new.
-    unsafe {
-        let descriptor = libc::syscall(libc::SYS_pidfd_open, pid as libc::pid_t, 0);
-        (descriptor >= 0).then(|| OwnedFd::from_raw_fd(descriptor as i32))
-    }
+    pidfd_open(Pid::from_raw(pid.try_into().ok()?)?, PidfdFlags::empty()).ok()
 }
 
 fn has_ended(process: &OwnedFd) -> bool {
-    let mut ending = libc::pollfd { fd: process.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-    // SAFETY: `ending` is one valid `pollfd`.
-    unsafe { libc::poll(&mut ending, 1, PATIENCE_MS) > 0 }
+    poll(&mut [PollFd::new(process, PollFlags::IN)], Some(&EXIT_PATIENCE)).is_ok_and(|ready| ready > 0)
 }

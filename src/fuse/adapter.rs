@@ -8,7 +8,7 @@ use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::shelf::{Access, HandleId};
 use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write};
 use fuser::*;
-use std::ffi::{CString, OsStr};
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -50,8 +50,7 @@ macro_rules! answer {
 
 impl Adapter {
     pub fn new(shared: Arc<Shared>, ownership: Ownership) -> Self {
-        // SAFETY: these calls have no preconditions.
-        let user = unsafe { (libc::geteuid(), libc::getegid()) };
+        let user = (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw());
         Adapter { shared, ownership, user, without_open: false, answers: Mutex::default() }
     }
 
@@ -65,18 +64,9 @@ impl Adapter {
     }
 }
 
-fn disk_of(source: &Path) -> Result<libc::statvfs> {
-    let existing = source.ancestors().find(|path| path.exists()).unwrap_or(source);
-    let path = CString::new(existing.as_os_str().as_bytes()).map_err(std::io::Error::from)?;
-    let mut disk = std::mem::MaybeUninit::uninit();
-    // SAFETY: `path` is a C string, and a successful call fills in `disk`.
-    unsafe {
-        if libc::statvfs(path.as_ptr(), disk.as_mut_ptr()) == 0 {
-            Ok(disk.assume_init())
-        } else {
-            Err(std::io::Error::last_os_error().into())
-        }
-    }
+fn disk_of(source: &Path) -> Result<rustix::fs::StatVfs> {
+    let existing = source.ancestors().find_map(|path| crate::store::fence::resolve(path).ok());
+    Ok(rustix::fs::statvfs(existing.as_deref().unwrap_or(Path::new("/")))?)
 }
 
 impl Filesystem for Adapter {

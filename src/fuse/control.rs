@@ -1,18 +1,12 @@
-//! How `status` and `unmount` talk to the daemon: an ioctl on the mount's root, so that it takes
-//! no name in the tree and no socket. The answer is JSON, fetched a page at a time.
+//! How the commands talk to the daemon: an ioctl on the mount's root, so that it takes no name in
+//! the tree and no socket. The answer is JSON, fetched a page at a time.
 
 use super::journal;
-use crate::error::{ErrorKind, Result};
 use crate::tree::Tree;
 use serde_json::{Value, json};
-use std::fs::File;
-use std::os::fd::AsRawFd;
-use std::path::Path;
 
-const PAGE: usize = 8192;
-
-/// The request's first eight bytes are the offset in the answer.
-type Page = [u8; PAGE];
+/// On some processors an ioctl's size has only 13 bits.
+pub const PAGE: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Question {
@@ -22,12 +16,13 @@ pub enum Question {
 }
 
 impl Question {
-    fn code(self) -> libc::Ioctl {
-        libc::_IOWR::<Page>(b'l'.into(), 0xF0 | self as u32)
+    /// The request is a page whose first eight bytes are the offset in the answer.
+    pub(super) fn code<const SIZE: usize>(self) -> libc::Ioctl {
+        libc::_IOWR::<[u8; SIZE]>(b'l'.into(), 0xF0 | self as u32)
     }
 
     pub(super) fn from_code(code: u32) -> Option<Self> {
-        [Question::Status, Question::Farewell].into_iter().find(|question| question.code() as u32 == code)
+        [Question::Status, Question::Farewell].into_iter().find(|question| question.code::<PAGE>() as u32 == code)
     }
 
     pub(super) fn answer(self, tree: &mut Tree) -> Value {
@@ -42,22 +37,6 @@ impl Question {
                     "incomplete": farewell.incomplete,
                     "at_risk": farewell.at_risk,
                 })
-            }
-        }
-    }
-
-    pub fn ask(self, mount_point: &Path) -> Result<Value> {
-        let (root, mut answer) = (File::open(mount_point)?, Vec::new());
-        loop {
-            let mut page: Page = [0; PAGE];
-            page[..8].copy_from_slice(&(answer.len() as u64).to_le_bytes());
-            // SAFETY: the code states the size of `page`, which the kernel reads and writes.
-            let length = unsafe { libc::ioctl(root.as_raw_fd(), self.code(), page.as_mut_ptr()) };
-            let length = usize::try_from(length).map_err(|_| std::io::Error::last_os_error())?;
-            answer.extend(&page[..length.min(PAGE)]);
-            if length < PAGE {
-                return serde_json::from_slice(&answer)
-                    .map_err(|_| ErrorKind::Damaged.because("the daemon's answer is unreadable"));
             }
         }
     }

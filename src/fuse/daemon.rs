@@ -2,13 +2,13 @@
 
 use super::adapter::Adapter;
 use super::desktop;
-use super::mounts::NO_HELPER;
 use super::notify::Kernel;
+use super::point::{self, IfBusy, NO_HELPER};
 use super::shared::Shared;
 use super::translate::Ownership;
 use crate::error::{ALERT, Error, ErrorKind, Result};
-use crate::escape;
 use crate::tree::Tree;
+use crate::{escape, mounts};
 use fuser::{Config, MountOption, Session, SessionACL};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -22,15 +22,16 @@ pub struct Settings {
     pub mount_point: PathBuf,
     /// Directories that were made for the mount, innermost first.
     pub made: Vec<PathBuf>,
-    pub allow_other: bool,
-    pub no_exec: bool,
+    pub admits: SessionACL,
+    /// Flags that the kernel itself enforces.
+    pub flags: Vec<MountOption>,
     pub ownership: Ownership,
 }
 
 impl Settings {
     fn config(&self, tree: &Tree) -> Config {
         let mut config = Config::default();
-        config.acl = if self.allow_other { SessionACL::All } else { SessionACL::Owner };
+        config.acl = self.admits;
         config.mount_options = vec![
             MountOption::FSName(tree.source().to_string_lossy().into()),
             // The kernel takes this spelling directly, and fusermount3 understands it too.
@@ -40,7 +41,7 @@ impl Settings {
             MountOption::NoDev,
             MountOption::DefaultPermissions,
         ];
-        config.mount_options.extend(self.no_exec.then_some(MountOption::NoExec));
+        config.mount_options.extend(self.flags.iter().cloned());
         config
     }
 
@@ -59,6 +60,10 @@ fn explain(error: io::Error) -> Error {
         Ok(_) if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_none() => {
             ErrorKind::NotPermitted.because(NO_HELPER)
         }
+        Ok(_) if error.to_string().contains("over filesystem type") => ErrorKind::NotPermitted.because(
+            "fusermount3 lets users mount only on some kinds of disk, and not on this one; the library can stay \
+             where it is, but name a mount point elsewhere, such as in your home directory",
+        ),
         Ok(_) => Error::from(error),
     }
 }
@@ -79,12 +84,12 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     log::info!("mounting {} on {}", escape::path(tree.source()), escape::path(point));
     let shared = Arc::new(Shared::new(tree));
     let session = Session::new(Adapter::new(shared.clone(), settings.ownership), point, &config);
-    let mut session =
-        session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
+    let session = session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
+    let device = mounts::at(point).map_or(0, |mount| mount.device);
     mounted();
     desktop::begin();
 
-    shared.connect(Kernel::start(session.notifier()), session.as_fd().try_clone_to_owned()?);
+    shared.connect(Kernel::start(session.notifier(), device)?, session.as_fd().try_clone_to_owned()?);
     let ticking = shared.clone();
     std::thread::spawn(move || {
         loop {
@@ -95,14 +100,17 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
             });
         }
     });
-    let (ending, mut unmounter) = (shared.clone(), session.unmount_callable());
+    let ending = shared.clone();
     std::thread::spawn(move || {
         // The first signal detaches the mount, which serves on for those who still use it.
         // A second one does not wait for them.
         let mut signals = signals.forever();
         signals.next();
         let _ = ending.with_tree(|tree| tree.save_all());
-        let _ = unmounter.unmount();
+        // The mount point may have moved, or be another daemon's by now.
+        for mount in mounts::ours().into_iter().filter(|mount| mount.device == device) {
+            let _ = point::unmount(&mount.point, IfBusy::Detach);
+        }
         signals.next();
         std::process::exit(if finish(&ending) { 0 } else { 1 });
     });

@@ -1,6 +1,7 @@
 //! The tree, served through FUSE: translation, kernel notifications, and the daemon's life.
 
 mod adapter;
+mod ask;
 pub mod background;
 mod caller;
 pub mod control;
@@ -8,10 +9,11 @@ mod daemon;
 pub mod desktop;
 pub mod heap;
 pub mod journal;
-pub mod mounts;
 mod notify;
+pub mod point;
 mod shared;
 mod translate;
 
+pub use ask::ask;
 pub use daemon::{Settings, serve};
 pub use translate::Ownership;

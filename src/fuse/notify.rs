@@ -3,6 +3,7 @@
 //! Most notifications wait for a lock that an unanswered request may hold, so they go out from a
 //! thread of their own, which no reply ever waits for.
 
+use crate::error::Result;
 use crate::format::Member;
 use crate::tree::{Ino, Notice};
 use fuser::{INodeNo, Notifier};
@@ -15,11 +16,17 @@ pub struct Kernel {
     queue: Sender<Notice>,
 }
 
+/// By this name `unmount` finds a daemon that does not answer.
+pub fn thread_name(device: u64) -> String {
+    format!("lfs-tell-{}", rustix::fs::minor(device))
+}
+
 impl Kernel {
-    pub fn start(notifier: Notifier) -> Self {
+    pub fn start(notifier: Notifier, device: u64) -> Result<Self> {
         let ((queue, notices), own) = (channel(), notifier.clone());
-        std::thread::spawn(move || notices.into_iter().for_each(|notice| deliver(&own, notice)));
-        Kernel { notifier, queue }
+        let thread = std::thread::Builder::new().name(thread_name(device));
+        thread.spawn(move || notices.into_iter().for_each(|notice| deliver(&own, notice)))?;
+        Ok(Kernel { notifier, queue })
     }
 
     pub fn tell(&self, notice: Notice) {

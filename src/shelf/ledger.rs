@@ -3,7 +3,7 @@
 use crate::error::{ALERT, Error, ErrorKind, Result, contain, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place};
-use crate::store::{Reading, Store};
+use crate::store::{Found, Reading, Store};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -114,6 +114,11 @@ impl Ledger {
         self.store.claim()
     }
 
+    /// Stops being the writer until the next change.
+    pub fn let_go(&mut self) {
+        self.store.let_go();
+    }
+
     fn alters_the_file(&self, (place, new): &Change) -> bool {
         match (self.library.get(*place), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
@@ -222,12 +227,15 @@ impl Ledger {
             return None;
         }
         self.looked = Instant::now();
-        let error = match self.store.read_if_changed()? {
-            Ok(reading) => match reading.unfinished() {
-                Some(why) if self.has_unsaved() || is_editing() => ErrorKind::Stale.because(why.to_owned()),
-                _ => return Some(reading),
-            },
-            Err(error) => error,
+        let has_unsaved = self.has_unsaved();
+        let error = match self.store.read_if_changed(|| has_unsaved || is_editing()) {
+            Found::Same => {
+                self.outdated = None;
+                return None;
+            }
+            Found::Read(reading) => return Some(reading),
+            Found::Unreadable(error) => error,
+            Found::StillUnreadable => return None,
         };
         let error = match error.kind() {
             ErrorKind::NotFound => ErrorKind::ReadOnly.because("the library has been deleted or moved"),

@@ -73,7 +73,7 @@ impl Shelf {
         let files = self.listing.iter().map(|(_, file)| file.place);
         let in_use = files.chain(self.vacancies.iter().map(|vacancy| vacancy.place));
         let in_use = in_use.chain(self.ledger.bases().keys().copied());
-        let aligned = align(&self.ledger.on_disk(), &reading.library().members(), in_use, self.listing.next_place());
+        let aligned = align(&self.ledger.on_disk(), &reading.library.members(), in_use, self.listing.next_place());
         let (library, bases) = self.ledger.take_in(reading, aligned.places.clone());
         let ignore_case = self.library().format.rules().names_ignore_case;
         let mut before = Before { library, bases, aligned, arrivals: HashMap::default(), ignore_case };

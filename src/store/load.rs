@@ -1,7 +1,8 @@
 //! Reading a library into memory. The file is copied, not mapped: another program may truncate it.
 
-use super::Stamp;
-use crate::error::{Result, contain, fail};
+use super::disk::Disk;
+use super::stamp::Stamp;
+use crate::error::{ErrorKind, Result, contain, fail};
 use crate::format::{self, Library, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
 use bytes::Bytes;
 use memmap2::{Advice, MmapMut};
@@ -9,18 +10,28 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
+use std::time::Duration;
 
 const HUGE_PAGE: usize = 2 << 20;
 const SMALL_FILE: usize = 128 << 10;
 
+/// A library's file, as it was at one moment.
+pub struct Reading {
+    pub library: Library,
+    pub(super) stamp: Stamp,
+    pub(super) disk: Disk,
+    /// Only where the stamp is not to be trusted.
+    pub(super) checksum: Option<u32>,
+}
+
 /// Opens a regular file for reading. A FIFO in its place must not block.
 pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
     let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    let metadata = file.metadata()?;
-    if !metadata.is_file() {
+    if !file.metadata()?.is_file() {
         fail!(NotALibrary, "not a regular file");
     }
-    Ok((file, Stamp::from(&metadata)))
+    let stamp = Stamp::of(&file)?;
+    Ok((file, stamp))
 }
 
 /// Looks at no more than the first bytes of a file.
@@ -55,15 +66,28 @@ fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
     Ok(Bytes::from_owner(memory).slice(..size))
 }
 
-pub fn load(path: &Path) -> Result<(Stamp, Library)> {
+/// A file server holds leases, and gives one up shortly after an `open` has failed on it.
+fn open_past_lease(path: &Path) -> Result<(File, Stamp)> {
+    for _ in 0..10 {
+        match open_file(path) {
+            Err(error) if error.kind() == ErrorKind::Os(libc::EAGAIN) => std::thread::sleep(Duration::from_millis(20)),
+            opened => return opened,
+        }
+    }
+    open_file(path).map_err(|error| error.about("another program holds a lease on the file"))
+}
+
+pub fn load(path: &Path) -> Result<Reading> {
     for _ in 0..3 {
-        let (file, stamp) = open_file(path)?;
+        let (file, stamp) = open_past_lease(path)?;
         if let Sniff::Other(error) = sniff_file(&file, stamp)? {
             return Err(error);
         }
-        let data = read_whole(&file, stamp.size as usize);
-        if Stamp::from(&file.metadata()?) == stamp {
-            return Ok((stamp, contain(|| format::open(data?))?));
+        let (disk, data) = (Disk::of(&file)?, read_whole(&file, stamp.size as usize));
+        if Stamp::of(&file)? == stamp {
+            let data = data?;
+            let checksum = (disk != Disk::Local || stamp.is_coarse()).then(|| crc32fast::hash(&data));
+            return Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum });
         }
     }
     fail!(Stale, "another program is writing the file")

@@ -1,99 +1,128 @@
 //! One library on disk: loading it, being its one writer, replacing it whole, and noticing when
 //! another program has changed it.
 
+mod attributes;
+mod disk;
+pub mod fence;
 mod load;
 mod replace;
 mod rescue;
+mod sink;
+mod stamp;
+mod temporary;
+mod version;
 
 use crate::error::{Error, ErrorKind, Result, fail};
+use crate::escape;
 use crate::format::{Library, Sink};
-pub use load::sniff;
+use disk::Disk;
+pub use load::{Reading, sniff};
 use load::{load, open_file};
-pub use replace::{create_new, is_temporary};
+use replace::Successor;
+pub use replace::create_new;
 pub use rescue::Rescue;
-use std::fs::{self, File, Metadata, TryLockError};
-use std::os::unix::fs::MetadataExt;
+pub use stamp::Stamp;
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, Instant};
+pub use temporary::is_temporary;
+use version::Version;
 
-/// What tells one state of a file from another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Stamp {
-    inode: (u64, u64),
-    pub size: u64,
-    pub modified: SystemTime,
-    changed: (i64, i64),
-}
-
-impl From<&Metadata> for Stamp {
-    fn from(metadata: &Metadata) -> Self {
-        Stamp {
-            inode: (metadata.dev(), metadata.ino()),
-            size: metadata.len(),
-            modified: metadata.modified().unwrap_or(SystemTime::UNIX_EPOCH),
-            changed: (metadata.ctime(), metadata.ctime_nsec()),
-        }
-    }
-}
-
-impl Stamp {
-    pub fn is_same_file(&self, other: &Stamp) -> bool {
-        self.inode == other.inode
-    }
-}
+/// A program that has changed the file, and keeps it open, is taken to have finished after this.
+const WRITER_PATIENCE: Duration = Duration::from_secs(5);
 
 pub struct Store {
     /// As the user named it, perhaps through a symbolic link.
     path: PathBuf,
+    disk: Disk,
     /// The state that the library in memory came from.
-    stamp: Stamp,
-    /// A later state that was read and not accepted.
-    passed_over: Option<Option<Stamp>>,
+    version: Version,
+    /// The last state that another program left, and when that was noticed.
+    foreign: Option<(Stamp, Instant)>,
+    /// A state that has been read and is of no use.
+    passed_over: Option<(Stamp, Flaw)>,
+    claim: Claim,
+    /// The failure that left the library under a temporary name.
+    displacement: Option<Error>,
+    /// Closing the replaced file frees its blocks, which no caller needs to wait for.
+    disposal: Option<std::thread::JoinHandle<()>>,
     /// Makes saves fail.
     #[cfg(test)]
     pub is_failing: bool,
-    /// The locked file and its real path, while this is the writer.
-    claim: Option<(File, PathBuf)>,
-    /// Closing the replaced file frees its blocks, which no caller needs to wait for.
-    disposal: Option<std::thread::JoinHandle<()>>,
 }
 
-/// A library's file, read again.
-pub struct Reading {
-    stamp: Stamp,
-    library: Library,
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Flaw {
+    Partial,
+    Unreadable,
 }
 
-impl Reading {
-    pub fn library(&self) -> &Library {
-        &self.library
-    }
-
-    /// Why the file may be only half written.
-    pub fn unfinished(&self) -> Option<&str> {
-        self.library.read_only.as_deref()
-    }
+enum Claim {
+    Never,
+    /// This has been the writer, and will be again when it can.
+    Lapsed,
+    /// This is the writer, with the locked file if the disk allows a lock.
+    Held(Option<File>),
 }
 
 fn changed_outside() -> Error {
     ErrorKind::Stale.because("another program has changed the library")
 }
 
+fn still_being_written() -> Error {
+    ErrorKind::Locked.because("that program is still writing the file")
+}
+
+/// Whether reading the same file again could go better.
+pub fn may_pass(error: &Error) -> bool {
+    !matches!(error.kind(), ErrorKind::NotALibrary | ErrorKind::Damaged | ErrorKind::TooLarge | ErrorKind::Invalid)
+}
+
+/// Takes the writer's lock on an open library.
+fn lock(real: &Path, file: File, disk: Disk) -> Result<Option<File>> {
+    let attempt = |file: File| match file.try_lock() {
+        Ok(()) => Ok(Some(file)),
+        Err(TryLockError::WouldBlock) => fail!(Locked, "another mount or program is writing to the library"),
+        // Where the filesystem has no locks, a save still overwrites nothing.
+        Err(TryLockError::Error(_)) => Ok(None),
+    };
+    if disk == Disk::Smb {
+        return Ok(None);
+    }
+    match attempt(file)? {
+        // NFS wants a descriptor that is open for writing.
+        None if disk == Disk::Foreign => File::options().write(true).open(real).map_or(Ok(None), attempt),
+        locked => Ok(locked),
+    }
+}
+
+/// A library's real path. If it is missing, the error says whether a failed save has left it.
+pub fn resolve(path: &Path) -> Result<PathBuf> {
+    fence::resolve(path).map_err(|error| {
+        let is_missing = error.kind() == ErrorKind::NotFound && fence::resolve(temporary::folder_of(path)).is_ok();
+        match if is_missing { temporary::all_of(path).pop() } else { None } {
+            Some((left, _)) => error.kind().because(format!("{error}; a failed save has left {}", escape::path(&left))),
+            None => error,
+        }
+    })
+}
+
 impl Store {
     pub fn open(path: &Path) -> Result<(Store, Library)> {
-        let (stamp, library) = load(path)?;
-        Ok((
-            Store {
-                path: std::path::absolute(path)?,
-                stamp,
-                passed_over: None,
-                #[cfg(test)]
-                is_failing: false,
-                claim: None,
-                disposal: None,
-            },
-            library,
-        ))
+        let reading = load(&resolve(path)?)?;
+        let store = Store {
+            path: std::path::absolute(path)?,
+            disk: reading.disk,
+            version: Version::new(reading.stamp, reading.checksum),
+            foreign: None,
+            passed_over: None,
+            claim: Claim::Never,
+            displacement: None,
+            disposal: None,
+            #[cfg(test)]
+            is_failing: false,
+        };
+        Ok((store, reading.library))
     }
 
     pub fn path(&self) -> &Path {
@@ -101,87 +130,203 @@ impl Store {
     }
 
     pub fn stamp(&self) -> Stamp {
-        self.stamp
+        self.version.stamp()
     }
 
-    /// The state of whatever is at the path now.
-    pub fn stamp_on_disk(&self) -> Option<Stamp> {
-        fs::metadata(&self.path).ok().as_ref().map(Stamp::from)
+    /// Says where the library is, if a failed save has left it under a temporary name.
+    pub fn displacement(&self) -> Option<&Error> {
+        self.displacement.as_ref().filter(|_| fence::resolve(&self.path).is_err())
     }
 
-    /// Reads the file again if it is not the one in memory, nor the one that was read last.
-    pub fn read_if_changed(&mut self) -> Option<Result<Reading>> {
-        let stamp = self.stamp_on_disk();
-        if stamp == self.passed_over.unwrap_or(Some(self.stamp)) {
-            return None;
+    pub fn is_claimed(&self) -> bool {
+        matches!(self.claim, Claim::Held(_))
+    }
+
+    /// Stops being the writer until the next change.
+    pub fn let_go(&mut self) {
+        if self.is_claimed() {
+            self.claim = Claim::Lapsed;
         }
-        self.passed_over = Some(stamp);
-        Some(load(&self.path).map(|(stamp, library)| Reading { stamp, library }))
+    }
+
+    /// Whether the program that last changed the file has yet to close it.
+    fn is_being_written(&self, real: &Path) -> bool {
+        let is_recent = self.foreign.is_some_and(|(_, noticed)| noticed.elapsed() < WRITER_PATIENCE);
+        is_recent && open_file(real).is_ok_and(|(file, _)| self.disk.has_writer(&file))
+    }
+
+    /// Reads the file again if it is not the one in memory. With `only_if_whole`, a file that may
+    /// be half written is an error.
+    pub fn read_if_changed(&mut self, only_if_whole: impl FnOnce() -> bool) -> Found {
+        let found = fence::resolve(&self.path).and_then(|real| Ok((Stamp::at(&real)?, real)));
+        if !found.as_ref().is_ok_and(|(stamp, _)| stamp.is_same_file(&self.stamp())) {
+            // The file may have a writer under its new name.
+            self.let_go();
+        }
+        let (stamp, real) = match found {
+            Ok(found) => found,
+            Err(error) => return Found::Unreadable(error),
+        };
+        if self.version.seems_current(&real, stamp) {
+            return Found::Same;
+        }
+        if self.foreign.is_none_or(|(other, _)| other != stamp) {
+            self.foreign = Some((stamp, Instant::now()));
+        }
+        let only_if_whole = only_if_whole();
+        let is_settled = self.foreign.is_some_and(|(_, noticed)| noticed.elapsed() > WRITER_PATIENCE);
+        let is_useless = |(other, flaw)| other == stamp && (only_if_whole || flaw == Flaw::Unreadable);
+        if self.passed_over.is_some_and(is_useless) && (is_settled || self.disk == Disk::Local && !stamp.is_coarse()) {
+            return Found::StillUnreadable;
+        }
+        if only_if_whole && self.is_being_written(&real) {
+            return Found::Unreadable(still_being_written());
+        }
+        match load(&real) {
+            Ok(reading) if only_if_whole && let Some(why) = reading.library.read_only.clone() => {
+                self.passed_over = Some((stamp, Flaw::Partial));
+                Found::Unreadable(ErrorKind::Damaged.because(why))
+            }
+            Ok(reading) => Found::Read(reading),
+            Err(error) => {
+                self.passed_over = (!may_pass(&error)).then_some((stamp, Flaw::Unreadable));
+                Found::Unreadable(error)
+            }
+        }
     }
 
     /// Takes a reading for the library in memory, and stays the writer if that is still possible.
     pub fn accept(&mut self, reading: Reading) -> Library {
-        let old = std::mem::replace(&mut self.stamp, reading.stamp);
+        self.version = Version::new(reading.stamp, reading.checksum);
+        self.disk = reading.disk;
         self.passed_over = None;
-        if let Some((_, real)) = &self.claim
-            && (old.inode != reading.stamp.inode || replace::check_replaceable(real).is_err())
-        {
-            self.claim = None;
+        self.let_go();
+        if matches!(self.claim, Claim::Lapsed) {
             // A failure is reported when the next change is refused.
             let _ = self.claim();
         }
         reading.library
     }
 
-    fn lock(&self) -> Result<(File, PathBuf)> {
-        let real = fs::canonicalize(&self.path)?;
-        let (file, stamp) = open_file(&real)?;
-        match file.try_lock() {
-            Err(TryLockError::WouldBlock) => fail!(Locked, "another mount or program is writing to the library"),
-            // Where the filesystem has no locks, the stamp still keeps a save from overwriting.
-            Ok(()) | Err(TryLockError::Error(_)) => {}
-        }
-        if stamp != self.stamp || self.stamp_on_disk() != Some(stamp) {
-            return Err(changed_outside());
-        }
-        Ok((file, real))
+    /// Opens and locks the library, if it is still the one in memory.
+    fn lock(&self, real: &Path) -> Result<Option<File>> {
+        let locked = lock(real, open_file(real)?.0, self.disk)?;
+        if Stamp::at(real)? == self.stamp() { Ok(locked) } else { Err(changed_outside()) }
     }
 
-    /// Becomes the library's one writer. The lock passes to each new file before it is renamed
-    /// into place, so it holds across saves.
+    /// Becomes the library's one writer.
     pub fn claim(&mut self) -> Result<()> {
-        if self.claim.is_none() {
-            replace::check_replaceable(&fs::canonicalize(&self.path)?)?;
-            let (file, real) = self.lock()?;
-            replace::remove_leftover(&real);
-            self.claim = Some((file, real));
+        if !self.is_claimed() {
+            let real = fence::resolve(&self.path)?;
+            attributes::check_replaceable(&real, &open_file(&real)?.0, self.disk)?;
+            let locked = self.lock(&real)?;
+            if matches!(self.claim, Claim::Never) {
+                temporary::remove_leftovers(&real);
+            }
+            self.claim = Claim::Held(locked);
         }
         Ok(())
     }
 
     /// Removes what a killed save left, without becoming the writer.
     pub fn tidy(&self) {
-        let left = fs::canonicalize(&self.path).is_ok_and(|real| replace::temporary_path(&real).exists());
-        if let Some((_lock, real)) = left.then(|| self.lock().ok()).flatten() {
-            replace::remove_leftover(&real);
+        if let Ok(real) = fence::resolve(&self.path)
+            && temporary::has_leftovers(&real)
+            && let Ok(_locked) = self.lock(&real)
+        {
+            temporary::remove_leftovers(&real);
         }
     }
 
     /// Replaces the library with what `write` produces. On failure the file is untouched.
     pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
+        let (successor, result) = self.begin_save()?.write(write)?;
+        self.install(successor).map(|()| result)
+    }
+
+    pub fn begin_save(&mut self) -> Result<Save> {
         self.claim()?;
         #[cfg(test)]
         if self.is_failing {
             return Err(ErrorKind::Os(libc::EIO).because("the disk is failing"));
         }
+        Ok(Save { real: fence::resolve(&self.path)?, disk: self.disk, disposal: self.disposal.take() })
+    }
+
+    /// Renames a new file into place, unless another program has changed the old one.
+    pub fn install(&mut self, mut successor: Successor) -> Result<()> {
+        let real = successor.target.clone();
+        let turn = temporary::take_turn(&real, &successor.temporary)?;
+        let renamed = self.check_unchanged(&real).and_then(|()| successor.rename(self.stamp()));
+        drop(turn);
+        if let Err(error) = renamed {
+            if successor.temporary.is_kept() {
+                self.displacement = Some(error.clone());
+            }
+            let _ = self.claim();
+            return Err(error);
+        }
+        self.take_over(successor);
+        replace::sync_folder(&real);
+        Ok(())
+    }
+
+    /// On a foreign disk the lock is given up too, since an open file would be renamed away first.
+    fn check_unchanged(&mut self, real: &Path) -> Result<()> {
+        if self.is_being_written(real) {
+            return Err(still_being_written().about(changed_outside()));
+        }
+        let is_foreign = self.disk != Disk::Local;
+        if is_foreign {
+            self.let_go();
+        }
+        // `close` does not wait until a FUSE filesystem has heard of it.
+        let pause = || std::thread::sleep(Duration::from_millis(if is_foreign { 3 } else { 0 }));
+        match self.version.is_current(real, pause) {
+            Ok(true) if fence::resolve(&self.path).is_ok_and(|now| now == real) => Ok(()),
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+            _ => Err(changed_outside()),
+        }
+    }
+
+    fn take_over(&mut self, successor: Successor) {
+        let Successor { target, stamp: written, checksum, lock: held, .. } = successor;
+        // A rename changes part of the stamp. Anything more is another program's doing, and must
+        // still be noticed, by the stamp or by the checksum.
+        let now = held.as_ref().map_or_else(|| Stamp::at(&target), Stamp::of);
+        let stamp = now.ok().filter(|now| checksum.is_some() || now.is_same_content(&written)).unwrap_or(written);
+        self.version = Version::new(stamp, checksum);
+        self.foreign = None;
+        let claim = match held {
+            Some(file) => Claim::Held(Some(file)),
+            None => self.lock(&target).map_or(Claim::Lapsed, Claim::Held),
+        };
+        if let Claim::Held(Some(replaced)) = std::mem::replace(&mut self.claim, claim) {
+            self.disposal = std::thread::Builder::new().spawn(move || drop(replaced)).ok();
+        }
+    }
+}
+
+/// What a look at the file found.
+pub enum Found {
+    Same,
+    Read(Reading),
+    Unreadable(Error),
+    /// It is as it was when it was last found unreadable.
+    StillUnreadable,
+}
+
+/// The slow part of a save, which needs nothing of the store.
+pub struct Save {
+    real: PathBuf,
+    disk: Disk,
+    disposal: Option<std::thread::JoinHandle<()>>,
+}
+
+impl Save {
+    pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Successor, T)> {
         // This save may need the space.
-        self.disposal.take().map(|disposal| disposal.join());
-        let Some((old, real)) = &self.claim else { return Err(changed_outside()) };
-        let unchanged = || if self.stamp_on_disk() == Some(self.stamp) { Ok(()) } else { Err(changed_outside()) };
-        let (file, stamp, result) = replace::replace(old, real, write, unchanged)?;
-        let replaced = self.claim.replace((file, real.clone()));
-        self.disposal = std::thread::Builder::new().spawn(move || drop(replaced)).ok();
-        self.stamp = stamp;
-        Ok(result)
+        self.disposal.map(|disposal| disposal.join());
+        Successor::write(&self.real, self.disk, write)
     }
 }

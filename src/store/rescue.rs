@@ -2,8 +2,9 @@
 
 use crate::error::Result;
 use crate::escape;
-use std::fs::{self, DirBuilder};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::{self, DirBuilder, File};
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 pub struct Rescue {
@@ -26,6 +27,7 @@ impl Rescue {
             self.state.join(format!("libraryfs/{time}-{}", std::process::id()))
         });
         let folder = folder.join(library.file_name().unwrap_or_default());
+        super::fence::check_start(&folder)?;
         DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
         let mut path = folder.join(name);
         for repeat in 2.. {
@@ -35,7 +37,9 @@ impl Rescue {
                 Err(_) => break,
             }
         }
-        super::create_new(&path, content, 0o600)?;
+        let mut file = File::options().write(true).create_new(true).mode(0o600).open(&path)?;
+        file.write_all(content).and_then(|()| file.sync_all()).inspect_err(|_| drop(fs::remove_file(&path)))?;
+        super::replace::sync_folder(&path);
         Ok(path)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::view::absent;
 use crate::error::{ErrorKind, Result};
-use crate::store::Stamp;
+use crate::store::{Stamp, fence};
 use std::ffi::OsStr;
 use std::fs::{self, Metadata};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -15,6 +15,16 @@ pub struct Host {
     /// `None` for a directory. A file that changes becomes another inode, so that nothing the
     /// kernel has cached of it can be wrong.
     stamp: Option<Stamp>,
+}
+
+/// A directory on the way may since have become a link, which must not lead out of the folder,
+/// or a libraryfs mount.
+pub fn check_way(path: &Path) -> Result<()> {
+    let parent = path.parent().unwrap_or(path);
+    if fence::resolve(parent)? != parent {
+        return Err(absent());
+    }
+    fence::check_last(path).map(drop)
 }
 
 impl Host {
@@ -31,20 +41,22 @@ impl Host {
     }
 
     pub fn metadata(&self) -> Result<Metadata> {
+        check_way(&self.path)?;
         let metadata = fs::symlink_metadata(&self.path)?;
         self.check_same(&metadata).map(|()| metadata)
     }
 
+    /// The path of something in this directory that is safe to look at.
     pub fn child(&self, name: &[u8]) -> Result<PathBuf> {
-        // A directory that has since become a link must not lead out of the folder.
-        if self.stamp.is_some() || name.contains(&b'/') || name == b".." || !fs::symlink_metadata(&self.path)?.is_dir()
-        {
+        if self.stamp.is_some() || name.contains(&b'/') || name == b".." {
             return Err(absent());
         }
-        Ok(self.path.join(OsStr::from_bytes(name)))
+        let path = self.path.join(OsStr::from_bytes(name));
+        check_way(&path).map(|()| path)
     }
 
     pub fn list(&self) -> Result<Vec<Box<[u8]>>> {
+        self.metadata()?;
         let mut names = Vec::new();
         for entry in fs::read_dir(&self.path)? {
             names.push(entry?.file_name().into_vec().into_boxed_slice());
@@ -54,6 +66,7 @@ impl Host {
     }
 
     pub fn read_link(&self) -> Result<Vec<u8>> {
+        check_way(&self.path)?;
         Ok(fs::read_link(&self.path)?.into_os_string().into_vec())
     }
 
@@ -67,6 +80,7 @@ impl Host {
 
     /// The file is opened for each request, so that open files cost no descriptors.
     pub fn read(&self, offset: u64, length: usize) -> Result<Vec<u8>> {
+        check_way(&self.path)?;
         let file = fs::File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(&self.path)?;
         let metadata = file.metadata()?;
         self.check_same(&metadata)?;

@@ -78,9 +78,6 @@ impl Libraries {
         if let Some(reason) = shelf.library().read_only.as_ref().filter(|_| ino != Ino::ROOT) {
             log::warn!(target: ALERT, "{}: {reason}; it is read-only", shelf.label());
         }
-        if self.options.is_writable() {
-            shelf.store().tidy();
-        }
         let weight = shelf.weight();
         self.weight += weight;
         while self.weight > MAX_OPEN_BYTES || self.open.len() >= MAX_OPEN {

@@ -5,7 +5,7 @@
 //! view. So all of these are right as soon as the change returns, without a notification.
 
 use super::attributes::{Attributes, Entry};
-use super::host::Host;
+use super::host::{self, Host};
 use super::libraries::Libraries;
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
@@ -28,6 +28,8 @@ pub struct Namespace {
     nodes: Nodes,
     libraries: Libraries,
     is_folder: bool,
+    /// Libraries that are shown as plain files for a reason that may pass.
+    unread: foldhash::HashSet<Ino>,
 }
 
 pub fn not_a_directory() -> crate::Error {
@@ -44,7 +46,13 @@ pub fn check_length(name: &[u8]) -> Result<()> {
 impl Namespace {
     fn new(root: Key, options: Options) -> Self {
         let is_folder = matches!(root, Key::Host(_));
-        Namespace { nodes: Nodes::with_root(root), libraries: Libraries::new(options.clone()), options, is_folder }
+        Namespace {
+            nodes: Nodes::with_root(root),
+            libraries: Libraries::new(options.clone()),
+            options,
+            is_folder,
+            unread: Default::default(),
+        }
     }
 
     pub fn of_library(shelf: Shelf, options: Options) -> Self {
@@ -122,9 +130,25 @@ impl Namespace {
     /// Works on a library as its file was at most `max_age` ago.
     pub fn edit<T>(&mut self, ino: Ino, max_age: Duration, work: impl FnOnce(&mut Shelf) -> Result<T>) -> Result<T> {
         self.open_library(ino, max_age)?;
+        if max_age.is_zero() && self.is_folder {
+            self.release_earlier_names(ino)?;
+        }
         let result = work(self.libraries.get(ino)?);
         self.announce(ino);
         result
+    }
+
+    /// A library that has been renamed may still be locked under its old name.
+    fn release_earlier_names(&mut self, ino: Ino) -> Result<()> {
+        let store = self.libraries.get(ino)?.store();
+        if store.is_claimed() {
+            return Ok(());
+        }
+        let stamp = store.stamp();
+        let holds_it = |shelf: &Shelf| shelf.store().is_claimed() && shelf.store().stamp().is_same_file(&stamp);
+        let holders: Vec<Ino> =
+            self.libraries.iter().filter(|(_, shelf)| holds_it(shelf)).map(|(ino, _)| ino).collect();
+        holders.into_iter().try_for_each(|holder| self.open_library(holder, Duration::ZERO))
     }
 
     pub fn viewer(&mut self, ino: Ino) -> Result<Viewer<'_>> {
@@ -135,9 +159,10 @@ impl Namespace {
     /// Saves what is due, notices outside changes, and lets go of what was removed.
     pub fn tick(&mut self) {
         self.libraries.expire();
-        let watched = |(ino, shelf): (Ino, &Shelf)| (ino == Ino::ROOT || shelf.save_is_due()).then_some(ino);
-        for ino in self.libraries.iter().filter_map(watched).collect::<Vec<_>>() {
-            let _ = self.edit(ino, Duration::ZERO, |shelf| {
+        let is_watched = |ino, shelf: &Shelf| ino == Ino::ROOT || shelf.store().is_claimed() || shelf.has_unsaved();
+        let watched = self.libraries.iter().filter(|(ino, shelf)| is_watched(*ino, shelf));
+        for (ino, is_due) in watched.map(|(ino, shelf)| (ino, shelf.save_is_due())).collect::<Vec<_>>() {
+            let _ = self.edit(ino, if is_due { Duration::ZERO } else { RECHECK / 2 }, |shelf| {
                 let saved = if shelf.save_is_due() { shelf.save_on_top() } else { Ok(()) };
                 saved.inspect_err(|error| log::warn!(target: ALERT, "{}: not saved: {error}", shelf.label()))
             });
@@ -197,19 +222,26 @@ impl Namespace {
     }
 
     fn lookup_host(&mut self, parent: Ino, path: &Path) -> Result<Entry> {
-        // The mount point is left out: looking at it would ask this very filesystem.
-        if path == self.options.mount_point || store::is_temporary(path) {
+        if store::is_temporary(path) {
             return Err(absent());
         }
         let metadata = fs::symlink_metadata(path)?;
         let plain = Key::Host(Box::new(Host::new(path, &metadata)));
-        if metadata.is_file() && format::has_library_extension(path) && self.nodes.find(&plain).is_none() {
+        let is_refused = self.nodes.find(&plain).is_some_and(|ino| !self.unread.contains(&ino));
+        let mut may_open_later = false;
+        if metadata.is_file() && format::has_library_extension(path) && !is_refused {
             match self.enter_library(parent, path, Stamp::from(&metadata)) {
                 Ok(entry) => return Ok(entry),
-                Err(error) => log::warn!("{}: {error}; shown as a plain file", escape::path(path)),
+                Err(error) => {
+                    log::warn!("{}: {error}; shown as a plain file", escape::path(path));
+                    may_open_later = store::may_pass(&error);
+                }
             }
         }
         let ino = self.nodes.look_up(plain, parent, true);
+        if may_open_later {
+            self.unread.insert(ino);
+        }
         Ok(Entry { attributes: self.passed_through(ino, &metadata), name_valid_for: self.long() })
     }
 
@@ -239,6 +271,7 @@ impl Namespace {
             Some(&Key::File(library, id)) => self.libraries.get(library).map_or((), |shelf| shelf.forget(id)),
             Some(_) => {}
         }
+        self.unread.remove(&ino);
         self.nodes.remove(ino);
     }
 
@@ -261,6 +294,7 @@ impl Namespace {
         match self.nodes.key(ino)? {
             Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.shelf(ino)?.modified())),
             Key::Library(path) => {
+                host::check_way(path)?;
                 let file = self.passed_through(ino, &fs::symlink_metadata(path)?);
                 // Whoever may read the file may enter the directory.
                 Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })

@@ -1,7 +1,6 @@
 //! How a tree was asked to behave.
 
 use crate::shelf;
-use std::path::PathBuf;
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -9,7 +8,6 @@ pub struct Options {
     pub read_only: Option<String>,
     pub shelf: shelf::Settings,
     pub demangle: bool,
-    pub mount_point: PathBuf,
 }
 
 impl Options {

@@ -59,6 +59,10 @@ pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
         farewell.incomplete = true;
     }
     for (_, shelf) in namespace.open_libraries() {
+        if let Some(error) = shelf.store().displacement() {
+            farewell.messages.push(format!("{}: {error}", shelf.label()));
+            farewell.incomplete = true;
+        }
         for left in shelf.leftovers() {
             let outcome = match left.content.map(|content| rescue.keep(shelf.store().path(), &left.name, &content)) {
                 Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),

@@ -1,5 +1,10 @@
 //! The file on disk, and other programs that use it.
 
+mod daemon;
+mod filesystems;
+mod hangs;
+mod injection;
+
 use crate::support::*;
 use std::fs::{self, File};
 use std::io::{Read, Write};

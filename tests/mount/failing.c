@@ -1,6 +1,7 @@
-/* Preloaded into the daemon. While $SANDBOX/fail-CALL exists, that call fails on a file being saved. */
+/* Preloaded into the daemon, or into bindfs beneath it. While $SANDBOX/fail-CALL exists, that call fails on a file being saved. */
 #define _GNU_SOURCE
 #include <errno.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,10 +9,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-static int fails(const char *call, const char *path, int error) {
+static int is_asked(const char *call) {
     char flag[4096];
     snprintf(flag, sizeof flag, "%s/fail-%s", getenv("SANDBOX"), call);
-    if (!strstr(path, ".libraryfs-save") || access(flag, F_OK) != 0) return 0;
+    return access(flag, F_OK) == 0;
+}
+
+static int fails(const char *call, const char *path, int error) {
+    if (!strstr(path, ".libraryfs-save") || !is_asked(call)) return 0;
     errno = error;
     return 1;
 }
@@ -32,4 +37,14 @@ int fsync(int descriptor) {
 
 int rename(const char *from, const char *to) {
     return fails("rename", from, EACCES) ? -1 : renameat(AT_FDCWD, from, AT_FDCWD, to);
+}
+
+/* With fail-create, no file but a temporary one can be made exclusively. */
+int open64(const char *path, int flags, ...) {
+    va_list rest;
+    va_start(rest, flags);
+    int mode = flags & (O_CREAT | O_TMPFILE) ? va_arg(rest, int) : 0;
+    va_end(rest);
+    if (flags & O_EXCL && !strstr(path, ".libraryfs-save") && is_asked("create")) return errno = EIO, -1;
+    return syscall(SYS_openat, AT_FDCWD, path, flags, mode);
 }

@@ -1,6 +1,6 @@
 //! The formats whose members are independent files, so that one test can run on each.
 
-use super::{Sandbox, lbr, omf};
+use super::{Disk, Sandbox, lbr, omf};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -34,14 +34,15 @@ impl Kind {
 
     /// A sandbox with a library of [`Kind::members`] mounted on `mnt`.
     pub fn mounted(self, count: usize, options: &str) -> Sandbox {
-        let sandbox = Sandbox::new();
-        sandbox.sh(&format!("mkdir lib; libraryfs create {}", self.library()));
+        Disk::Plain.mounted(self, count, options)
+    }
+
+    /// Makes a library of [`Kind::members`].
+    pub fn create(self, sandbox: &Sandbox, count: usize) {
+        sandbox.sh(&format!("libraryfs create {}", self.library()));
         let mut library = libraryfs::Library::open(sandbox.path(self.library())).unwrap();
         self.members(count).iter().for_each(|(name, content)| library.insert(name, content).unwrap());
         library.save().unwrap();
-        drop(library);
-        assert_eq!(sandbox.mount(self.library(), options), "");
-        sandbox
     }
 
     pub fn on_disk(self, sandbox: &Sandbox) -> Vec<(String, Vec<u8>)> {

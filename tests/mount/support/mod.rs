@@ -1,9 +1,11 @@
 //! A scratch directory with the binary on `PATH`, whose mounts end with it and cannot hang.
 
+mod disks;
 pub mod kinds;
 pub mod lbr;
 pub mod omf;
 
+pub use disks::Disk;
 pub use kinds::{KINDS, Kind};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};

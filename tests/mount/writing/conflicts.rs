@@ -45,7 +45,7 @@ fn a_deferred_removal_of_what_they_changed_is_reported() {
 
 #[test]
 fn deferred_changes_wait_out_a_half_written_library() {
-    for (kind, cut) in [(Kind::Lbr, 0), (Kind::Lbr, 200), (Kind::Omf, 100), (Kind::Ar, 100)] {
+    for (kind, cut) in [(Kind::Lbr, 0), (Kind::Lbr, 200), (Kind::Omf, 100), (Kind::Ar, 100), (Kind::Ar, 8)] {
         let sandbox = kind.mounted(3, "");
         sandbox.unmount();
         crate::faults::mount_with_shim(&sandbox, kind.library(), "save=idle");

@@ -1,0 +1,81 @@
+//! Whether a file can be replaced by one that is like it, and making the new one so.
+
+use super::disk::Disk;
+use super::temporary::{Temporary, folder_of};
+use crate::error::{Error, ErrorKind, Result, fail};
+use rustix::fs::{Access, AtFlags, CWD, StatxAttributes, StatxFlags, statx};
+use rustix::process::{getegid, geteuid};
+use std::fs::File;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, fchown};
+use std::path::Path;
+use xattr::FileExt;
+
+/// A file without write permission counts as protected even from root.
+fn is_writable(path: &Path) -> Result<bool> {
+    let status = statx(CWD, path, AtFlags::empty(), StatxFlags::MODE)?;
+    let is_sealed = status.stx_attributes.intersects(StatxAttributes::APPEND | StatxAttributes::IMMUTABLE);
+    Ok(status.stx_mode & 0o222 != 0 && !is_sealed && rustix::fs::access(path, Access::WRITE_OK).is_ok())
+}
+
+/// Fails, with the reason, if no save could succeed. `file` is the library, open.
+pub fn check_replaceable(library: &Path, file: &File, disk: Disk) -> Result<()> {
+    if !is_writable(library)? {
+        fail!(ReadOnly, "the file is not writable");
+    }
+    if !is_writable(folder_of(library))? {
+        fail!(ReadOnly, "its folder is not writable, and a save replaces the file");
+    }
+    let status = statx(CWD, library, AtFlags::empty(), StatxFlags::BASIC_STATS)?;
+    let is_mount_point = match status.stx_attributes_mask.contains(StatxAttributes::MOUNT_ROOT) {
+        true => status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT),
+        false => crate::mounts::is_mount_point(library),
+    };
+    if is_mount_point {
+        fail!(ReadOnly, "the file is itself a mount point, which a save cannot replace; mount its folder instead");
+    }
+    if disk == Disk::Local && (status.stx_uid, status.stx_gid) == (geteuid().as_raw(), getegid().as_raw()) {
+        return Ok(());
+    }
+    // Who may give a file which owner depends on the disk, so this is tried out. A full disk is
+    // no reason: it may have room by the time of a save.
+    let tried = Temporary::create(library, 0o600).and_then(|(_name, trial)| copy(file, &trial));
+    match tried {
+        Err(error)
+            if matches!(error.kind(), ErrorKind::Os(libc::EPERM | libc::EACCES | libc::EINVAL | libc::EROFS)) =>
+        {
+            fail!(ReadOnly, "a save would fail at {error}")
+        }
+        _ => Ok(()),
+    }
+}
+
+fn step(what: &'static str) -> impl Fn(std::io::Error) -> Error {
+    move |error| Error::from(error).about(what)
+}
+
+/// Gives a new file the owner, extended attributes and mode of the old one.
+pub fn copy(old: &File, new: &File) -> Result<()> {
+    let (wanted, fresh) = (old.metadata()?, new.metadata()?);
+    if wanted.uid() != fresh.uid() {
+        fchown(new, Some(wanted.uid()), None).map_err(step("keeping the owner, who is another user"))?;
+    }
+    if wanted.gid() != fresh.gid() {
+        fchown(new, None, Some(wanted.gid())).map_err(step("keeping the group, which is not the user's"))?;
+    }
+    // The folder's default ACL must not widen access to the library.
+    let _ = new.remove_xattr("system.posix_acl_access");
+    for name in old.list_xattr().into_iter().flatten() {
+        if let Some(value) = old.get_xattr(&name)?
+            && let Err(error) = new.set_xattr(&name, &value)
+            // The system labels a new file itself, and may not let a user do it.
+            && !name.as_bytes().starts_with(b"security.")
+        {
+            return Err(step("keeping the extended attributes")(error));
+        }
+    }
+    if wanted.mode() != fresh.mode() {
+        new.set_permissions(wanted.permissions()).map_err(step("keeping the mode"))?;
+    }
+    Ok(())
+}
