@@ -1,6 +1,7 @@
 //! What the unit tests share: the test data, and seeded mutation with a watch on memory.
 
-use crate::format::{self, Library, Member, Source};
+use crate::escape;
+use crate::format::{self, Library, Member, Mention, Source};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
@@ -40,6 +41,54 @@ pub fn saved_with(library: &Library, added: &[Member]) -> Vec<u8> {
 
 pub fn fault_codes(library: &Library) -> Vec<&'static str> {
     library.faults().iter().map(|fault| fault.code).collect()
+}
+
+/// Why content is refused as a member. It must be refused as invalid.
+pub fn refusal(library: &Library, name: &str, content: &[u8]) -> String {
+    let error = member(library, name, content).err().expect("the content is refused");
+    assert_eq!(error.kind(), crate::ErrorKind::Invalid, "{error}");
+    error.to_string()
+}
+
+/// No part of an object that stops short of `length` is a member, and none is refused early.
+pub fn assert_unfinished_objects_wait(library: &Library, object: &[u8], length: usize) {
+    for part in (1..length).map(|end| &object[..end]) {
+        refusal(library, "X.obj", part);
+        assert_eq!(library.format.as_limits().unwrap().check_start(part), Ok(()));
+    }
+    assert!(member(library, "X.obj", &object[..length]).is_ok());
+}
+
+pub fn names(library: &Library) -> Vec<String> {
+    library.members().iter().map(|member| String::from_utf8_lossy(&member.name).into()).collect()
+}
+
+/// The name, the role and any detail of each symbol that a member mentions, sorted.
+pub fn mentioned(library: &Library, member: &Member) -> Vec<String> {
+    let line = |Mention { name, role, detail }| {
+        format!("{} {role:?} {}", escape::text(&name), escape::text(&detail)).trim_end().to_owned()
+    };
+    let mut lines: Vec<String> =
+        library.format.as_symbols().unwrap().mentions(member).unwrap().into_iter().map(line).collect();
+    lines.sort();
+    lines
+}
+
+/// The file that `check --repair` would write.
+pub fn repaired(library: &Library) -> Option<Vec<u8>> {
+    library.format.as_repair().unwrap().repair(&library.members(), &library.faults()).unwrap()
+}
+
+/// A library with one change made to its file.
+pub fn open_edited(path: &str, edit: impl FnOnce(&mut Vec<u8>)) -> Library {
+    let mut image = data(path);
+    edit(&mut image);
+    open(&image)
+}
+
+/// Where some bytes first occur.
+pub fn position(image: &[u8], bytes: &[u8]) -> usize {
+    memchr::memmem::find(image, bytes).unwrap()
 }
 
 thread_local! {

@@ -25,6 +25,28 @@ impl<'a> Cursor<'a> {
         Some(u32::from_le_bytes(*self.take(4)?.first_chunk()?))
     }
 
+    /// A length byte and that many bytes.
+    pub fn counted(&mut self) -> Option<&'a [u8]> {
+        let length = self.byte()?;
+        self.take(length.into())
+    }
+
+    /// An index of Intel's and Microsoft's OMF: one byte, or two if the first has its top bit set.
+    pub fn index(&mut self) -> Option<usize> {
+        let first = usize::from(self.byte()?);
+        Some(if first < 0x80 { first } else { (first & 0x7F) << 8 | usize::from(self.byte()?) })
+    }
+
+    /// An OMF base: a group, a segment and, if there is no segment, a frame. Gives the segment.
+    pub fn base(&mut self) -> Option<usize> {
+        self.index()?;
+        let segment = self.index()?;
+        if segment == 0 {
+            self.word()?;
+        }
+        Some(segment)
+    }
+
     /// The bytes before the next NUL, which is passed over.
     pub fn c_string(&mut self) -> Option<&'a [u8]> {
         let text = self.take(memchr::memchr(0, self.0)?)?;

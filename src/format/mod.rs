@@ -8,6 +8,7 @@ mod image;
 pub mod lbr;
 mod library;
 mod member;
+mod objects;
 pub mod omf;
 mod symbols;
 mod table;
@@ -93,6 +94,11 @@ pub trait Format: Send + Sync {
     /// The same member with another time of change.
     fn retime(&self, member: &Member, modified: SystemTime) -> Member {
         Member { modified: Some(modified), ..member.clone() }
+    }
+
+    /// The positions of `members` in the order in which [`Format::write`] puts them in the file.
+    fn file_order(&self, members: &[&Member]) -> Vec<usize> {
+        (0..members.len()).collect()
     }
 
     /// Writes a whole library, and returns any warnings about it.

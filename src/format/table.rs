@@ -85,6 +85,13 @@ pub static FAMILIES: &[Family] = &[
         ],
     },
     Family {
+        recognises: omf::bare::recognises,
+        is_certain: |_| false,
+        open: Open::Whole(omf::bare::open),
+        extensions: &["lib"],
+        variants: &[],
+    },
+    Family {
         recognises: codec::is_compressed,
         is_certain: |_| false,
         open: Open::Whole(lbr::open_compressed),

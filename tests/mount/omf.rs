@@ -218,3 +218,32 @@ fn bytes_after_the_extended_dictionary_are_reported_and_not_dropped_silently() {
     sandbox.sh("libraryfs x.lib mnt; rm mnt/greet.obj; libraryfs check x.lib");
     sandbox.assert_status("the 5 bytes that followed the dictionary are left out");
 }
+
+#[test]
+fn an_object_is_cut_after_modend_and_a_second_module_is_refused() {
+    let (sandbox, object) = (Kind::Omf.mounted(0, ""), omf::object("f", b"code"));
+    for (tail, name) in [(&[0; 50][..], "zeros.obj"), (&[0x1A; 50], "eof.obj"), (b"old buffer", "left.obj")] {
+        sandbox.put(&format!("mnt/{name}"), &[&object, tail].concat());
+        assert_eq!(sandbox.read(&format!("mnt/{name}")), object);
+        assert_eq!(omf::modules(&sandbox.read("lib/x.lib")).pop().unwrap().content, object);
+    }
+    sandbox.assert_status("left.obj: the 10 bytes after the module's end are left out");
+    assert_eq!(
+        errno(write(sandbox.path("mnt/two.obj"), &[&object[..], &[0; 9], &object].concat())),
+        Some(libc::EINVAL)
+    );
+    sandbox.assert_status("a second module");
+}
+
+#[test]
+fn a_bare_module_mounts_read_only_alone_and_in_a_folder() {
+    let (sandbox, module) = (Sandbox::new(), data("omf/import/impname.obj"));
+    sandbox.put("lib/SHAPES.LIB", &module);
+    assert!(sandbox.mount("lib/SHAPES.LIB", "").contains("bare OMF object module"));
+    assert_eq!(sandbox.files("mnt"), [("impname.obj".into(), module)]);
+    assert_eq!(sandbox.link("mnt/symbols/DrawBox"), "../impname.obj");
+    sandbox.expect("rm mnt/impname.obj", 1, "Read-only");
+    sandbox.remount("lib");
+    assert_eq!(sandbox.link("mnt/SHAPES.LIB/symbols/DrawDisc"), "../impname.obj");
+    sandbox.expect("libraryfs check lib", 0, "1 checked, 0 with faults");
+}

@@ -4,26 +4,32 @@
 //! header page | modules, each padded to a page | F1 record | dictionary | optional trailer
 //! ```
 
+pub mod bare;
 mod check;
 mod dictionary;
 mod extended;
 mod index;
+mod mentions;
 mod module;
 mod read;
 mod record;
+mod references;
 #[cfg(test)]
 mod tests;
 mod trailer;
 mod write;
 
+use super::objects::strip_suffix;
 use super::{
-    Definition, Depth, Fault, Format, Limits, Member, References, Repair, Rules, Sink, Source, Symbol, Symbols, Totals,
+    Definition, Depth, Fault, Format, Limits, Member, Mention, References, Repair, Rules, Sink, Source, Symbol,
+    Symbols, Totals,
 };
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
 use dictionary::Dictionary;
 use foldhash::HashMap;
+pub use mentions::mentions;
 pub use read::{has_first_record, open, recognises};
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -83,16 +89,11 @@ pub fn read_object(content: &Bytes) -> Option<Member> {
     module.read(content);
     let length = module.length.filter(|_| module.malformed.is_none())?;
     let member = module.member(content.slice(..length), b"", |_| Symbol::PRESENT);
-    Some(Member { references: Arc::new(module::references(&member)).into(), ..member })
+    Some(Member { references: Arc::new(references::references(&member)).into(), ..member })
 }
 
 fn is_page_size(size: usize) -> bool {
     size.is_power_of_two() && PAGE_SIZES.contains(&size)
-}
-
-fn strip_suffix<'a>(name: &'a [u8], suffix: &str) -> Option<&'a [u8]> {
-    let (stem, end) = name.split_at_checked(name.len().checked_sub(suffix.len())?)?;
-    end.eq_ignore_ascii_case(suffix.as_bytes()).then_some(stem)
 }
 
 fn file_name(module_name: &[u8]) -> Vec<u8> {
@@ -228,7 +229,11 @@ impl Symbols for Omf {
     }
 
     fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| Arc::new(module::references(member)))
+        member.references.get_or_init(|| Arc::new(references::references(member)))
+    }
+
+    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+        Ok(mentions(member))
     }
 }
 

@@ -1,11 +1,10 @@
-//! One object module: its extent, its names, and what it defines and needs.
+//! One object module: its extent, its names, and what it defines.
 
 use super::record::{self, *};
 use crate::error::{Result, fail};
 use crate::format::cursor::Cursor;
-use crate::format::{Member, References, Strength, Symbol};
+use crate::format::{Member, Strength, Symbol, objects};
 use bytes::Bytes;
-use foldhash::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -54,11 +53,11 @@ impl<'a> Module<'a> {
                 self.header_end = record.end;
                 self.header_name = if fields.more() { fields.name()? } else { b"" };
             }
-            (COMENT, [_, 0xAA, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
+            (COMENT, [_, EASY_OMF, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
             (COMENT, [_, LIBMOD, name @ ..]) if self.libmod.is_none() => {
                 self.libmod = Some((record.start..record.end, Cursor(name).name()?));
             }
-            (COMENT, [_, 0xA0, 0x01, _, import @ ..]) => {
+            (COMENT, [_, EXTENSION, IMPDEF, _, import @ ..]) => {
                 self.definitions.push((Cursor(import).name()?, Strength::Strong));
             }
             (LNAMES | LLNAMES, _) => {
@@ -67,7 +66,7 @@ impl<'a> Module<'a> {
                 }
             }
             (PUBDEF, _) => {
-                fields.skip_base()?;
+                fields.base()?;
                 while fields.more() {
                     self.definitions.push((fields.name()?, Strength::Strong));
                     fields.take(offset_width)?;
@@ -87,15 +86,9 @@ impl<'a> Module<'a> {
                 }
             }
             (COMDAT, _) => {
-                const CONTINUED_OR_LOCAL: u8 = 0x05;
-                let (flags, attributes) = (fields.byte()?, fields.byte()?);
-                fields.take(1 + offset_width)?;
-                fields.index()?;
-                if attributes & 0x0F == 0 {
-                    fields.skip_base()?;
-                }
-                let &(name, local) = self.names.get(fields.index()?.checked_sub(1)?)?;
-                if flags & CONTINUED_OR_LOCAL == 0 && !local {
+                let comdat = fields.comdat(offset_width)?;
+                let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
+                if comdat.is_public && !local {
                     self.definitions.push((name, Strength::Weak));
                 }
             }
@@ -143,90 +136,35 @@ pub fn check_start(start: &[u8]) -> Result<()> {
     fail!(Invalid, "not an OMF object module: it is {what}")
 }
 
-/// Checks that `content` is one whole module, and names it with a LIBMOD record as Microsoft LIB does.
+/// Whether `data` starts with a header record that holds just a name.
+pub fn has_header(data: &[u8]) -> bool {
+    let is_just_a_name = |record: Record| {
+        let mut fields = Cursor(record.body);
+        fields.name().is_some() && !fields.more() && record.end > 4
+    };
+    matches!(data, [THEADR | LHEADR, ..]) && Record::at(data, 0).is_some_and(is_just_a_name)
+}
+
+/// Checks that `content` is one whole module, cuts it after MODEND, and names it with a LIBMOD
+/// record as Microsoft LIB does.
 pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
     check_start(content)?;
     let mut module = Module::default();
     module.read(content);
-    match (module.length, module.malformed) {
+    let length = match (module.length, module.malformed) {
         (None, _) => fail!(Invalid, "not a whole OMF module: it ends after {} bytes without MODEND", content.len()),
         (_, Some(at)) => fail!(Invalid, "not a valid OMF module: the record at {at:#x} is malformed"),
-        (Some(length), _) if length < content.len() => {
-            fail!(Invalid, "not exactly one OMF module: {} bytes follow MODEND", content.len() - length)
-        }
         _ if name.len() > 254 => fail!(Invalid, "a module name has at most 254 bytes; rename the member first"),
-        _ => {}
+        (Some(length), None) => length,
+    };
+    let leftovers = &content[length..];
+    if objects::holds_a_module(leftovers, has_header) {
+        fail!(Invalid, "not exactly one OMF module: {} bytes with a second module follow MODEND", leftovers.len());
     }
-    let (header, rest) = content.split_at(module.header_end);
+    let (header, rest) = content[..length].split_at(module.header_end);
     let stored = Bytes::from([header, &record::libmod(name), rest].concat());
     let mut module = Module::default();
     module.read(&stored);
-    Ok(module.member(stored.clone(), name, |_| Symbol::PRESENT))
-}
-
-pub fn references(member: &Member) -> References {
-    let mut externals = Externals::default();
-    for record in records(&member.stored) {
-        // A malformed record was reported when the module was read; the others still count.
-        let _ = externals.read_record(&record);
-    }
-    let defines: Vec<Bytes> = member.known_symbols().iter().map(|symbol| symbol.name.clone()).collect();
-    let mut seen: HashSet<&[u8]> = defines.iter().map(|name| &name[..]).collect();
-    let (mut needs, mut weak_needs) = (Vec::new(), Vec::new());
-    for (name, weak) in externals.numbered.into_iter().chain(externals.substitutes) {
-        if !name.is_empty() && seen.insert(name) {
-            if weak { &mut weak_needs } else { &mut needs }.push(member.stored.slice_ref(name));
-        }
-    }
-    References { defines, needs, weak_needs }
-}
-
-/// Names that a module refers to, each with whether the reference is weak.
-#[derive(Default)]
-struct Externals<'a> {
-    /// In the order that fix-ups number them. What stays inside the module has no name here.
-    numbered: Vec<(&'a [u8], bool)>,
-    /// What aliases stand for.
-    substitutes: Vec<(&'a [u8], bool)>,
-    names: Vec<&'a [u8]>,
-}
-
-impl<'a> Externals<'a> {
-    fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
-        const WEAK_EXTERNALS: u8 = 0xA8;
-        let mut fields = Cursor(record.body);
-        if let (COMENT, [_, WEAK_EXTERNALS, pairs @ ..]) = (record.kind, record.body) {
-            let mut pairs = Cursor(pairs);
-            while pairs.more() {
-                self.numbered.get_mut(pairs.index()?.checked_sub(1)?)?.1 = true;
-                pairs.index()?;
-            }
-        }
-        while fields.more() {
-            match record.kind {
-                LNAMES => self.names.push(fields.name()?),
-                LLNAMES => self.names.push(fields.name().map(|_| &b""[..])?),
-                EXTDEF | LEXTDEF | CEXTDEF => {
-                    let name = match record.kind {
-                        EXTDEF => fields.name()?,
-                        LEXTDEF => fields.name().map(|_| &b""[..])?,
-                        _ => self.names.get(fields.index()?.checked_sub(1)?)?,
-                    };
-                    self.numbered.push((name, false));
-                    fields.index()?;
-                }
-                COMDEF | LCOMDEF => {
-                    fields.name()?;
-                    self.numbered.push((b"", false));
-                    fields.skip_communal()?;
-                }
-                ALIAS => {
-                    fields.name()?;
-                    self.substitutes.push((fields.name()?, true));
-                }
-                _ => break,
-            }
-        }
-        Some(())
-    }
+    let member = module.member(stored.clone(), name, |_| Symbol::PRESENT);
+    Ok(Member { warning: objects::cut_warning(&member.name, leftovers), ..member })
 }

@@ -9,6 +9,7 @@ pub const MODEND: u8 = 0x8A;
 pub const EXTDEF: u8 = 0x8C;
 pub const PUBDEF: u8 = 0x90;
 pub const LNAMES: u8 = 0x96;
+pub const SEGDEF: u8 = 0x98;
 pub const COMDEF: u8 = 0xB0;
 pub const LEXTDEF: u8 = 0xB4;
 pub const LCOMDEF: u8 = 0xB8;
@@ -22,6 +23,11 @@ pub const EXTENDED_DICTIONARY: u8 = 0xF2;
 
 /// The COMENT class that holds a module's name in a library.
 pub const LIBMOD: u8 = 0xA3;
+/// The COMENT class of Microsoft's extensions, and the first of them, which defines an import.
+pub const EXTENSION: u8 = 0xA0;
+pub const IMPDEF: u8 = 0x01;
+/// The COMENT class by which Phar Lap's Easy OMF says that all offsets have 32 bits.
+pub const EASY_OMF: u8 = 0xAA;
 
 pub struct Record<'a> {
     /// The type, without the low bit.
@@ -67,6 +73,16 @@ pub fn name_prefix(length: usize) -> ([u8; 4], usize) {
     if length > 255 { ([0xFF, 0, low, high], 4) } else { ([low, 0, 0, 0], 1) }
 }
 
+pub struct Comdat {
+    /// Whether it is neither local nor the continuation of another.
+    pub is_public: bool,
+    /// 0 for `segment`; else far code, far data, 32-bit code or 32-bit data.
+    pub allocation: u8,
+    pub segment: usize,
+    /// An index into the module's names.
+    pub name: usize,
+}
+
 impl<'a> Cursor<'a> {
     /// A counted name. Digital Mars writes `FF 00` and a 16-bit length for more than 255 bytes.
     pub(super) fn name(&mut self) -> Option<&'a [u8]> {
@@ -77,18 +93,14 @@ impl<'a> Cursor<'a> {
         self.take(length.into())
     }
 
-    pub(super) fn index(&mut self) -> Option<usize> {
-        let first = usize::from(self.byte()?);
-        Some(if first < 0x80 { first } else { (first & 0x7F) << 8 | usize::from(self.byte()?) })
-    }
-
-    /// Passes over a group, a segment and, if there is no segment, a frame.
-    pub(super) fn skip_base(&mut self) -> Option<()> {
+    /// What a COMDAT record has before its data.
+    pub(super) fn comdat(&mut self, offset_width: usize) -> Option<Comdat> {
+        const CONTINUED_OR_LOCAL: u8 = 0x05;
+        let (flags, allocation) = (self.byte()?, self.byte()? & 0x0F);
+        self.take(1 + offset_width)?;
         self.index()?;
-        if self.index()? == 0 {
-            self.word()?;
-        }
-        Some(())
+        let segment = if allocation == 0 { self.base()? } else { 0 };
+        Some(Comdat { is_public: flags & CONTINUED_OR_LOCAL == 0, allocation, segment, name: self.index()? })
     }
 
     /// Passes over what follows a communal's name: a type, and one size or, if far, two.
