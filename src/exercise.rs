@@ -69,6 +69,35 @@ pub fn omf(data: &[u8]) {
     content(&format::omf::create(16, false, true).expect("the page size is valid"), "x.obj", data);
 }
 
+/// Opens the bytes as a library, and offers them as a member to an empty one of each named variant.
+fn library_or_object(variants: &[&str], data: &[u8]) {
+    library(data);
+    for name in variants {
+        content(&empty_library(name), "X.obj", data);
+    }
+}
+
+/// What `create --format` makes under this name.
+pub fn empty_library(variant: &str) -> Vec<u8> {
+    let mut variants = format::FAMILIES.iter().flat_map(|family| family.variants);
+    let create = variants.find(|one| one.name == variant).expect("the variant is in the table").create;
+    let now = SystemTime::UNIX_EPOCH;
+    create(&format::Blank { stem: b"x", now, page_size: None, case_sensitive: false, extended_dictionary: false })
+        .expect("an empty library is written")
+}
+
+pub fn intel(data: &[u8]) {
+    library_or_object(&["omf80", "omf86", "omf51", "omf251"], data);
+}
+
+pub fn psyq(data: &[u8]) {
+    library_or_object(&["psyq1", "psyq2"], data);
+}
+
+pub fn hitech(data: &[u8]) {
+    library_or_object(&["hitech"], data);
+}
+
 pub fn wordlist(data: &[u8]) {
     library(data);
     content(&format::wordlist::create(b"x", SystemTime::UNIX_EPOCH).expect("an empty list encodes"), "words.txt", data);

@@ -67,10 +67,11 @@ fn refusal(start: &[u8]) -> crate::Error {
         [0x1F, 0x8B, ..] => "a gzip file; unpack it first",
         [b'P', b'K', 3, 4, ..] => "a zip archive",
         [0x10, 0x80, ..] => "a binary EAGLE CAD part library",
-        [0x80 | 0x82, low, high, name, ..] if u16::from_le_bytes([*low, *high]) == u16::from(*name) + 2 => {
-            "a bare OMF object module; copy it into a library as an .obj file"
-        }
-        [0xA4, 0x07, 0x00, ..] => "an Intel OMF-86 or Digital Research .L86 library",
+        _ if start.starts_with(b"LNK\x02") => "a bare Psy-Q object; copy it into a library",
+        [_, 0, 7, 0, 1, 2, 3, 0, 1, ..] => "a bare HI-TECH C object; copy it into a library",
+        [0xA4, 0x07, 0x00, ..] => "an Intel OMF-86 or Digital Research .L86 library with a damaged header",
+        [0x2C, 0x07, 0x00, ..] => "an Intel OMF-80 or Keil OMF-51 library with a damaged header",
+        [0xAC, 0x07, 0x00, ..] => "a Keil OMF-251 library with a damaged header",
         [0xF3, 0x15, 0x00, ..] => "a library in the later IBM OS/2 format",
         [0xF0, 0xF3, ..] => "an Aztec C library for CP/M",
         [0x62, 0xEC, ..] => "an Aztec C86 library",
@@ -83,7 +84,6 @@ fn refusal(start: &[u8]) -> crate::Error {
         }
         _ if is_text => "a text file, such as assembler macros or source code",
         [0x4C, 0x01, ..] | [0x64, 0x86 | 0xAA, ..] | [0, 0, 0xFF, 0xFF, ..] => "a bare COFF object",
-        [0x2C, ..] => "probably an Intel or Keil OMF-51 library",
         _ => {
             let bytes: Vec<String> = start.iter().take(8).map(|byte| format!("{byte:02X}")).collect();
             let message = format!("not a library in any known format: it starts {}", bytes.join(" "));

@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Image, Library, ar, lbr, omf, wordlist};
+use super::{Image, Library, ar, hitech, intel, lbr, omf, psyq, wordlist};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -83,6 +83,35 @@ pub static FAMILIES: &[Family] = &[
             variant("coff", &[], |_| ar::create(ar::Flavour::Coff)),
             variant("bsd", &[], |_| ar::create(ar::Flavour::Bsd)),
         ],
+    },
+    Family {
+        recognises: intel::recognises,
+        is_certain: |_| true,
+        open: Open::Whole(intel::open),
+        extensions: &["lib"],
+        variants: &[
+            variant("omf80", &[], |_| intel::create(intel::Dialect::Omf80)),
+            variant("omf86", &["l86"], |_| intel::create(intel::Dialect::Omf86)),
+            variant("omf51", &[], |_| intel::create(intel::Dialect::Omf51)),
+            variant("omf251", &[], |_| intel::create(intel::Dialect::Omf251)),
+        ],
+    },
+    Family {
+        recognises: psyq::recognises,
+        is_certain: |_| true,
+        open: Open::Whole(psyq::open),
+        extensions: &["lib"],
+        variants: &[
+            variant("psyq1", &[], |_| psyq::create(psyq::Version::One)),
+            variant("psyq2", &[], |_| psyq::create(psyq::Version::Two)),
+        ],
+    },
+    Family {
+        recognises: hitech::recognises,
+        is_certain: |_| false,
+        open: Open::Whole(hitech::open),
+        extensions: &["lib"],
+        variants: &[variant("hitech", &[], |_| hitech::create())],
     },
     Family {
         recognises: omf::bare::recognises,

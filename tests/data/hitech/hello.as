@@ -1,0 +1,3 @@
+	global	_hello,_greet
+	psect	text
+_hello:	jp	_greet

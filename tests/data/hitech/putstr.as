@@ -1,0 +1,3 @@
+	global	_putstr
+	psect	text
+_putstr:	ret

@@ -1,0 +1,4 @@
+	.text
+	.globl	putstr
+putstr:	jr	$31
+	.comm	buffer,64
