@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <mime-info xmlns="http://www.freedesktop.org/standards/shared-mime-info">
-  <!-- Many other things are named .lib or .lbr, so these two types have no file name pattern. -->
+  <!-- Many other things are named .lib or .lbr, so the types with a signature have no file name pattern. -->
   <mime-type type="application/x-omf-library">
     <comment>OMF object library</comment>
     <generic-icon name="package-x-generic"/>
@@ -18,6 +18,24 @@
       <match type="string" offset="0" value="\xf0\xfd\x1f"/>
       <match type="string" offset="0" value="\xf0\xfd\x3f"/>
       <match type="string" offset="0" value="\xf0\xfd\x7f"/>
+    </magic>
+  </mime-type>
+  <mime-type type="application/x-intel-library">
+    <comment>Intel or Keil object library</comment>
+    <generic-icon name="package-x-generic"/>
+    <!-- The header record's type and length: OMF-80 and OMF-51, OMF-86, OMF-251. -->
+    <magic priority="60">
+      <match type="string" offset="0" value="\x2c\x07\x00"/>
+      <match type="string" offset="0" value="\xa4\x07\x00"/>
+      <match type="string" offset="0" value="\xac\x07\x00"/>
+    </magic>
+  </mime-type>
+  <mime-type type="application/x-psyq-library">
+    <comment>Psy-Q object library</comment>
+    <generic-icon name="package-x-generic"/>
+    <magic priority="60">
+      <match type="string" offset="0" value="LIB\x01"/>
+      <match type="string" offset="0" value="LIB\x02"/>
     </magic>
   </mime-type>
   <mime-type type="application/x-lbr">

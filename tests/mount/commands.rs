@@ -85,6 +85,8 @@ fn what_is_no_library_is_refused_by_name() {
     for (start, words) in [
         (&b""[..], "empty file"),
         (&data("omf/tiny/greet.obj")[..90], "bare OMF object"),
+        (&data("psyq/greet.obj"), "bare Psy-Q object"),
+        (&data("hitech/greet.obj"), "bare HI-TECH C object"),
         (b"\xa4\x07\0\0", "Intel OMF-86"),
         (b"\xf3\x15\0\0", "IBM OS/2"),
         (b"\xf0\xf3\x01\0\0\0\0\0\0\0\0", "Aztec C library"),

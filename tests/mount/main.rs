@@ -7,6 +7,7 @@ mod crash;
 mod disk;
 mod docs;
 mod expanded;
+mod families;
 mod faults;
 mod folder;
 mod inspect;

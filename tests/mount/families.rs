@@ -1,0 +1,235 @@
+//! Intel, Keil, Psy-Q and HI-TECH C libraries. What is saved is compared with the files that the
+//! original librarians made from the same objects.
+
+use crate::support::*;
+
+/// A library of the modules GREET, which needs PUTSTR, and PUTSTR.
+struct Kit {
+    format: &'static str,
+    folder: &'static str,
+    library: &'static str,
+    members: [&'static str; 2],
+    /// What the two modules define.
+    symbols: [&'static str; 2],
+}
+
+const fn intel(format: &'static str, folder: &'static str) -> Kit {
+    Kit { format, folder, library: "demo.lib", members: ["GREET.obj", "PUTSTR.obj"], symbols: ["GREET", "PUTSTR"] }
+}
+
+const OMF_51: Kit = intel("omf51", "intel/omf51");
+const PSYQ_1: Kit = Kit { library: "demo1.lib", symbols: ["greet", "putstr"], ..intel("psyq1", "psyq") };
+const PSYQ_2: Kit = Kit { format: "psyq2", library: "demo2.lib", members: ["greet.obj", "putstr.obj"], ..PSYQ_1 };
+const HITECH: Kit =
+    Kit { members: ["GREET.OBJ", "PUTSTR.OBJ"], symbols: ["_greet", "_putstr"], ..intel("hitech", "hitech") };
+const KITS: [Kit; 8] = [
+    intel("omf80", "intel/omf80"),
+    intel("omf86", "intel/omf86"),
+    intel("omf86", "intel/dr86"),
+    OMF_51,
+    intel("omf251", "intel/omf251"),
+    PSYQ_1,
+    PSYQ_2,
+    HITECH,
+];
+
+impl Kit {
+    fn file(&self, name: &str) -> Vec<u8> {
+        data(&format!("{}/{name}", self.folder))
+    }
+
+    fn mounted(&self) -> Sandbox {
+        Sandbox::mounted("x.lib", &self.file(self.library), "")
+    }
+
+    /// Copies both objects in, dated as they were when the librarian took them.
+    fn copy_objects(&self, sandbox: &Sandbox) {
+        let date = if self.format == "hitech" { "@0" } else { "1997-03-04 05:06:08" };
+        for (source, member) in ["greet.obj", "putstr.obj"].into_iter().zip(self.members) {
+            sandbox.sh(&format!("cp $DATA/{}/{source} mnt/{member}; touch -d '{date}' mnt/{member}", self.folder));
+        }
+    }
+}
+
+/// Librarians differ in how much they pad.
+fn unpadded(mut image: Vec<u8>) -> Vec<u8> {
+    while image.pop_if(|last| *last == 0x1A).is_some() {}
+    image
+}
+
+#[test]
+fn each_family_shows_its_members_symbols_and_references() {
+    for kit in KITS {
+        let (sandbox, [greet, putstr], [defined, needed]) = (kit.mounted(), kit.members, kit.symbols);
+        assert_eq!(Vec::from_iter(sandbox.files("mnt").into_iter().map(|(name, _)| name)), kit.members);
+        assert_eq!(sandbox.link(&format!("mnt/symbols/{defined}")), format!("../{greet}"));
+        assert_eq!(sandbox.list(&format!("mnt/xref/{greet}/needs")), [needed]);
+        assert_eq!(sandbox.read(&format!("mnt/xref/{greet}/needs/{needed}")), sandbox.read(&format!("mnt/{putstr}")));
+        sandbox.expect("libraryfs check x.lib; libraryfs info x.lib", 0, &format!("format: {}\n", kit.format));
+        sandbox.unmount();
+        assert_eq!(sandbox.read("x.lib"), kit.file(kit.library));
+    }
+}
+
+#[test]
+fn emptied_and_filled_again_a_library_is_the_librarians() {
+    for kit in KITS {
+        let sandbox = kit.mounted();
+        sandbox.sh(&format!("rm mnt/{} mnt/{}", kit.members[0], kit.members[1]));
+        sandbox.expect("libraryfs info x.lib", 0, &format!("format: {}\n", kit.format));
+        assert!(sandbox.list("mnt/symbols").is_empty());
+        kit.copy_objects(&sandbox);
+        assert_eq!(unpadded(sandbox.read("x.lib")), unpadded(kit.file(kit.library)), "{}", kit.folder);
+    }
+}
+
+#[test]
+fn created_and_filled_a_library_is_the_librarians() {
+    // ISIS-II LIB has an order of its own in the dictionary.
+    for kit in KITS.iter().filter(|kit| kit.format != "omf80") {
+        let sandbox = Sandbox::new();
+        sandbox.sh(&format!("libraryfs create x.lib --format {}; libraryfs x.lib mnt", kit.format));
+        kit.copy_objects(&sandbox);
+        assert_eq!(unpadded(sandbox.read("x.lib")), unpadded(kit.file(kit.library)), "{}", kit.folder);
+    }
+    Sandbox::new().expect("libraryfs create x.L86; libraryfs info x.L86", 0, "format: omf86");
+}
+
+#[test]
+fn a_renamed_member_reads_the_same_before_and_after_a_remount() {
+    for kit in KITS {
+        let (sandbox, [greet, _]) = (kit.mounted(), kit.members);
+        let original = sandbox.read(&format!("mnt/{greet}"));
+        sandbox.sh(&format!("mv mnt/{greet} mnt/WELCOME.obj"));
+        let renamed = sandbox.read("mnt/WELCOME.obj");
+        assert_eq!(renamed.windows(8).any(|part| part == b"\x07WELCOME"), kit.folder.starts_with("intel"));
+        sandbox.remount("x.lib");
+        assert_eq!(sandbox.link(&format!("mnt/symbols/{}", kit.symbols[0])), "../WELCOME.obj");
+        assert_eq!(sandbox.read("mnt/WELCOME.obj"), renamed);
+        sandbox.sh(&format!("libraryfs check x.lib; mv mnt/WELCOME.obj mnt/{greet}"));
+        assert_eq!(sandbox.read(&format!("mnt/{greet}")), original);
+    }
+}
+
+#[test]
+fn what_does_not_belong_is_refused_with_a_reason_and_changes_nothing() {
+    for kit in KITS {
+        let (sandbox, [greet, _]) = (kit.mounted(), kit.members);
+        sandbox.sh(&format!("echo notes > notes; head -c 60 mnt/{greet} > half; cat mnt/{greet} mnt/{greet} > two"));
+        for (script, reason) in [
+            ("cp notes mnt/NEW.obj".into(), "NEW.obj: not a"),
+            (format!("cp half mnt/{greet}"), "without its end"),
+            (format!("cp two mnt/{greet}"), "a second module"),
+            ("cp half mnt/notes.txt".into(), "must be named NAME.obj"),
+        ] {
+            sandbox.expect(&script, 1, "Invalid argument");
+            sandbox.assert_status(reason);
+            assert_eq!(sandbox.read("x.lib"), kit.file(kit.library), "{}: {script}", kit.folder);
+        }
+    }
+}
+
+#[test]
+fn keil_takes_each_symbol_once_and_psyq_warns() {
+    let sandbox = OMF_51.mounted();
+    sandbox.expect("cp mnt/PUTSTR.obj mnt/TWIN.obj", 1, "Invalid argument");
+    sandbox.assert_status("PUTSTR.obj and TWIN.obj both define PUTSTR");
+    assert_eq!(sandbox.read("x.lib"), OMF_51.file("demo.lib"));
+
+    let sandbox = PSYQ_1.mounted();
+    sandbox.sh("cp mnt/PUTSTR.obj mnt/twin.obj; test -f mnt/TWIN.obj");
+    sandbox.assert_status("TWIN.obj defines putstr, as PUTSTR.obj does");
+}
+
+#[test]
+fn dates_are_shown_and_stored() {
+    for kit in [PSYQ_1, PSYQ_2] {
+        assert_eq!(kit.mounted().sh("date -r mnt/greet.obj '+%F %T'"), "1997-03-04 05:06:08\n");
+    }
+    for kit in [PSYQ_1, PSYQ_2, HITECH] {
+        let sandbox = kit.mounted();
+        sandbox.sh("touch -d '2001-02-03 04:05:06' mnt/greet.obj");
+        sandbox.remount("x.lib");
+        assert_eq!(sandbox.sh("date -r mnt/greet.obj '+%F %T'"), "2001-02-03 04:05:06\n");
+    }
+}
+
+#[test]
+fn a_new_hitech_member_stays_before_what_it_needs_through_later_saves() {
+    let sandbox = HITECH.mounted();
+    for script in [
+        "cp $DATA/hitech/hello.obj mnt",
+        "touch mnt/PUTSTR.OBJ",
+        "rm mnt/GREET.OBJ; cp $DATA/hitech/greet.obj mnt/GREET.OBJ",
+        "cp $DATA/hitech/hello.obj mnt; touch -d 2001-01-01 mnt/hello.obj",
+    ] {
+        sandbox.sh(script);
+        // The count of modules is followed by the first entry's sizes, time and name.
+        assert_eq!(&sandbox.read("x.lib")[16..26], b"hello.obj\0", "{script}");
+    }
+    sandbox.remount("x.lib");
+    assert_eq!(sandbox.sh("ls -U mnt | grep -i obj"), "hello.obj\nGREET.OBJ\nPUTSTR.OBJ\n");
+}
+
+#[test]
+fn a_wrong_index_is_reported_and_repaired() {
+    for kit in KITS {
+        let (sandbox, mut image) = (Sandbox::new(), kit.file(kit.library));
+        let name = if kit.folder.starts_with("intel") { b"LIMIT" } else { b"limit" };
+        let mut places = image.windows(5).enumerate().filter(|(_, part)| part == name).map(|(at, _)| at);
+        let index_is_first = ["psyq1", "hitech"].contains(&kit.format);
+        let at = if index_is_first { places.next() } else { places.next_back() }.unwrap();
+        image[at] = b'?';
+        sandbox.put("x.lib", &image);
+        sandbox.expect("libraryfs check x.lib || true", 0, "missing-symbol");
+        sandbox.expect("libraryfs check --repair x.lib", 0, "1 repaired");
+        sandbox.sh("libraryfs check x.lib");
+        let (ours, theirs) = (unpadded(sandbox.read("x.lib")), unpadded(kit.file(kit.library)));
+        assert!(ours == theirs || kit.format == "omf80" && ours.len() == theirs.len(), "{}", kit.folder);
+    }
+}
+
+#[test]
+fn a_cut_library_mounts_read_only_with_what_can_be_read() {
+    for kit in KITS {
+        let (sandbox, image) = (Sandbox::new(), kit.file(kit.library));
+        let sound = kit.mounted().read(&format!("mnt/{}", kit.members[1]));
+        let second = image.windows(20).rposition(|part| sound.starts_with(part)).unwrap();
+        sandbox.put("x.lib", &image[..second + 20]);
+        assert!(sandbox.mount("x.lib", "").contains("mounted read-only"), "{}", kit.folder);
+        assert_eq!(sandbox.files("mnt").len(), 1);
+        assert!(sandbox.path(&format!("mnt/symbols/{}", kit.symbols[0])).is_file());
+        sandbox.expect("touch mnt/NEW.obj", 1, "Read-only");
+    }
+}
+
+#[test]
+fn a_folder_mount_opens_them_under_the_usual_extensions_only() {
+    let sandbox = Sandbox::new();
+    for (number, kit) in KITS.iter().enumerate() {
+        sandbox.put(&format!("lib/{number}.LIB"), &kit.file(kit.library));
+    }
+    sandbox.put("lib/x.L86", &data("intel/dr86/demo.lib"));
+    sandbox.put("lib/text.LIB", b"LIB is text, too\r\n");
+    sandbox.mount("lib", "");
+    for (number, kit) in KITS.iter().enumerate() {
+        assert!(sandbox.path(&format!("mnt/{number}.LIB/symbols/{}", kit.symbols[1])).is_file(), "{}", kit.folder);
+    }
+    assert!(sandbox.path("mnt/x.L86").is_file() && sandbox.path("mnt/text.LIB").is_file());
+}
+
+#[test]
+fn the_desktop_knows_those_with_a_signature() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "install -D -t share/mime/packages '{PROJECT}/packaging/libraryfs.xml'
+        XDG_DATA_HOME=$PWD/share update-mime-database share/mime"
+    ));
+    let entry = std::fs::read_to_string(format!("{PROJECT}/packaging/libraryfs.desktop")).unwrap();
+    for kit in KITS.iter().filter(|kit| kit.format != "hitech") {
+        let kind = format!("application/x-{}-library", kit.folder.split('/').next().unwrap());
+        sandbox.put("file", &kit.file(kit.library));
+        sandbox.expect("XDG_DATA_HOME=$PWD/share gio info -a standard::content-type file", 0, &kind);
+        assert!(entry.contains(&kind));
+    }
+}
