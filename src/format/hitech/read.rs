@@ -60,7 +60,7 @@ pub fn read(image: &Bytes) -> Result<Contents> {
     let (size, count) = fields.word().zip(fields.word()).unwrap_or_default();
     let directory = fields.take(size.into()).filter(|_| object::has_identity(fields.0));
     let Some(directory) = directory else {
-        fail!(NotALibrary, "it starts like a HI-TECH C library, but no object follows the directory");
+        fail!(NotALibrary, "not a library in any known format, or else a HI-TECH C library without its objects");
     };
     let mut contents = Contents { directory_size: directory.len(), ..Contents::default() };
     if let Err(damage) = contents.read_members(image, Cursor(directory), count) {
