@@ -10,7 +10,7 @@ use std::time::SystemTime;
 ///
 /// Members go by the names that a mount shows, and edits obey the same rules. They stay in memory
 /// until [`save`](Library::save). From the first edit on, no mount can write to the file.
-/// Warnings, such as for a second definition of a symbol, go to the [`log`] crate.
+/// No history is kept. Warnings, such as for a second definition of a symbol, go to the [`log`] crate.
 pub struct Library(Shelf);
 
 /// What a listing says about a member.
@@ -29,7 +29,7 @@ impl Library {
     /// Reads a library. A damaged one opens with what can be read, and refuses edits.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let settings = Settings { save: SaveMode::Idle };
+        let settings = Settings { save: SaveMode::Idle, ..Settings::default() };
         Shelf::open(path, &settings, None).map(Library).map_err(|error| error.about(escape::path(path)))
     }
 

@@ -4,11 +4,14 @@ mod check;
 mod create;
 mod desktop;
 mod generate;
+mod history;
 mod info;
 mod mount;
 mod options;
 mod status;
 mod survey;
+mod target;
+mod undo;
 mod unmount;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -22,6 +25,7 @@ Examples:
   readlink mnt/symbols/_printf           find the member that defines a symbol
   cp mine.obj mnt/                       add a member; the library is saved at once
   libraryfs status mnt                   learn why a call was refused
+  libraryfs undo mnt                     take the last change back
   libraryfs unmount mnt                  save, unmount and wait
   libraryfs /media/cd cd                 mount every library in a folder
   libraryfs check --repair OLD.LIB       rebuild a faulty dictionary
@@ -46,6 +50,8 @@ enum Command {
     #[command(alias = "umount")]
     Unmount(unmount::Arguments),
     Status(status::Arguments),
+    History(history::Arguments),
+    Undo(undo::Arguments),
     Create(create::Arguments),
     Info(info::Arguments),
     Check(check::Arguments),
@@ -89,6 +95,8 @@ fn run(command: Command) -> Result<Exit> {
         Command::Mount(arguments) => mount::run(arguments),
         Command::Unmount(arguments) => unmount::run(arguments),
         Command::Status(arguments) => status::run(arguments),
+        Command::History(arguments) => history::run(arguments),
+        Command::Undo(arguments) => undo::run(arguments),
         Command::Create(arguments) => create::run(arguments),
         Command::Info(arguments) => Ok(info::run(arguments)),
         Command::Check(arguments) => Ok(check::run(arguments)),

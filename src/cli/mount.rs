@@ -8,6 +8,7 @@ use crate::format::Depth;
 use crate::fuse::{self, journal, point};
 use crate::mounts;
 use crate::shelf::{self, Shelf};
+use crate::store::history::History;
 use crate::store::{self, fence};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
@@ -19,6 +20,7 @@ Mount options, separated by commas:
   ro, rw         a library is writable by default, a folder read-only
   save=close     save before each change returns (the default)
   save=idle      save 100 ms after the last change; for bulk copies
+  history=off    keep nothing in the state directory for `libraryfs undo`
   demangle       show C++ and Rust names in symbols/ and xref/
   allow_other    let other users in
   uid=N, gid=N   the owner and group shown
@@ -36,7 +38,7 @@ pub struct Arguments {
     /// Made if missing, and then removed afterwards [default: the library's stem]
     #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
     mount_point: Option<PathBuf>,
-    /// Mount options: ro, rw, save=close|idle, demangle, allow_other, uid=, gid=, umask=
+    /// Mount options: ro, rw, save=close|idle, history=off, demangle, allow_other, uid=, gid=, umask=
     #[arg(short, value_name = "OPTION,...", long_help = OPTIONS_HELP)]
     options: Vec<String>,
     /// Stay in the foreground until the mount ends
@@ -95,9 +97,15 @@ fn mount(arguments: Arguments) -> Result<Exit> {
             None if real.is_dir() => Some("a folder is mounted read-only without -o rw".into()),
             _ => None,
         },
-        shelf: shelf::Settings { save: options.save },
+        shelf: shelf::Settings { save: options.save, history: (!options.without_history).then(store::state_directory) },
         demangle: options.demangle,
     };
+    for message in store::rescue_orphans(&real) {
+        log::warn!(target: ALERT, "{message}");
+    }
+    if real.metadata().is_ok_and(|file| file.is_file() && file.nlink() > 1) {
+        History::of(&real, &store::state_directory()).detach();
+    }
     let shelf = (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
     prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {
         settings.remove_made();

@@ -31,6 +31,7 @@ fn objection(name: &str) -> Option<&'static str> {
 pub struct MountOptions {
     pub writable: Option<bool>,
     pub save: SaveMode,
+    pub without_history: bool,
     pub demangle: bool,
     pub admits: SessionACL,
     /// Flags that the kernel itself enforces.
@@ -71,6 +72,8 @@ impl MountOptions {
                 ("save", "close") => parsed.save = SaveMode::Close,
                 ("save", "idle") => parsed.save = SaveMode::Idle,
                 ("save", _) => fail!(Invalid, "the option {shown} must be save=close or save=idle"),
+                ("history", choice @ ("on" | "off")) => parsed.without_history = choice == "off",
+                ("history", _) => fail!(Invalid, "the option {shown} must be history=on or history=off"),
                 ("demangle", "") => parsed.demangle = true,
                 ("allow_other", "") => parsed.admits = SessionACL::All,
                 ("allow_root", "") => parsed.admits = SessionACL::RootAndOwner,

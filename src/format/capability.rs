@@ -20,6 +20,12 @@ pub trait Limits {
     fn check_room(&self, _totals: Totals) -> Result<()> {
         Ok(())
     }
+
+    /// Whether members that are sound one by one may still make no library, so that only writing
+    /// it can tell.
+    fn needs_trial(&self) -> bool {
+        false
+    }
 }
 
 /// A symbol and the position, among the members given, of the one that a linker would take.

@@ -90,6 +90,14 @@ impl Library {
         self.format.as_limits().map_or(Ok(()), |limits| limits.check_room(totals))
     }
 
+    /// Refuses now what a later save would refuse.
+    pub fn check_writable(&self) -> Result<()> {
+        match self.format.as_limits() {
+            Some(limits) if limits.needs_trial() => super::to_bytes(&*self.format, &self.members()).map(drop),
+            _ => Ok(()),
+        }
+    }
+
     pub fn write(&self, sink: &mut dyn Sink) -> Result<Vec<String>> {
         self.format.write(&self.members(), sink)
     }

@@ -355,7 +355,11 @@ impl Filesystem for Adapter {
             *answer =
                 self.shared.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
         }
-        let page = control::page(answer, offset);
-        reply.ioctl(page.len() as i32, page);
+        let page = control::page(answer, offset).to_vec();
+        let send = move || reply.ioctl(page.len() as i32, &page);
+        match self.shared.kernel() {
+            Some(kernel) if question == Question::CatchUp => kernel.when_told(send),
+            _ => send(),
+        }
     }
 }

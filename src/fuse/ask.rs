@@ -44,7 +44,7 @@ fn ask_and_wait(point: &Path, question: Question) -> Vec<u8> {
 
 fn ask_in_child(point: &Path, question: Question) -> Result<(libc::pid_t, PipeReader)> {
     let (reader, mut writer) = io::pipe()?;
-    // SAFETY: the commands that ask have no other thread, so the child is a whole copy.
+    // SAFETY: the child only allocates and makes system calls, which the C library keeps safe.
     match unsafe { libc::fork() } {
         -1 => Err(io::Error::last_os_error().into()),
         0 => {

@@ -13,6 +13,12 @@ pub enum Question {
     Status = 1,
     /// Save and rescue everything, since an unmount follows.
     Farewell = 2,
+    /// Save everything, and end the step of the history.
+    EndStep = 3,
+    /// The same, and let the asker be the writer.
+    LetGo = 4,
+    /// Show what the asker has done, and be the writer again.
+    CatchUp = 5,
 }
 
 impl Question {
@@ -22,12 +28,25 @@ impl Question {
     }
 
     pub(super) fn from_code(code: u32) -> Option<Self> {
-        [Question::Status, Question::Farewell].into_iter().find(|question| question.code::<PAGE>() as u32 == code)
+        let all = [Question::Status, Question::Farewell, Question::EndStep, Question::LetGo, Question::CatchUp];
+        all.into_iter().find(|question| question.code::<PAGE>() as u32 == code)
     }
 
     pub(super) fn answer(self, tree: &mut Tree) -> Value {
         match self {
             Question::Status => json!({"pid": std::process::id(), "lines": tree.status(), "recent": journal::recent()}),
+            Question::EndStep | Question::LetGo => {
+                // What could not be saved stays pending, and `status` shows it.
+                let _ = tree.save_all();
+                if self == Question::LetGo {
+                    tree.let_go();
+                }
+                json!({"state": tree.state_directory().filter(|_| tree.is_writable()).and_then(|state| state.to_str())})
+            }
+            Question::CatchUp => {
+                tree.catch_up();
+                json!({})
+            }
             Question::Farewell if tree.has_open_files() => json!({"pid": std::process::id(), "busy": true}),
             Question::Farewell => {
                 let farewell = tree.farewell();

@@ -1,7 +1,7 @@
 //! Telling the kernel what changed behind its back.
 //!
 //! Most notifications wait for a lock that an unanswered request may hold, so they go out from a
-//! thread of their own, which no reply ever waits for.
+//! thread of their own, which no request that holds a lock waits for.
 
 use crate::error::Result;
 use crate::format::Member;
@@ -11,9 +11,11 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::mpsc::{Sender, channel};
 
+type Job = Box<dyn FnOnce(&Notifier) + Send>;
+
 pub struct Kernel {
     notifier: Notifier,
-    queue: Sender<Notice>,
+    queue: Sender<Job>,
 }
 
 /// By this name `unmount` finds a daemon that does not answer.
@@ -23,9 +25,10 @@ pub fn thread_name(device: u64) -> String {
 
 impl Kernel {
     pub fn start(notifier: Notifier, device: u64) -> Result<Self> {
-        let ((queue, notices), own) = (channel(), notifier.clone());
+        let (queue, jobs) = channel::<Job>();
+        let own = notifier.clone();
         let thread = std::thread::Builder::new().name(thread_name(device));
-        thread.spawn(move || notices.into_iter().for_each(|notice| deliver(&own, notice)))?;
+        thread.spawn(move || jobs.into_iter().for_each(|job| job(&own)))?;
         Ok(Kernel { notifier, queue })
     }
 
@@ -33,8 +36,13 @@ impl Kernel {
         match notice {
             // This one takes no lock, and has to precede the reply.
             Notice::AllNames => deliver(&self.notifier, notice),
-            _ => drop(self.queue.send(notice)),
+            _ => drop(self.queue.send(Box::new(|notifier| deliver(notifier, notice)))),
         }
+    }
+
+    /// Sends a reply once the kernel has heard everything so far. Its request must hold no lock.
+    pub fn when_told(&self, reply: impl FnOnce() + Send + 'static) {
+        let _ = self.queue.send(Box::new(|_| reply()));
     }
 
     /// Fills the page cache at once. No request on the file's pages may be under way.

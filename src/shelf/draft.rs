@@ -5,7 +5,7 @@ use crate::format::Member;
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 /// The most that all drafts together may hold.
 const MAX_UNSAVED: usize = 1 << 30;
@@ -16,13 +16,15 @@ pub struct Draft {
     unchanged: Option<Arc<Member>>,
     bytes: Vec<u8>,
     modified: SystemTime,
+    /// When the content last changed, whatever time the file shows.
+    changed: Instant,
     /// Why a write failed. Content with a gap is never stored.
     gap: Option<Error>,
 }
 
 impl Draft {
     pub fn new(content: Option<Arc<Member>>, modified: SystemTime) -> Self {
-        Draft { unchanged: content, bytes: Vec::new(), modified, gap: None }
+        Draft { unchanged: content, bytes: Vec::new(), modified, changed: Instant::now(), gap: None }
     }
 
     pub fn size(&self) -> u64 {
@@ -31,6 +33,10 @@ impl Draft {
 
     pub fn modified(&self) -> SystemTime {
         self.modified
+    }
+
+    pub fn changed(&self) -> Instant {
+        self.changed
     }
 
     pub fn set_modified(&mut self, modified: SystemTime) {
@@ -85,6 +91,7 @@ impl Draft {
         }
         self.unchanged = None;
         self.modified = SystemTime::now();
+        self.changed = Instant::now();
         Ok(())
     }
 

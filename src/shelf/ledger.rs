@@ -3,14 +3,19 @@
 use crate::error::{ALERT, Error, ErrorKind, Result, contain, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place};
-use crate::store::{Found, Reading, Store};
+use crate::store::history::{Deed, History, Recorder};
+use crate::store::{self, Found, Reading, Store};
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const QUIET: Duration = Duration::from_millis(100);
 /// Short of a second, to leave time for the save itself.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
+
+/// Content that has gone is held for the history until the next save, which this much brings on.
+const MAX_LOSSES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SaveMode {
@@ -40,6 +45,11 @@ pub struct Ledger {
     library: Library,
     mode: SaveMode,
     unsaved: Unsaved,
+    /// The state directory and the recorder, if a history is kept.
+    history: Option<(PathBuf, Recorder)>,
+    /// What the history has yet to hear of, and the bytes that went by it.
+    deeds: Vec<Deed>,
+    losses: usize,
     /// Why the file that is at the path now has not been taken in.
     outdated: Option<Error>,
     looked: Instant,
@@ -47,12 +57,15 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(store: Store, library: Library, mode: SaveMode) -> Self {
+    pub fn new(store: Store, library: Library, mode: SaveMode, state: Option<&Path>) -> Self {
         Ledger {
             store,
             library,
             mode,
             unsaved: Unsaved::default(),
+            history: state.map(|state| (state.to_owned(), Recorder::new(state))),
+            deeds: Vec::new(),
+            losses: 0,
             outdated: None,
             looked: Instant::now(),
             readings: 0,
@@ -75,6 +88,16 @@ impl Ledger {
     /// The library's path, fit for a message.
     pub fn label(&self) -> String {
         escape::path(self.store.path()).into_owned()
+    }
+
+    pub fn history(&self) -> Option<History> {
+        self.history.as_ref().map(|(state, _)| History::of(&store::real_path(self.store.path()), state))
+    }
+
+    pub fn end_step(&mut self) {
+        if let Some((_, recorder)) = &mut self.history {
+            recorder.end_step();
+        }
     }
 
     pub fn readings(&self) -> u64 {
@@ -119,6 +142,34 @@ impl Ledger {
         self.store.let_go();
     }
 
+    pub fn reclaim(&mut self) {
+        self.store.reclaim();
+    }
+
+    /// What the history is to say of these changes. A member that leaves one place and comes to
+    /// another has been renamed.
+    fn deeds_of(&self, changes: &[Change]) -> Vec<Deed> {
+        let old = |place: &Place| self.library.get(*place);
+        match changes {
+            _ if self.history.is_none() => Vec::new(),
+            [(from, None), (to, Some(new))] if old(from).is_some() => {
+                [Deed::of(old(to), None), Deed::of(old(from), Some(new))].concat()
+            }
+            _ => changes.iter().flat_map(|(place, new)| Deed::of(old(place), new.as_ref())).collect(),
+        }
+    }
+
+    /// Does work that makes these deeds, which count unless it fails.
+    fn recording(&mut self, deeds: Vec<Deed>, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let (count, losses) = (self.deeds.len(), self.losses);
+        self.losses += deeds.iter().filter_map(Deed::loss).map(|member| member.stored.len()).sum::<usize>();
+        self.deeds.extend(deeds);
+        work(self).inspect_err(|_| {
+            self.deeds.truncate(count);
+            self.losses = losses;
+        })
+    }
+
     fn alters_the_file(&self, (place, new): &Change) -> bool {
         match (self.library.get(*place), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
@@ -138,13 +189,14 @@ impl Ledger {
             return Ok(());
         }
         // Once a deferred save has failed, nothing more is accepted on credit.
-        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some();
-        self.attempt(changes, |ledger| if at_once { ledger.write_out() } else { Ok(()) })
+        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.losses > MAX_LOSSES;
+        let then = |ledger: &mut Self| if at_once { ledger.write_out() } else { ledger.library.check_writable() };
+        self.recording(self.deeds_of(&changes), |ledger| ledger.attempt(changes, then))
     }
 
     /// Makes a change that no failing disk may refuse. It is saved as soon as that can be done.
     pub fn insist(&mut self, change: Change) -> Result<()> {
-        self.defer(change)?;
+        self.recording(self.deeds_of(std::slice::from_ref(&change)), |ledger| ledger.defer(change))?;
         if self.mode == SaveMode::Close {
             // The failure is remembered, and the save tried again.
             let _ = self.save();
@@ -152,9 +204,9 @@ impl Ledger {
         Ok(())
     }
 
-    /// Makes a change in memory, for the next save.
+    /// Makes a change in memory, for the next save. The history is not told.
     pub fn defer(&mut self, change: Change) -> Result<()> {
-        self.attempt(vec![change], |_| Ok(()))
+        self.attempt(vec![change], |ledger| ledger.library.check_writable())
     }
 
     /// Makes the changes, and takes them back unless they fit and `then` succeeds.
@@ -188,7 +240,23 @@ impl Ledger {
 
     fn write_out(&mut self) -> Result<()> {
         self.claim()?;
-        let mut warnings = self.store.save(|sink| contain(|| self.library.write(sink)))?;
+        let save = self.store.begin_save()?;
+        let mut entry = self.history.as_mut().map(|(_, recorder)| recorder.entry(save.real_path(), &self.deeds));
+        let (successor, mut warnings) = std::thread::scope(|scope| {
+            if let Some(entry) = entry.as_mut().filter(|entry| entry.has_work()) {
+                scope.spawn(|| entry.prepare());
+            }
+            save.write(|sink| contain(|| self.library.write(sink)))
+        })?;
+        self.store.install(successor, || {
+            entry.iter_mut().for_each(|entry| entry.keep());
+            Ok(())
+        })?;
+        if let Some(((_, recorder), entry)) = self.history.as_mut().zip(entry) {
+            recorder.finish(entry);
+        }
+        self.deeds.clear();
+        self.losses = 0;
         let places: Vec<Place> = std::mem::take(&mut self.unsaved).bases.into_keys().collect();
         warnings.extend(self.library.second_definitions(&places));
         let fresh = places.iter().filter_map(|&place| self.library.get(place));
@@ -255,6 +323,8 @@ impl Ledger {
         library.restore_places(places);
         self.outdated = None;
         self.readings += 1;
+        // The next save must keep what the other program made.
+        self.end_step();
         (std::mem::replace(&mut self.library, library), std::mem::take(&mut self.unsaved).bases)
     }
 }

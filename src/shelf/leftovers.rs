@@ -29,8 +29,9 @@ impl Leftovers {
         let is_repeat = |earlier: &Leftover| {
             earlier.name == leftover.name && earlier.content == leftover.content && earlier.belief == leftover.belief
         };
-        self.0.retain(|(earlier, _)| !is_repeat(earlier));
-        self.0.push((leftover, file));
+        if !self.iter().any(is_repeat) {
+            self.0.push((leftover, file));
+        }
     }
 
     pub fn writer_was_told(&mut self, file: FileId) {

@@ -19,19 +19,21 @@ mod removals;
 mod report;
 mod scratch;
 mod state;
+mod times;
 mod vacancies;
 mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Library, Member, Place, View};
-use crate::store::{Stamp, Store};
+use crate::store::history::{History, Times};
+use crate::store::{self, Stamp, Store};
 use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
 use ledger::Ledger;
 pub use ledger::SaveMode;
+pub use leftovers::Belief;
 use leftovers::Leftovers;
-pub use leftovers::{Belief, Leftover};
 use listing::Listing;
 pub use listing::{File, FileId};
 pub use names::Namer;
@@ -40,7 +42,7 @@ pub use scratch::{Creation, patched_name};
 use state::States;
 use std::borrow::Cow;
 use std::hash::BuildHasher;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 use vacancies::Vacancies;
@@ -48,6 +50,8 @@ use vacancies::Vacancies;
 #[derive(Clone, Default)]
 pub struct Settings {
     pub save: SaveMode,
+    /// The state directory, if a history is to be kept there.
+    pub history: Option<PathBuf>,
 }
 
 pub struct Shelf {
@@ -65,6 +69,7 @@ pub struct Shelf {
     modified: SystemTime,
     /// Tells this library's files from those of another, or of an earlier file at its path.
     identity: u64,
+    remembered: Option<times::Remembered>,
 }
 
 /// A change that the call under way does not itself reveal.
@@ -131,18 +136,18 @@ fn order_of(library: &Library) -> u64 {
 /// Hands out the file names of members, which must not be those of views.
 fn namer_for(library: &Library) -> Namer {
     let mut namer = Namer::default();
-    for view in View::all_of(&*library.format) {
+    for view in View::all_of(&*library.format).filter(|view| view.is_usual()) {
         namer.reserve(view.name());
     }
     namer
 }
 
-fn fresh_listing(library: &Library, first_id: FileId, undated: SystemTime) -> Listing {
+fn fresh_listing(library: &Library, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
     let count = library.totals().members;
     let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Place(count as u32));
     let names = namer_for(library).assign(library.iter().map(|(_, member)| &member.name[..]));
-    for (name, (place, _)) in names.into_iter().zip(library.iter()) {
-        listing.add(name, place, undated);
+    for (name, (place, member)) in names.into_iter().zip(library.iter()) {
+        listing.add(name, place, time_of(member));
     }
     listing
 }
@@ -168,10 +173,15 @@ impl Shelf {
                 library.restore_places(names.places);
                 (names.listing, names.vacancies)
             }
-            None => (fresh_listing(&library, first_id, stamp.modified), Vacancies::default()),
+            None => {
+                let history = settings.history.as_ref().map(|state| History::of(&store::real_path(path), state));
+                let times = history.as_ref().map(Times::read).unwrap_or_default();
+                let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
+                (fresh_listing(&library, first_id, time_of), Vacancies::default())
+            }
         };
         Ok(Shelf {
-            ledger: Ledger::new(store, library, settings.save),
+            ledger: Ledger::new(store, library, settings.save, settings.history.as_deref()),
             listing,
             states: States::default(),
             handles: Handles::default(),
@@ -182,6 +192,7 @@ impl Shelf {
             version,
             modified: stamp.modified,
             identity,
+            remembered: None,
         })
     }
 
@@ -191,7 +202,8 @@ impl Shelf {
         has_draft || !self.handles.is_empty() || self.has_unsaved() || !self.leftovers.is_empty()
     }
 
-    pub fn close(self) -> Remains {
+    pub fn close(mut self) -> Remains {
+        self.remember_times();
         let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
         let library = self.ledger.library();
         let edited = (self.version > 0).then(|| {
@@ -257,6 +269,28 @@ impl Shelf {
     /// Saves the changes that have been put off.
     pub fn save(&mut self) -> Result<()> {
         self.ledger.save()
+    }
+
+    /// The next save begins a new step of the history.
+    pub fn end_step(&mut self) {
+        self.ledger.end_step();
+        self.remember_times();
+    }
+
+    /// Lets another program be the writer, until the next change or [`reclaim`](Self::reclaim).
+    pub fn let_go(&mut self) {
+        self.ledger.let_go();
+    }
+
+    pub fn reclaim(&mut self) {
+        self.ledger.reclaim();
+    }
+
+    fn apply(&mut self, changes: Vec<ledger::Change>) -> Result<()> {
+        if changes.iter().any(|(place, member)| member.is_some() || self.library().get(*place).is_some()) {
+            self.remember_first_times();
+        }
+        self.ledger.apply(changes)
     }
 
     pub fn file(&self, id: FileId) -> Option<&File> {

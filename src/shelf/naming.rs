@@ -102,7 +102,7 @@ impl Shelf {
         }
         let stored_name = checked.map_err(|error| error.about(&spelled))?;
         let name: Box<str> = escape::file_name(&stored_name).into();
-        if View::named(&**format, name.as_bytes()).is_some() || self.find(name.as_bytes()).is_some() {
+        if View::named(&**format, name.as_bytes()).is_some_and(View::is_usual) || self.find(name.as_bytes()).is_some() {
             fail!(Exists, "{name}: the name is taken");
         }
         let vacancy = self.vacancy(name.as_bytes());
@@ -163,7 +163,7 @@ impl Shelf {
         if member.is_some() && !self.library().format.rules().members_removable {
             fail!(NotPermitted, "the library cannot be without this member");
         }
-        self.ledger.apply(vec![(file.place, None)]).map(|()| member)
+        self.apply(vec![(file.place, None)]).map(|()| member)
     }
 
     pub fn unlink(&mut self, id: FileId) -> Result<()> {
@@ -293,7 +293,7 @@ impl Shelf {
         let is_blank = member.as_ref().is_none_or(|member| member.size() == 0);
         let mut changes = Vec::from_iter((place != source.place).then_some((source.place, None)));
         changes.extend(member.map(|member| (place, Some(member))));
-        self.ledger.apply(changes)?;
+        self.apply(changes)?;
 
         if let Some(target) = target {
             self.take_name(target, ousted.clone());

@@ -158,15 +158,21 @@ impl Shelf {
         for (id, file) in old_listing.iter() {
             let mut place = before.new_place(file.place);
             let is_intact = self.is_intact(before, overruled, id, file);
+            // Members of one name are numbered afresh when another joins them, as they were before it left.
+            let has_new_namesake =
+                |old: &Arc<Member>| before.arrival(&old.name).is_some_and(|new| new.name == old.name);
+            let is_renumbered = matches!(self.states.get(id), State::Stored)
+                && before.library.get(file.place).is_some_and(has_new_namesake);
             let keeps_name = match self.states.get(id) {
                 State::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
-                _ => is_intact,
+                _ => is_intact && !is_renumbered,
             };
             if !keeps_name || !namer.reserve(&file.name) {
                 let stored_names = [before.library.get(file.place), self.library().get(place)];
                 if let [Some(old), Some(new)] = stored_names
                     && old.name == new.name
                     && !self.is_scratch(id)
+                    && !is_renumbered
                 {
                     old_names.insert(place, &file.name);
                 }

@@ -1,6 +1,7 @@
 //! What is not on disk as it is shown: saying so, and keeping it for rescue.
 
 use super::Shelf;
+use super::draft::Draft;
 use super::leftovers::{Belief, Leftover};
 use super::listing::{File, FileId};
 use super::state::{Progress, State};
@@ -9,6 +10,7 @@ use crate::escape;
 use crate::format::Member;
 use bytes::Bytes;
 use std::borrow::Cow;
+use std::time::{Duration, Instant};
 
 fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Belief) -> Leftover {
     Leftover {
@@ -19,7 +21,49 @@ fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Beli
     }
 }
 
+/// Content that is nowhere but in memory: a scratch file, or something set aside.
+pub struct Volatile<'a> {
+    pub name: &'a str,
+    /// Tells apart those of one name.
+    pub repeat: usize,
+    /// When it last changed, if it can.
+    pub changed: Option<Instant>,
+    source: Source<'a>,
+}
+
+enum Source<'a> {
+    BeingWritten,
+    Closed(&'a Draft),
+    SetAside(&'a Bytes),
+}
+
+impl<'a> Volatile<'a> {
+    /// Most scratch files are renamed or removed at once, and are not worth a copy.
+    pub fn settled_content(&self) -> Option<Cow<'a, [u8]>> {
+        const SETTLING: Duration = Duration::from_millis(700);
+        match self.source {
+            Source::Closed(draft) if draft.changed().elapsed() > SETTLING => draft.content().ok(),
+            Source::SetAside(content) => Some(content[..].into()),
+            _ => None,
+        }
+    }
+}
+
 impl Shelf {
+    pub fn volatile_files(&self) -> impl Iterator<Item = Volatile<'_>> {
+        let scratch = self.states.iter().filter_map(|(id, state)| match state {
+            State::Scratch(draft) if draft.size() > 0 => {
+                let source = if self.handles.has_writer(id) { Source::BeingWritten } else { Source::Closed(draft) };
+                Some(Volatile { name: &self.listing.get(id)?.name, repeat: 0, changed: Some(draft.changed()), source })
+            }
+            _ => None,
+        });
+        let set_aside = self.leftovers.iter().zip(1..).filter_map(|(left, repeat)| {
+            Some(Volatile { name: &left.name, repeat, changed: None, source: Source::SetAside(left.content.as_ref()?) })
+        });
+        scratch.chain(set_aside)
+    }
+
     fn set_aside(&mut self, leftover: Leftover, file: Option<FileId>) {
         let kept = if leftover.content.is_some() { "; kept for rescue at unmount" } else { "" };
         log::warn!(target: ALERT, "{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);

@@ -157,7 +157,7 @@ impl Shelf {
             && is_current
         {
             let change = (file.place, Some(Arc::new(self.library().format.retime(member, modified))));
-            self.ledger.apply(vec![change]).map_err(|error| self.blame(id, error))?;
+            self.apply(vec![change]).map_err(|error| self.blame(id, error))?;
             self.listing.revise(id, modified);
             self.note_change();
         }
@@ -257,7 +257,7 @@ impl Shelf {
             self.put_back(id);
             return Ok(());
         };
-        self.ledger.apply(vec![(place, Some(member))]).map_err(|error| self.blame(id, error))?;
+        self.apply(vec![(place, Some(member))]).map_err(|error| self.blame(id, error))?;
         self.states.advance(id, Progress::Accepted);
         self.listing.revise(id, modified);
         self.note_change();

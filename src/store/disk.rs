@@ -1,5 +1,6 @@
 //! What may be assumed of the filesystem that a library is on.
 
+use super::stamp::Stamp;
 use crate::error::Result;
 use std::fs::File;
 use std::os::fd::AsRawFd;
@@ -31,6 +32,11 @@ impl Disk {
             CIFS | SMB2 => Disk::Smb,
             _ => Disk::Foreign,
         })
+    }
+
+    /// Whether a file could change and keep its stamp.
+    pub fn needs_checksum(self, stamp: &Stamp) -> bool {
+        self != Disk::Local || stamp.is_coarse()
     }
 
     /// Whether any program has a file open for writing, as far as that can be learned. The kernel

@@ -61,27 +61,40 @@ pub fn check_last(path: &Path) -> Result<FileType> {
 
 /// An absolute path without links or dots, that is safe to use.
 pub fn resolve(path: &Path) -> Result<PathBuf> {
+    let (real, outcome) = resolve_what_exists(path);
+    outcome.map(|()| real)
+}
+
+/// The same as far as it goes, with the rest of the path as it is; and why it went no further.
+pub fn resolve_what_exists(path: &Path) -> (PathBuf, Result<()>) {
     let names = |path: &Path| -> Vec<OsString> {
         let kept = path.components().filter(|component| *component != Component::CurDir);
         kept.rev().map(|component| component.as_os_str().to_owned()).collect()
     };
-    let (mut real, mut rest, mut links) = (PathBuf::new(), names(&std::path::absolute(path)?), 0);
-    while let Some(name) = rest.pop() {
-        if name == ".." {
-            real.pop();
-            continue;
-        }
-        real.push(&name);
-        if name != "/" && check_last(&real)? == FileType::Symlink {
-            links += 1;
-            if links > MAX_LINKS {
-                return Err(rustix::io::Errno::LOOP.into());
+    let (mut real, mut rest) = (PathBuf::new(), Vec::new());
+    let mut walk = || {
+        rest = names(&std::path::absolute(path)?);
+        let mut links = 0;
+        while let Some(name) = rest.pop() {
+            if name == ".." {
+                real.pop();
+                continue;
             }
-            rest.extend(names(&real.read_link()?));
-            real.pop();
+            real.push(&name);
+            if name != "/" && check_last(&real)? == FileType::Symlink {
+                links += 1;
+                if links > MAX_LINKS {
+                    return Err(rustix::io::Errno::LOOP.into());
+                }
+                rest.extend(names(&real.read_link()?));
+                real.pop();
+            }
         }
-    }
-    Ok(real)
+        Ok(())
+    };
+    let outcome = walk();
+    real.extend(rest.iter().rev());
+    (real, outcome)
 }
 
 /// Fails if the part of a path that exists leads into a barred mount.

@@ -86,7 +86,7 @@ pub fn load(path: &Path) -> Result<Reading> {
         let (disk, data) = (Disk::of(&file)?, read_whole(&file, stamp.size as usize));
         if Stamp::of(&file)? == stamp {
             let data = data?;
-            let checksum = (disk != Disk::Local || stamp.is_coarse()).then(|| crc32fast::hash(&data));
+            let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
             return Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum });
         }
     }

@@ -4,11 +4,14 @@
 mod attributes;
 mod disk;
 pub mod fence;
+pub mod history;
 mod load;
+mod mirror;
 mod replace;
 mod rescue;
 mod sink;
 mod stamp;
+mod state;
 mod temporary;
 mod version;
 
@@ -18,10 +21,12 @@ use crate::format::{Library, Sink};
 use disk::Disk;
 pub use load::{Reading, sniff};
 use load::{load, open_file};
-use replace::Successor;
+pub use mirror::{Copy, Mirror, rescue_orphans};
+pub use replace::Successor;
 pub use replace::create_new;
 pub use rescue::Rescue;
 pub use stamp::Stamp;
+pub use state::directory as state_directory;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -107,13 +112,30 @@ pub fn resolve(path: &Path) -> Result<PathBuf> {
     })
 }
 
+/// The real path that a library has or, if it is gone, had.
+pub fn real_path(path: &Path) -> PathBuf {
+    fence::resolve_what_exists(path).0
+}
+
 impl Store {
     pub fn open(path: &Path) -> Result<(Store, Library)> {
         let reading = load(&resolve(path)?)?;
-        let store = Store {
+        Ok((Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?, reading.library))
+    }
+
+    /// A store for a file that need not be a library, to be replaced whole.
+    fn of_any_file(real: &Path) -> Result<Store> {
+        let (file, stamp) = open_file(real)?;
+        let disk = Disk::of(&file)?;
+        let checksum = disk.needs_checksum(&stamp).then(|| stamp::checksum(&file)).transpose()?;
+        Store::new(real, disk, Version::new(stamp, checksum))
+    }
+
+    fn new(path: &Path, disk: Disk, version: Version) -> Result<Store> {
+        Ok(Store {
             path: std::path::absolute(path)?,
-            disk: reading.disk,
-            version: Version::new(reading.stamp, reading.checksum),
+            disk,
+            version,
             foreign: None,
             passed_over: None,
             claim: Claim::Never,
@@ -121,8 +143,7 @@ impl Store {
             disposal: None,
             #[cfg(test)]
             is_failing: false,
-        };
-        Ok((store, reading.library))
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -176,7 +197,7 @@ impl Store {
         let only_if_whole = only_if_whole();
         let is_settled = self.foreign.is_some_and(|(_, noticed)| noticed.elapsed() > WRITER_PATIENCE);
         let is_useless = |(other, flaw)| other == stamp && (only_if_whole || flaw == Flaw::Unreadable);
-        if self.passed_over.is_some_and(is_useless) && (is_settled || self.disk == Disk::Local && !stamp.is_coarse()) {
+        if self.passed_over.is_some_and(is_useless) && (is_settled || !self.disk.needs_checksum(&stamp)) {
             return Found::StillUnreadable;
         }
         if only_if_whole && self.is_being_written(&real) {
@@ -201,11 +222,15 @@ impl Store {
         self.disk = reading.disk;
         self.passed_over = None;
         self.let_go();
+        self.reclaim();
+        reading.library
+    }
+
+    /// Becomes the writer again, if this has been it. A failure is reported when a change is refused.
+    pub fn reclaim(&mut self) {
         if matches!(self.claim, Claim::Lapsed) {
-            // A failure is reported when the next change is refused.
             let _ = self.claim();
         }
-        reading.library
     }
 
     /// Opens and locks the library, if it is still the one in memory.
@@ -241,7 +266,7 @@ impl Store {
     /// Replaces the library with what `write` produces. On failure the file is untouched.
     pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
         let (successor, result) = self.begin_save()?.write(write)?;
-        self.install(successor).map(|()| result)
+        self.install(successor, || Ok(())).map(|()| result)
     }
 
     pub fn begin_save(&mut self) -> Result<Save> {
@@ -254,21 +279,35 @@ impl Store {
     }
 
     /// Renames a new file into place, unless another program has changed the old one.
-    pub fn install(&mut self, mut successor: Successor) -> Result<()> {
+    /// `keep_old` runs just before, and may link the old file elsewhere.
+    pub fn install(&mut self, mut successor: Successor, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
         let real = successor.target.clone();
         let turn = temporary::take_turn(&real, &successor.temporary)?;
-        let renamed = self.check_unchanged(&real).and_then(|()| successor.rename(self.stamp()));
+        let renamed = self.give_up_old(&real, keep_old).and_then(|()| successor.rename(self.stamp()));
         drop(turn);
         if let Err(error) = renamed {
             if successor.temporary.is_kept() {
                 self.displacement = Some(error.clone());
             }
-            let _ = self.claim();
+            self.reclaim();
             return Err(error);
         }
         self.take_over(successor);
         replace::sync_folder(&real);
         Ok(())
+    }
+
+    fn remove(&mut self, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+        let real = fence::resolve(&self.path)?;
+        self.give_up_old(&real, keep_old)?;
+        Ok(std::fs::remove_file(real)?)
+    }
+
+    /// Succeeds if the old file is the one in memory, and may go.
+    fn give_up_old(&mut self, real: &Path, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.check_unchanged(real)?;
+        keep_old()?;
+        if Stamp::at(real)?.is_same_content(&self.stamp()) { Ok(()) } else { Err(changed_outside()) }
     }
 
     /// On a foreign disk the lock is given up too, since an open file would be renamed away first.
@@ -324,6 +363,10 @@ pub struct Save {
 }
 
 impl Save {
+    pub fn real_path(&self) -> &Path {
+        &self.real
+    }
+
     pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Successor, T)> {
         // This save may need the space.
         self.disposal.map(|disposal| disposal.join());

@@ -47,7 +47,7 @@ impl Successor {
         file.sync_all().map_err(step("syncing the library"))?;
         drop(file);
         let (file, stamp) = open_file(temporary.path())?;
-        let checksum = (disk != Disk::Local || stamp.is_coarse()).then(|| checksum(&file)).transpose()?;
+        let checksum = disk.needs_checksum(&stamp).then(|| checksum(&file)).transpose()?;
         let lock = Some(file).filter(|file| disk == Disk::Local && file.try_lock().is_ok());
         Ok((Successor { target: target.to_owned(), temporary, stamp, checksum, lock }, result))
     }

@@ -26,7 +26,9 @@ pub fn check_changeable_directory(namespace: &Namespace, ino: Ino, name: &[u8]) 
 
 /// The file that a name in a library leads to, and its listed name.
 fn find_file(shelf: &Shelf, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
-    if let Some(view) = View::named(&*shelf.library().format, name) {
+    if let Some(view) = View::named(&*shelf.library().format, name)
+        && (view.is_usual() || shelf.find(name).is_none())
+    {
         fail!(NotPermitted, "{}: a view cannot be removed, renamed or replaced", view.name());
     }
     Ok(shelf.find(name).and_then(|id| Some((id, shelf.file(id)?.name.clone()))))

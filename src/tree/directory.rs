@@ -103,8 +103,11 @@ impl OpenDirectory {
         let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.place);
         let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.place < end);
         let files = files.map(|file| (FIRST_POSITION + u64::from(file.place.0), file.name.as_bytes().into()));
-        let views =
-            (FIRST_VIEW..).zip(View::all_of(&*shelf.library().format).map(|view| view.name().as_bytes().into()));
+        let views = (FIRST_VIEW..).zip(
+            View::all_of(&*shelf.library().format)
+                .filter(|view| view.is_usual())
+                .map(|view| view.name().as_bytes().into()),
+        );
         Ok(files.chain(views.filter(|(at, _)| *at >= position)).take(BATCH).collect())
     }
 }
@@ -113,7 +116,7 @@ impl OpenDirectories {
     pub fn open(&mut self, namespace: &mut Namespace, ino: Ino) -> Result<(HandleId, Caching)> {
         let is_library = matches!(namespace.key(ino)?, Key::Library(_));
         let mut caching = Caching::Never;
-        if !namespace.is_folder() && (is_library || !namespace.options().is_writable()) {
+        if !namespace.is_folder() && (is_library || namespace.is_fixed_view(ino)) {
             let version = namespace.shelf(Ino::ROOT)?.version();
             caching = if namespace.nodes().offer_listing(ino, version) { Caching::Keep } else { Caching::Afresh };
         }

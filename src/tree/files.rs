@@ -6,11 +6,10 @@ use super::namespace::{Namespace, RECHECK};
 use super::nodes::{Ino, Key, Pages};
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
-use super::view::Item;
+use super::view::{Body, Item};
 use crate::error::Result;
 use crate::format::Member;
 use crate::shelf::{Access, Creation, HandleId};
-use bytes::Bytes;
 use foldhash::HashMap;
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -23,7 +22,7 @@ enum OpenFile {
         opener: u32,
     },
     /// A file in a view keeps the content that it was opened with.
-    InView(Bytes),
+    InView(Body),
     PassedThrough,
 }
 
@@ -51,9 +50,9 @@ pub struct OpenFiles {
     prefetcher: Prefetcher,
 }
 
-fn view_content(namespace: &mut Namespace, ino: Ino) -> Result<Bytes> {
-    let Key::View(library, view) = namespace.key(ino)?.clone() else { return Ok(Bytes::new()) };
-    let Item::File { version, .. } = view.1 else { return Ok(Bytes::new()) };
+fn view_content(namespace: &mut Namespace, ino: Ino) -> Result<Body> {
+    let Key::View(library, view) = namespace.key(ino)?.clone() else { return Ok(Body::default()) };
+    let Item::File { version, .. } = view.1 else { return Ok(Body::default()) };
     namespace.viewer(library)?.read(&view.0, version)
 }
 
@@ -130,8 +129,7 @@ impl OpenFiles {
                     Some(OpenFile::InView(content)) => content.clone(),
                     _ => view_content(namespace, ino)?,
                 };
-                let rest = usize::try_from(offset).ok().and_then(|offset| content.get(offset..)).unwrap_or_default();
-                Ok(rest[..length.min(rest.len())].to_vec().into())
+                content.read(offset, length).map(Cow::from)
             }
         }
     }

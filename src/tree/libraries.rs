@@ -70,8 +70,8 @@ impl Libraries {
         self.open.iter().map(|(&ino, open)| (ino, &open.shelf))
     }
 
-    pub fn expire(&mut self) {
-        self.open.iter_mut().for_each(|(_, open)| open.shelf.expire());
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Shelf> {
+        self.open.iter_mut().map(|(_, open)| &mut open.shelf)
     }
 
     pub fn insert(&mut self, ino: Ino, shelf: Shelf) {

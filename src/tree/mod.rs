@@ -15,11 +15,12 @@ mod options;
 mod prefetch;
 mod refusal;
 mod report;
+mod safety;
 mod view;
 
 use crate::error::{Error, Result};
 use crate::shelf::{Access, Creation, HandleId, SaveMode, Shelf};
-use crate::store::Rescue;
+use crate::store::{Rescue, history};
 pub use attributes::{Attributes, Entry};
 pub use change::IfTaken;
 pub use directory::Caching;
@@ -30,6 +31,7 @@ use namespace::{Namespace, RECHECK};
 pub use nodes::{Ino, Notice};
 pub use options::Options;
 use report::Farewell;
+use safety::SafetyCopies;
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -40,14 +42,15 @@ pub struct Tree {
     files: OpenFiles,
     directories: OpenDirectories,
     rescue: Rescue,
+    safety_copies: SafetyCopies,
     /// Counts the times that the tree has been entered, by any thread.
     turn: u64,
 }
 
 impl Tree {
     fn new(source: PathBuf, namespace: Namespace) -> Self {
-        let (files, directories) = Default::default();
-        Tree { source, namespace, files, directories, rescue: Rescue::new(), turn: 0 }
+        let (files, directories, safety_copies) = Default::default();
+        Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, turn: 0 }
     }
 
     pub fn of_library(shelf: Shelf, options: Options) -> Self {
@@ -78,14 +81,32 @@ impl Tree {
     /// To be called every [`Tree::tick_interval`].
     pub fn tick(&mut self) {
         self.namespace.tick();
+        if self.state_directory().is_some() {
+            self.safety_copies.update(&self.namespace);
+        }
     }
 
     pub fn tick_interval(&self) -> Duration {
         if self.namespace.options().shelf.save == SaveMode::Idle { Duration::from_millis(25) } else { RECHECK }
     }
 
+    /// Where the history is kept, if it is.
+    pub fn state_directory(&self) -> Option<&Path> {
+        self.namespace.options().shelf.history.as_deref()
+    }
+
+    /// Saves everything, and ends the history's step.
     pub fn save_all(&mut self) -> Result<()> {
-        self.namespace.save_all(None)
+        self.namespace.end_steps()
+    }
+
+    /// Lets another program write the libraries, until [`Tree::catch_up`] or the next change.
+    pub fn let_go(&mut self) {
+        self.namespace.let_go();
+    }
+
+    pub fn catch_up(&mut self) {
+        self.namespace.catch_up();
     }
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
@@ -187,6 +208,13 @@ impl Tree {
     }
 
     pub fn farewell(&mut self) -> Farewell {
-        report::farewell(&mut self.namespace, &mut self.rescue)
+        let farewell = report::farewell(&mut self.namespace, &mut self.rescue);
+        if let Some(state) = self.state_directory() {
+            history::prune(state);
+            if !farewell.at_risk {
+                self.safety_copies.clear();
+            }
+        }
+        farewell
     }
 }

@@ -43,6 +43,10 @@ pub fn check_length(name: &[u8]) -> Result<()> {
     Ok(())
 }
 
+fn is_in_history(path: &str) -> bool {
+    path.split('/').next() == Some(View::History.name())
+}
+
 impl Namespace {
     fn new(root: Key, options: Options) -> Self {
         let is_folder = matches!(root, Key::Host(_));
@@ -158,7 +162,10 @@ impl Namespace {
 
     /// Saves what is due, notices outside changes, and lets go of what was removed.
     pub fn tick(&mut self) {
-        self.libraries.expire();
+        for shelf in self.libraries.iter_mut() {
+            shelf.expire();
+            shelf.remember_times_if_due();
+        }
         let is_watched = |ino, shelf: &Shelf| ino == Ino::ROOT || shelf.store().is_claimed() || shelf.has_unsaved();
         let watched = self.libraries.iter().filter(|(ino, shelf)| is_watched(*ino, shelf));
         for (ino, is_due) in watched.map(|(ino, shelf)| (ino, shelf.save_is_due())).collect::<Vec<_>>() {
@@ -180,26 +187,42 @@ impl Namespace {
         result
     }
 
+    /// Saves everything, and ends each library's step of the history.
+    pub fn end_steps(&mut self) -> Result<()> {
+        let saved = self.save_all(None);
+        self.libraries.iter_mut().for_each(Shelf::end_step);
+        saved
+    }
+
+    /// Lets another program write the libraries, until [`catch_up`](Self::catch_up).
+    pub fn let_go(&mut self) {
+        self.libraries.iter_mut().for_each(Shelf::let_go);
+    }
+
+    /// Follows at once what other programs have changed.
+    pub fn catch_up(&mut self) {
+        for ino in self.libraries.iter().map(|(ino, _)| ino).collect::<Vec<_>>() {
+            let _ = self.open_library(ino, Duration::ZERO);
+        }
+        self.libraries.iter_mut().for_each(Shelf::reclaim);
+        self.nodes.drop_all_names();
+    }
+
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
         check_length(name)?;
         match self.nodes.key(parent)? {
             Key::Library(_) => {
                 let shelf = self.shelf(parent)?;
-                if let Some(view) = View::named(&*shelf.library().format, name) {
-                    return self.enter(
-                        Key::View(parent, Box::new((view.name().into(), Item::Directory))),
-                        parent,
-                        true,
-                    );
+                match (View::named(&*shelf.library().format, name), shelf.find(name)) {
+                    (Some(view), file) if view.is_usual() || file.is_none() => self.enter_view(parent, view),
+                    (_, file) => self.enter_file(parent, file.ok_or_else(absent)?, name),
                 }
-                let id = shelf.find(name).ok_or_else(absent)?;
-                self.enter_file(parent, id, name)
             }
             Key::View(library, view) if view.1 == Item::Directory => {
                 let (library, directory) = (*library, view.0.clone());
                 let item = self.viewer(library)?.find(&directory, name)?;
                 let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
-                self.enter(Key::View(library, Box::new((path.into(), item))), parent, !self.options.is_writable())
+                self.enter(Key::View(library, Box::new((path.into(), item))), parent, self.is_fixed_view(parent))
             }
             Key::Host(host) => {
                 let path = host.child(name)?;
@@ -213,6 +236,20 @@ impl Namespace {
         let ino = self.nodes.look_up(key, parent, keep_name);
         let attributes = self.attributes(ino).inspect_err(|_| self.forget(ino, 1))?;
         Ok(Entry { attributes, name_valid_for: if keep_name { self.long() } else { Duration::ZERO } })
+    }
+
+    fn enter_view(&mut self, library: Ino, view: View) -> Result<Entry> {
+        if view == View::History {
+            // The history hears of a change when it is saved. A failure is reported elsewhere.
+            let _ = self.edit(library, RECHECK, Shelf::save_on_top);
+        }
+        self.enter(Key::View(library, Box::new((view.name().into(), Item::Directory))), library, view.is_usual())
+    }
+
+    /// Whether a directory is in a view that changes only when the library is read again.
+    pub fn is_fixed_view(&self, ino: Ino) -> bool {
+        let is_view = matches!(self.nodes.key(ino), Ok(Key::View(_, view)) if !is_in_history(&view.0));
+        is_view && !self.options.is_writable()
     }
 
     pub fn enter_file(&mut self, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
@@ -308,6 +345,13 @@ impl Namespace {
                 Ok(Attributes { links: status.has_name.into(), valid_for, ..file })
             }
             &Key::View(library, ref view) => match view.1 {
+                // What was removed is its owner's alone, as it is in the state directory.
+                Item::Directory if *view.0 == *View::History.name() => {
+                    Ok(plain(libc::S_IFDIR | 0o700, 4096, self.shelf(library)?.modified()))
+                }
+                Item::File { size, modified, .. } if is_in_history(&view.0) => {
+                    Ok(plain(libc::S_IFREG | 0o444, size, modified))
+                }
                 Item::File { size, modified, .. } => Ok(plain(libc::S_IFREG | 0o666, size, modified)),
                 Item::Link(ref target) => {
                     let size = target.len() as u64;

@@ -96,11 +96,6 @@ impl Nodes {
         self.by_key.find(hash(key), |(_, ino)| self.nodes[ino].key == *key).map(|&(_, ino)| ino)
     }
 
-    /// The number that a key has, or would get now.
-    pub fn number(&self, key: &Key) -> Ino {
-        self.find(key).unwrap_or_else(|| self.free_number(key))
-    }
-
     fn free_number(&self, key: &Key) -> Ino {
         let mut ino = Ino(hash(key) >> 33);
         while ino.0 <= Ino::ROOT.0 || self.nodes.contains_key(&ino) {
@@ -186,6 +181,10 @@ impl Nodes {
 
     pub fn drop_name_at_once(&mut self, directory: Ino, name: &[u8]) {
         self.notices.extend([Notice::AllNames, Notice::Name(directory, name.into())]);
+    }
+
+    pub fn drop_all_names(&mut self) {
+        self.notices.push(Notice::AllNames);
     }
 
     /// Passes on to the kernel what has happened in a library.

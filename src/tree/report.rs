@@ -54,7 +54,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
 /// The mount works on afterwards, and calling this again copies nothing twice.
 pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
     let mut farewell = Farewell::default();
-    if let Err(error) = namespace.save_all(None) {
+    if let Err(error) = namespace.end_steps() {
         farewell.messages.push(format!("not saved: {error}"));
         farewell.incomplete = true;
     }

@@ -104,7 +104,7 @@ fn deferred_changes_join_another_programs_and_a_conflict_is_rescued() {
     assert_eq!(Kind::Omf.on_disk(&sandbox)[0].1, Kind::Omf.content(50));
     // On a slow machine the second change comes after a failed save, and is refused instead.
     sandbox.expect("libraryfs unmount mnt", if changed[1].is_ok() { 5 } else { 0 }, "rescued to");
-    sandbox.sh("find state -type f -exec cp {} rescued ';'");
+    sandbox.sh("find state/libraryfs/*/x.lib -type f -exec cp {} rescued ';'");
     assert_eq!(sandbox.read("rescued"), Kind::Omf.content(61));
 }
 

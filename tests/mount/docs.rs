@@ -34,3 +34,8 @@ fn the_readme_is_true() {
 fn the_semantics_page_is_true() {
     run_transcripts("docs/semantics.md", 15);
 }
+
+#[test]
+fn the_history_page_is_true() {
+    run_transcripts("docs/history.md", 8);
+}

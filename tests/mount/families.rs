@@ -233,3 +233,11 @@ fn the_desktop_knows_those_with_a_signature() {
         assert!(entry.contains(&kind));
     }
 }
+
+#[test]
+fn with_idle_saving_a_second_definition_is_still_refused_at_once() {
+    let sandbox = Sandbox::mounted("x.lib", &OMF_51.file(OMF_51.library), "save=idle");
+    sandbox.expect("cp mnt/GREET.obj mnt/AGAIN.obj", 1, "Invalid argument");
+    sandbox.unmount();
+    assert_eq!(sandbox.read("x.lib"), OMF_51.file(OMF_51.library));
+}

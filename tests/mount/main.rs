@@ -10,6 +10,7 @@ mod expanded;
 mod families;
 mod faults;
 mod folder;
+mod history;
 mod inspect;
 mod lbr;
 mod model;

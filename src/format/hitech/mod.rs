@@ -154,6 +154,10 @@ fn directory_size(members: &[&Member]) -> Result<u16> {
 }
 
 impl Limits for Hitech {
+    fn needs_trial(&self) -> bool {
+        true
+    }
+
     fn check_start(&self, start: &[u8]) -> Result<()> {
         object::check_start(start)
     }

@@ -147,6 +147,10 @@ impl Format for Intel {
 }
 
 impl Limits for Intel {
+    fn needs_trial(&self) -> bool {
+        true
+    }
+
     fn check_start(&self, start: &[u8]) -> Result<()> {
         module::check_start(self.dialect, start)
     }

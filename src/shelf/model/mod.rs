@@ -53,7 +53,7 @@ impl World {
             disk.write(&disk.changed(&disk.spell(name), Some(&module(number))).0, true);
         }
         let save = if seed.is_multiple_of(2) { SaveMode::Close } else { SaveMode::Idle };
-        let shelf = Shelf::open(&disk.path, &Settings { save }, None).unwrap();
+        let shelf = Shelf::open(&disk.path, &Settings { save, ..Settings::default() }, None).unwrap();
         let (owed, story) = (disk.contents(), vec![format!("seed {seed}: {:?}, {save:?}", disk.kind)]);
         let random = fastrand::Rng::with_seed(seed);
         World { random, disk, shelf, owed, known: HashMap::default(), writers: Vec::new(), count: 3, story }

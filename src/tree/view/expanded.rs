@@ -1,6 +1,6 @@
 //! `expanded/`: each member under its original name, decompressed; a nested library as a directory.
 
-use super::{Item, Viewer, absent};
+use super::{Item, Viewer, absent, combine};
 use crate::codec;
 use crate::error::{ErrorKind, Result, contain};
 use crate::escape;
@@ -10,7 +10,6 @@ use crate::shelf::Namer;
 use bytes::Bytes;
 use foldhash::HashMap;
 use lru::LruCache;
-use std::hash::BuildHasher;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -66,10 +65,6 @@ impl Default for Expansions {
     fn default() -> Self {
         Expansions { recent: LruCache::unbounded(), bytes: 0, summaries: LruCache::sparse(REMEMBERED_SIZES) }
     }
-}
-
-fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
-    foldhash::quality::FixedState::default().hash_one((a, b))
 }
 
 /// A member's original name and time, as far as they are known.

@@ -1,7 +1,9 @@
 //! The read-only directories beside the members. An item is found by its path in the view and
 //! described by value, so one that changes is simply another item.
 
+mod body;
 mod expanded;
+mod history;
 mod spelling;
 mod symbols;
 
@@ -9,8 +11,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
 use crate::shelf::Shelf;
-use bytes::Bytes;
+pub use body::Body;
 pub use expanded::Expansions;
+use std::hash::BuildHasher;
 use std::time::SystemTime;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -37,6 +40,11 @@ pub struct Viewer<'a> {
     shelf: &'a Shelf,
     views: &'a mut Views,
     expansions: &'a mut Expansions,
+}
+
+/// Makes a version out of what it depends on.
+fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one((a, b))
 }
 
 pub fn absent() -> Error {
@@ -67,6 +75,7 @@ impl<'a> Viewer<'a> {
             (View::Xref, path) => self.list_xref(&path),
             (View::Expanded, path) => self.list_expanded(&path),
             (View::Keys(_), _) => self.list_keys(),
+            (View::History, path) => self.list_history(&path),
         }
     }
 
@@ -76,13 +85,15 @@ impl<'a> Viewer<'a> {
             (View::Xref, path) => self.find_xref(&path, name),
             (View::Expanded, path) => self.find_expanded(&path, name),
             (View::Keys(_), _) => self.find_key(name),
+            (View::History, path) => self.find_history(&path, name),
         }
     }
 
-    pub fn read(&mut self, path: &str, version: u64) -> Result<Bytes> {
+    pub fn read(&mut self, path: &str, version: u64) -> Result<Body> {
         match self.split(path)? {
-            (View::Expanded, path) => self.read_expanded(&path, version),
-            _ => Ok(Bytes::new()),
+            (View::Expanded, path) => self.read_expanded(&path, version).map(Body::Memory),
+            (View::History, path) => self.read_history(&path, version),
+            _ => Ok(Body::default()),
         }
     }
 

@@ -1,0 +1,54 @@
+//! Members' times that outlast the mount although the library cannot hold them.
+
+use super::Shelf;
+use crate::format::{Content, Format, Member};
+use crate::store::history::Times;
+use std::time::{Duration, Instant, SystemTime};
+
+/// While changes keep coming, the times are written this often.
+const INTERVAL: Duration = Duration::from_secs(1);
+
+/// The version of the shelf whose times were last written, and when.
+#[derive(Clone, Copy)]
+pub struct Remembered(u64, Instant);
+
+/// Whether a member would be without a time if the library were read again.
+fn is_undated(format: &dyn Format, member: &Member) -> bool {
+    const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+    let header_in = |years: u32| format.retime(member, SystemTime::UNIX_EPOCH + years * A_YEAR).header;
+    // Knowing such a member again would mean reading it.
+    let is_in_file = matches!(member.content, Content::InFile(_));
+    !is_in_file && (member.modified.is_none() || header_in(20) == header_in(30))
+}
+
+impl Shelf {
+    fn write_times(&mut self) {
+        self.remembered = Some(Remembered(self.version, Instant::now()));
+        let Some(history) = self.ledger.history() else { return };
+        let (library, format) = (self.library(), &*self.library().format);
+        let members = self.listing.iter().filter_map(|(_, file)| Some((&**library.get(file.place)?, file.undated)));
+        let undated = members.filter(|(member, _)| is_undated(format, member));
+        Times::write(&history, undated.map(|(member, time)| (member, member.modified.unwrap_or(time))));
+    }
+
+    /// The first save gives the library another time, and with it every member that is not remembered.
+    pub(super) fn remember_first_times(&mut self) {
+        if self.remembered.is_none() && self.claim().is_ok() {
+            self.write_times();
+        }
+    }
+
+    /// Brings the remembered times up to date, if the library has been changed through this shelf.
+    pub fn remember_times(&mut self) {
+        if self.remembered.is_some_and(|Remembered(version, _)| version != self.version) && !self.has_unsaved() {
+            self.write_times();
+        }
+    }
+
+    pub fn remember_times_if_due(&mut self) {
+        let is_quiet = self.modified.elapsed().is_ok_and(|quiet| quiet > INTERVAL / 10);
+        if self.remembered.is_some_and(|Remembered(_, when)| is_quiet || when.elapsed() > INTERVAL) {
+            self.remember_times();
+        }
+    }
+}

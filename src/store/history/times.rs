@@ -1,0 +1,64 @@
+//! The times of members that their library has no room for.
+//!
+//! A line of the file is a time in nanoseconds, the CRC-32 of a member's stored bytes, and its
+//! name. So a member that another program has changed is simply not found.
+
+use super::History;
+use super::deed::name_of;
+use super::record::complain;
+use crate::error::Result;
+use crate::format::Member;
+use crate::store::fence;
+use foldhash::HashMap;
+use jiff::Timestamp;
+use std::fmt::Write;
+use std::fs;
+use std::time::SystemTime;
+
+pub const TIMES: &str = "times";
+
+#[derive(Default)]
+pub struct Times(HashMap<(u32, String), SystemTime>);
+
+fn key(member: &Member) -> (u32, String) {
+    (crc32fast::hash(&member.stored), name_of(member))
+}
+
+fn parse(line: &str) -> Option<((u32, String), SystemTime)> {
+    let [time, checksum, name] = line.strip_suffix('\n')?.split('\t').collect::<Vec<_>>()[..] else { return None };
+    let time = Timestamp::from_nanosecond(time.parse().ok()?).ok()?.try_into().ok()?;
+    Some(((u32::from_str_radix(checksum, 16).ok()?, name.into()), time))
+}
+
+impl Times {
+    pub fn read(history: &History) -> Self {
+        let text = fence::resolve(&history.folder.join(TIMES)).and_then(|path| Ok(fs::read_to_string(path)?));
+        Times(text.unwrap_or_default().split_inclusive('\n').filter_map(parse).collect())
+    }
+
+    pub fn of(&self, member: &Member) -> Option<SystemTime> {
+        if self.0.is_empty() { None } else { self.0.get(&key(member)).copied() }
+    }
+
+    /// Replaces what is remembered.
+    pub fn write<'a>(history: &History, members: impl Iterator<Item = (&'a Member, SystemTime)>) {
+        let mut text = String::new();
+        for (member, time) in members {
+            if let (Ok(time), (checksum, name)) = (Timestamp::try_from(time), key(member)) {
+                let _ = writeln!(text, "{}\t{checksum:08x}\t{name}", time.as_nanosecond());
+            }
+        }
+        let write = || -> Result<()> {
+            history.make_folder()?;
+            let unfinished = history.folder.join(format!("{TIMES}.{}", std::process::id()));
+            let written =
+                fs::write(&unfinished, &text).and_then(|()| fs::rename(&unfinished, history.folder.join(TIMES)));
+            Ok(written.inspect_err(|_| drop(fs::remove_file(&unfinished)))?)
+        };
+        if !text.is_empty()
+            && let Err(error) = write()
+        {
+            complain(&history.state, &error);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Making a library what it was before a step. That is a step itself, so it loses nothing.
+
+use super::History;
+use super::deed::{Deed, has_same_content};
+use super::record::Entry;
+use super::step::{Before, Step};
+use crate::error::{ErrorKind, Result, fail};
+use crate::format::{Library, Member};
+use crate::store::load::{load, open_file};
+use crate::store::{Store, replace};
+use foldhash::HashMap;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// Copies a step's old library, and fails unless what was copied is what the step kept.
+fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Write) -> Result<()> {
+    let (mut sum, mut buffer) = (crc32fast::Hasher::new(), vec![0; 256 << 10]);
+    while let count @ 1.. = file.read(&mut buffer)? {
+        sum.update(&buffer[..count]);
+        sink.write_all(&buffer[..count])?;
+    }
+    if sum.finalize() != checksum {
+        fail!(Damaged, "the copy in step {} does not match its checksum; nothing was changed", step.number);
+    }
+    Ok(())
+}
+
+/// What going from one file to the other does to the members, as far as both can be read.
+fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
+    let members = |library: Library| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
+    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?).ok()?.library)));
+    let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
+    let mut unpaired: HashMap<&[u8], Vec<&Arc<Member>>> = HashMap::default();
+    new.iter().rev().for_each(|member| unpaired.entry(&member.name).or_default().push(member));
+    let mut deeds = Vec::new();
+    for member in &old {
+        let successor = unpaired.get_mut(&member.name[..]).and_then(Vec::pop);
+        if !successor.is_some_and(|successor| has_same_content(member, successor)) {
+            deeds.extend(Deed::of(Some(member), successor));
+        }
+    }
+    let is_added = |member: &&Arc<Member>| unpaired[&member.name[..]].iter().any(|other| Arc::ptr_eq(other, member));
+    deeds.extend(new.iter().filter(is_added).cloned().map(Deed::Added));
+    deeds
+}
+
+/// Unlike a save, an undo does not go ahead without its record.
+fn check(entry: &Entry) -> Result<()> {
+    entry.failure().map_or(Ok(()), |error| Err(error.clone().about("the library as it is now could not be kept")))
+}
+
+/// Undoes a step, by default the last. Returns its number, and that of the undoing.
+pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
+    let step = match number {
+        Some(number) => {
+            history.step(number).ok_or(ErrorKind::NotFound.because(format!("there is no step {number}")))?
+        }
+        None => history.steps()?.pop().ok_or(ErrorKind::NotFound.because("there is nothing in its history to undo"))?,
+    };
+    let library = &history.library;
+    let mut store = match Store::of_any_file(library) {
+        Err(error) if error.kind() == ErrorKind::NotFound => None,
+        store => Some(store?),
+    };
+    store.as_mut().map(Store::claim).transpose()?;
+    let old = match step.before()? {
+        Before::File { path, checksum } => Some((path.as_path(), open_file(path)?.0, *checksum)),
+        Before::Absent => None,
+    };
+    let mut entry = Entry::new(history.clone(), None);
+    for deed in [Deed::Undid(step.number)].into_iter().chain(differences(library, old.as_ref().map(|old| old.0))) {
+        entry.add(&deed, true);
+    }
+    entry.prepare();
+    check(&entry)?;
+    let mut keep = || {
+        entry.keep();
+        check(&entry)
+    };
+    match (store, old) {
+        (Some(mut store), Some((_, file, checksum))) => {
+            let (successor, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
+            store.install(successor, keep)?;
+        }
+        (None, Some((_, file, checksum))) => {
+            let fill = |new: &mut File| copy_exactly(&step, &file, checksum, new).and_then(|()| keep());
+            replace::create_new_with(library, file.metadata()?.mode() & 0o777, fill)?;
+        }
+        (Some(mut store), None) => store.remove(keep)?,
+        (None, None) => keep()?,
+    }
+    let folder = entry.confirm().unwrap_or_default();
+    Ok((step.number, folder.file_name().and_then(|name| name.to_str()?.parse().ok()).unwrap_or(0)))
+}

@@ -1,0 +1,41 @@
+//! Keeping a copy of each file that is only in memory, so that a killed daemon does not lose it.
+
+use super::namespace::Namespace;
+use super::nodes::Ino;
+use crate::store::{Copy, Mirror};
+use foldhash::HashMap;
+use std::time::Instant;
+
+#[derive(Default)]
+pub struct SafetyCopies {
+    mirror: Mirror,
+    /// By library and name: the state that was copied, and the copy unless that failed.
+    copies: HashMap<(Ino, Box<str>, usize), (Option<Instant>, Option<Copy>)>,
+}
+
+impl SafetyCopies {
+    pub fn update(&mut self, namespace: &Namespace) {
+        let mut old = std::mem::take(&mut self.copies);
+        for (ino, shelf) in namespace.open_libraries() {
+            for file in shelf.volatile_files() {
+                let key = (ino, Box::from(file.name), file.repeat);
+                let earlier = old.remove(&key);
+                let is_copied = earlier.as_ref().is_some_and(|(state, _)| *state == file.changed);
+                let content = if is_copied { None } else { file.settled_content() };
+                let Some(content) = content else {
+                    self.copies.extend(earlier.map(|earlier| (key, earlier)));
+                    continue;
+                };
+                let copy = self.mirror.copy(shelf.store().path(), file.name, &content);
+                let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name));
+                self.copies.insert(key, (file.changed, copy.ok().or(earlier.and_then(|(_, copy)| copy))));
+            }
+        }
+    }
+
+    /// Everything has been rescued.
+    pub fn clear(&mut self) {
+        self.copies.values_mut().for_each(|(_, copy)| *copy = None);
+        self.mirror.tidy();
+    }
+}
