@@ -17,6 +17,15 @@ pub fn file_name(raw: &[u8]) -> Cow<'_, str> {
     }
 }
 
+/// Adds a name, escaped as a file name is but not cut.
+pub fn push_whole_name(text: &mut Vec<u8>, raw: &[u8]) {
+    match raw {
+        b"." | b".." => text.extend_from_slice(file_name(raw).as_bytes()),
+        _ if is_plain(raw) => text.extend_from_slice(raw),
+        _ => text.extend_from_slice(escape(raw, true).as_bytes()),
+    }
+}
+
 /// Cuts an overlong name and ends it in a hash of the whole.
 pub fn shorten(name: Cow<'_, str>) -> Cow<'_, str> {
     if name.len() <= NAME_MAX {
@@ -64,9 +73,16 @@ fn escaped_byte(bytes: &[u8]) -> Option<u8> {
     }
 }
 
+/// Without an early exit, this is done many bytes at a time.
+fn is_plain(raw: &[u8]) -> bool {
+    raw.iter().fold(true, |plain, &byte| plain & matches!(byte, b' '..=b'~') & (byte != b'%') & (byte != b'/'))
+}
+
 fn escape(raw: &[u8], in_name: bool) -> Cow<'_, str> {
-    if raw.iter().all(|&byte| matches!(byte, b' '..=b'~') && byte != b'%' && byte != b'/') {
-        return String::from_utf8_lossy(raw);
+    if is_plain(raw)
+        && let Ok(plain) = str::from_utf8(raw)
+    {
+        return plain.into();
     }
     let mut out = String::with_capacity(raw.len() + 8);
     let encode = |out: &mut String, bytes: &[u8]| {

@@ -21,7 +21,10 @@ Mount options, separated by commas:
   save=close     save before each change returns (the default)
   save=idle      save 100 ms after the last change; for bulk copies
   history=off    keep nothing in the state directory for `libraryfs undo`
-  demangle       show C++ and Rust names in symbols/ and xref/
+  views=none     list members only, for cp -a, diff -r and rsync
+  views=all      also list .map, .text/, .deleted/ and .history/
+  lower          list CP/M names in lower case
+  demangle       show C++ and Rust names in symbols/, xref/ and .map
   allow_other    let other users in
   uid=N, gid=N   the owner and group shown
   umask=NNN      the permissions withheld (022)
@@ -38,7 +41,7 @@ pub struct Arguments {
     /// Made if missing, and then removed afterwards [default: the library's stem]
     #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
     mount_point: Option<PathBuf>,
-    /// Mount options: ro, rw, save=close|idle, history=off, demangle, allow_other, uid=, gid=, umask=
+    /// Mount options: ro, rw, save=close|idle, history=off, views=none|all, lower, demangle, allow_other, uid=, gid=, umask=
     #[arg(short, value_name = "OPTION,...", long_help = OPTIONS_HELP)]
     options: Vec<String>,
     /// Stay in the foreground until the mount ends
@@ -97,8 +100,13 @@ fn mount(arguments: Arguments) -> Result<Exit> {
             None if real.is_dir() => Some("a folder is mounted read-only without -o rw".into()),
             _ => None,
         },
-        shelf: shelf::Settings { save: options.save, history: (!options.without_history).then(store::state_directory) },
+        shelf: shelf::Settings {
+            save: options.save,
+            lower: options.lower,
+            history: (!options.without_history).then(store::state_directory),
+        },
         demangle: options.demangle,
+        views: options.views,
     };
     for message in store::rescue_orphans(&real) {
         log::warn!(target: ALERT, "{message}");

@@ -4,6 +4,7 @@ use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::Ownership;
 use crate::shelf::SaveMode;
+use crate::tree::Listed;
 use fuser::{MountOption, SessionACL};
 use std::path::PathBuf;
 
@@ -33,6 +34,8 @@ pub struct MountOptions {
     pub save: SaveMode,
     pub without_history: bool,
     pub demangle: bool,
+    pub views: Listed,
+    pub lower: bool,
     pub admits: SessionACL,
     /// Flags that the kernel itself enforces.
     pub flags: Vec<MountOption>,
@@ -74,6 +77,11 @@ impl MountOptions {
                 ("save", _) => fail!(Invalid, "the option {shown} must be save=close or save=idle"),
                 ("history", choice @ ("on" | "off")) => parsed.without_history = choice == "off",
                 ("history", _) => fail!(Invalid, "the option {shown} must be history=on or history=off"),
+                ("views", "none") => parsed.views = Listed::None,
+                ("views", "usual") => parsed.views = Listed::Usual,
+                ("views", "all") => parsed.views = Listed::All,
+                ("views", _) => fail!(Invalid, "the option {shown} must be views=none, views=usual or views=all"),
+                ("lower", "") => parsed.lower = true,
                 ("demangle", "") => parsed.demangle = true,
                 ("allow_other", "") => parsed.admits = SessionACL::All,
                 ("allow_root", "") => parsed.admits = SessionACL::RootAndOwner,

@@ -1,5 +1,6 @@
 //! Going through the files and folders given to `info` and `check`.
 
+use super::target::behind_mount;
 use super::{Exit, complain, say};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
@@ -7,7 +8,7 @@ use crate::format::{Library, has_library_extension};
 use crate::store::Store;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 /// A run shorter than this shows no progress bar.
@@ -31,23 +32,40 @@ pub struct Finding {
     pub exit: Exit,
 }
 
+struct Found {
+    /// As the user would name it.
+    named: PathBuf,
+    real: PathBuf,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+enum Chosen {
+    ByName,
+    ByExtension,
+}
+
 impl Selection {
-    /// Each file, and whether the user named it.
-    fn files(&self) -> Vec<(PathBuf, Result<bool>)> {
+    fn files(&self) -> Vec<(Found, Result<Chosen>)> {
         let mut files = Vec::new();
         for path in &self.paths {
-            if !path.is_dir() {
-                files.push((path.clone(), Ok(true)));
+            // In a mount a library is a directory, so the file behind it is looked at.
+            let real = behind_mount(path).filter(|_| path.is_dir()).unwrap_or_else(|| path.clone());
+            let found = |file: &Path| match file.strip_prefix(&real) {
+                Ok(rest) if !rest.as_os_str().is_empty() => Found { named: path.join(rest), real: file.to_owned() },
+                _ => Found { named: path.clone(), real: file.to_owned() },
+            };
+            if !real.is_dir() {
+                files.push((found(&real), Ok(Chosen::ByName)));
                 continue;
             }
-            for entry in walkdir::WalkDir::new(path).sort_by_file_name() {
+            for entry in walkdir::WalkDir::new(&real).sort_by_file_name() {
                 match entry {
                     Ok(entry) if entry.file_type().is_file() && has_library_extension(entry.path()) => {
-                        files.push((entry.into_path(), Ok(false)))
+                        files.push((found(entry.path()), Ok(Chosen::ByExtension)))
                     }
                     Ok(_) => {}
                     Err(error) => {
-                        files.push((error.path().unwrap_or(path).to_owned(), Err(std::io::Error::from(error).into())))
+                        files.push((found(error.path().unwrap_or(&real)), Err(std::io::Error::from(error).into())))
                     }
                 }
             }
@@ -65,7 +83,7 @@ impl Selection {
                 .unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
         let (mut exit, mut passed_over, mut objects, mut shown) = (Exit::Success, 0, Vec::new(), false);
-        for (path, named) in files {
+        for (Found { named: path, real }, chosen) in files {
             if !shown && start.elapsed() > LONG_RUN {
                 // This target draws nothing unless it is a terminal.
                 progress.set_draw_target(ProgressDrawTarget::stderr());
@@ -73,11 +91,11 @@ impl Selection {
             }
             progress.inc(1);
             let label = escape::path(&path);
-            let opened = named.clone().and_then(|_| Store::open(&path));
+            let opened = chosen.clone().and_then(|_| Store::open(&real));
             let mut finding =
                 match opened.and_then(|(store, library)| crate::error::contain(|| examine(&label, store, library))) {
                     Ok(finding) => finding,
-                    Err(error) if error.kind() == ErrorKind::NotALibrary && named == Ok(false) => {
+                    Err(error) if error.kind() == ErrorKind::NotALibrary && chosen == Ok(Chosen::ByExtension) => {
                         passed_over += 1;
                         continue;
                     }

@@ -9,23 +9,35 @@ pub enum View {
     Expanded,
     /// One empty file for each key, in a directory of this name.
     Keys(&'static str),
+    Map,
+    Text,
+    Deleted,
     History,
 }
 
 impl View {
     /// Those that a format's capabilities bring, the usual ones first.
     pub fn all_of(format: &dyn Format) -> impl Iterator<Item = View> + use<> {
-        let symbols = format.as_symbols().map(|_| [View::Symbols, View::Xref]);
-        let expanded = format.as_packed().map(|_| View::Expanded);
-        let keys = format.as_keys().map(|keys| View::Keys(keys.directory()));
-        symbols.into_iter().flatten().chain(expanded).chain(keys).chain([View::History])
+        let (symbols, packed) = (format.as_symbols().is_some(), format.as_packed().is_some());
+        [
+            symbols.then_some(View::Symbols),
+            symbols.then_some(View::Xref),
+            packed.then_some(View::Expanded),
+            format.as_keys().map(|keys| View::Keys(keys.directory())),
+            symbols.then_some(View::Map),
+            packed.then_some(View::Text),
+            packed.then_some(View::Deleted),
+            Some(View::History),
+        ]
+        .into_iter()
+        .flatten()
     }
 
     pub fn named(format: &dyn Format, name: &[u8]) -> Option<View> {
         View::all_of(format).find(|view| view.name().as_bytes() == name)
     }
 
-    /// A usual view is listed, and no file can have its name. Any other gives way to a file.
+    /// A usual view is listed by default, and no file can have its name. Any other gives way to a file.
     pub fn is_usual(self) -> bool {
         !self.name().starts_with('.')
     }
@@ -36,6 +48,9 @@ impl View {
             View::Xref => "xref",
             View::Expanded => "expanded",
             View::Keys(name) => name,
+            View::Map => ".map",
+            View::Text => ".text",
+            View::Deleted => ".deleted",
             View::History => ".history",
         }
     }

@@ -52,6 +52,8 @@ pub struct Settings {
     pub save: SaveMode,
     /// The state directory, if a history is to be kept there.
     pub history: Option<PathBuf>,
+    /// Whether CP/M names are listed in lower case.
+    pub lower: bool,
 }
 
 pub struct Shelf {
@@ -69,6 +71,7 @@ pub struct Shelf {
     modified: SystemTime,
     /// Tells this library's files from those of another, or of an earlier file at its path.
     identity: u64,
+    lower: bool,
     remembered: Option<times::Remembered>,
 }
 
@@ -142,10 +145,15 @@ fn namer_for(library: &Library) -> Namer {
     namer
 }
 
-fn fresh_listing(library: &Library, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
+/// A stored name in the letter case in which it is listed.
+fn spelled<'a>(library: &Library, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> {
+    if lower && library.format.as_packed().is_some() { name.to_ascii_lowercase().into() } else { name.into() }
+}
+
+fn fresh_listing(library: &Library, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
     let count = library.totals().members;
     let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Place(count as u32));
-    let names = namer_for(library).assign(library.iter().map(|(_, member)| &member.name[..]));
+    let names = namer_for(library).assign(library.iter().map(|(_, member)| spelled(library, lower, &member.name)));
     for (name, (place, member)) in names.into_iter().zip(library.iter()) {
         listing.add(name, place, time_of(member));
     }
@@ -177,7 +185,7 @@ impl Shelf {
                 let history = settings.history.as_ref().map(|state| History::of(&store::real_path(path), state));
                 let times = history.as_ref().map(Times::read).unwrap_or_default();
                 let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
-                (fresh_listing(&library, first_id, time_of), Vacancies::default())
+                (fresh_listing(&library, settings.lower, first_id, time_of), Vacancies::default())
             }
         };
         Ok(Shelf {
@@ -192,6 +200,7 @@ impl Shelf {
             version,
             modified: stamp.modified,
             identity,
+            lower: settings.lower,
             remembered: None,
         })
     }
@@ -291,6 +300,11 @@ impl Shelf {
             self.remember_first_times();
         }
         self.ledger.apply(changes)
+    }
+
+    /// A stored name in the letter case in which it is listed.
+    pub fn spelled<'a>(&self, name: &'a [u8]) -> Cow<'a, [u8]> {
+        spelled(self.library(), self.lower, name)
     }
 
     pub fn file(&self, id: FileId) -> Option<&File> {

@@ -31,12 +31,13 @@ impl Namer {
     }
 
     /// File names for stored names, in order. The first to have a name keeps it.
-    pub fn assign<'a>(&mut self, stored: impl Iterator<Item = &'a [u8]>) -> Vec<Box<str>> {
-        let escaped = |(position, raw): (usize, &[u8])| match raw {
+    pub fn assign(&mut self, stored: impl Iterator<Item = impl AsRef<[u8]>>) -> Vec<Box<str>> {
+        let escaped = |position: usize, raw: &[u8]| match raw {
             b"" => format!("member{}", position + 1).into(),
             _ => escape::file_name(raw).into(),
         };
-        let mut names: Vec<Box<str>> = stored.enumerate().map(escaped).collect();
+        let mut names: Vec<Box<str>> =
+            stored.enumerate().map(|(position, raw)| escaped(position, raw.as_ref())).collect();
         self.taken.reserve(names.len());
         let repeated: Vec<usize> = (0..names.len()).filter(|&at| !self.reserve(&names[at])).collect();
         for at in repeated {

@@ -101,7 +101,7 @@ impl Shelf {
             return Ok(Destination::Scratch(spelled.into()));
         }
         let stored_name = checked.map_err(|error| error.about(&spelled))?;
-        let name: Box<str> = escape::file_name(&stored_name).into();
+        let name: Box<str> = escape::file_name(&self.spelled(&stored_name)).into();
         if View::named(&**format, name.as_bytes()).is_some_and(View::is_usual) || self.find(name.as_bytes()).is_some() {
             fail!(Exists, "{name}: the name is taken");
         }

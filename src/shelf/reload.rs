@@ -192,10 +192,10 @@ impl Shelf {
             match old_names.get(&place) {
                 _ if self.listing.at(place).is_some() => {}
                 Some(name) if namer.reserve(name) => drop(self.listing.add((*name).into(), place, undated)),
-                _ => unnamed.push((place, &member.name[..])),
+                _ => unnamed.push((place, super::spelled(self.ledger.library(), self.lower, &member.name))),
             }
         }
-        for (name, (place, _)) in namer.assign(unnamed.iter().map(|(_, name)| *name)).into_iter().zip(&unnamed) {
+        for (name, (place, _)) in namer.assign(unnamed.iter().map(|(_, name)| name)).into_iter().zip(&unnamed) {
             self.listing.add(name, *place, undated);
         }
     }

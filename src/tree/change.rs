@@ -16,7 +16,7 @@ pub enum IfTaken {
     Fail,
 }
 
-pub fn check_changeable_directory(namespace: &Namespace, ino: Ino, name: &[u8]) -> Result<()> {
+pub fn check_changeable_directory(namespace: &mut Namespace, ino: Ino, name: &[u8]) -> Result<()> {
     check_length(name)?;
     match namespace.key(ino)? {
         Key::Library(_) if namespace.options().is_writable() => Ok(()),
@@ -29,7 +29,7 @@ fn find_file(shelf: &Shelf, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
     if let Some(view) = View::named(&*shelf.library().format, name)
         && (view.is_usual() || shelf.find(name).is_none())
     {
-        fail!(NotPermitted, "{}: a view cannot be removed, renamed or replaced", view.name());
+        return Err(refusal::of_view(view.name()));
     }
     Ok(shelf.find(name).and_then(|id| Some((id, shelf.file(id)?.name.clone()))))
 }
@@ -55,7 +55,10 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
     }
     let ((id, listed), target) = namespace.edit(library, Duration::ZERO, |shelf| {
         let source = find_file(shelf, name)?.ok_or_else(absent)?;
-        let target = find_file(shelf, new_name)?.filter(|(target, _)| *target != source.0);
+        // A file may take the name of a view that gives way to one.
+        let is_free =
+            View::named(&*shelf.library().format, new_name) == Some(View::Map) && shelf.find(new_name).is_none();
+        let target = if is_free { None } else { find_file(shelf, new_name)?.filter(|(target, _)| *target != source.0) };
         if target.is_some() && if_taken == IfTaken::Fail {
             fail!(Exists, "{}: the name is taken", escape::text(new_name));
         }

@@ -48,13 +48,13 @@ struct End {
 }
 
 /// A listed name and its position.
-struct Listed(u64, Name, Result<Entry>);
+struct Found(u64, Name, Result<Entry>);
 
 /// The next entries of a listing, looked up ahead of time.
 struct Ahead {
     handle: HandleId,
     offset: u64,
-    entries: VecDeque<Listed>,
+    entries: VecDeque<Found>,
     /// The one turn in which these are still true.
     turn: u64,
 }
@@ -66,8 +66,8 @@ pub struct OpenDirectories {
     ahead: Option<Ahead>,
 }
 
-fn discard(namespace: &mut Namespace, entries: VecDeque<Listed>) {
-    for entry in entries.into_iter().filter_map(|Listed(_, _, entry)| entry.ok()) {
+fn discard(namespace: &mut Namespace, entries: VecDeque<Found>) {
+    for entry in entries.into_iter().filter_map(|Found(_, _, entry)| entry.ok()) {
         namespace.forget(entry.attributes.ino, 1);
     }
 }
@@ -89,8 +89,14 @@ impl OpenDirectory {
                     let (library, directory) = (*library, view.0.clone());
                     namespace.viewer(library)?.list(&directory)?.into_iter().map(Box::from).collect()
                 }
-                Key::Host(host) => host.list()?,
-                Key::File(..) => return Err(not_a_directory()),
+                Key::Host(host) => {
+                    let (mut names, map) = (host.list()?, Name::from(View::Map.name().as_bytes()));
+                    if self.ino == Ino::ROOT && namespace.options().views.has(View::Map) && !names.contains(&map) {
+                        names.push(map);
+                    }
+                    names
+                }
+                Key::File(..) | Key::FolderMap(_) => return Err(not_a_directory()),
             });
         }
         let rest = self.names.as_ref().and_then(|names| names.get(usize::try_from(index).ok()?..)).unwrap_or_default();
@@ -98,17 +104,17 @@ impl OpenDirectory {
     }
 
     fn library_names_from(&self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
+        let listed = namespace.options().views;
         let shelf = namespace.shelf(self.ino)?;
         let start = Place(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
         let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.place);
         let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.place < end);
         let files = files.map(|file| (FIRST_POSITION + u64::from(file.place.0), file.name.as_bytes().into()));
-        let views = (FIRST_VIEW..).zip(
-            View::all_of(&*shelf.library().format)
-                .filter(|view| view.is_usual())
-                .map(|view| view.name().as_bytes().into()),
-        );
-        Ok(files.chain(views.filter(|(at, _)| *at >= position)).take(BATCH).collect())
+        let is_listed =
+            |view: View| listed.has(view) && (view.is_usual() || shelf.find(view.name().as_bytes()).is_none());
+        let views = (FIRST_VIEW..).zip(View::all_of(&*shelf.library().format));
+        let views = views.filter(|(at, view)| *at >= position && is_listed(*view));
+        Ok(files.chain(views.map(|(at, view)| (at, view.name().as_bytes().into()))).take(BATCH).collect())
     }
 }
 
@@ -180,7 +186,7 @@ impl OpenDirectories {
             }
             let mut look_up = |(position, name): (u64, Name)| {
                 let entry = namespace.lookup(ino, &name);
-                Listed(position, name, entry)
+                Found(position, name, entry)
             };
             let Some(listed) = ready.pop_front().or_else(|| names.pop_front().map(&mut look_up)) else { return Ok(()) };
             // What has gone since is left out.
@@ -203,7 +209,7 @@ impl OpenDirectories {
         let names = directory.names_from(namespace, next).unwrap_or_default();
         for (position, name) in names.into_iter().take(BATCH.saturating_sub(ahead.entries.len())) {
             let entry = namespace.lookup(directory.ino, &name);
-            ahead.entries.push_back(Listed(position, name, entry));
+            ahead.entries.push_back(Found(position, name, entry));
         }
     }
 }

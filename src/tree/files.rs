@@ -6,7 +6,7 @@ use super::namespace::{Namespace, RECHECK};
 use super::nodes::{Ino, Key, Pages};
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
-use super::view::{Body, Item};
+use super::view::Body;
 use crate::error::Result;
 use crate::format::Member;
 use crate::shelf::{Access, Creation, HandleId};
@@ -48,12 +48,6 @@ pub struct OpenFiles {
     files: HashMap<HandleId, OpenFile>,
     last_handle: u64,
     prefetcher: Prefetcher,
-}
-
-fn view_content(namespace: &mut Namespace, ino: Ino) -> Result<Body> {
-    let Key::View(library, view) = namespace.key(ino)?.clone() else { return Ok(Body::default()) };
-    let Item::File { version, .. } = view.1 else { return Ok(Body::default()) };
-    namespace.viewer(library)?.read(&view.0, version)
 }
 
 impl OpenFiles {
@@ -99,7 +93,7 @@ impl OpenFiles {
                 })?;
                 OpenFile::InLibrary { library, opener }
             }
-            Key::View(..) => OpenFile::InView(view_content(namespace, ino)?),
+            Key::View(..) | Key::FolderMap(_) => OpenFile::InView(namespace.view_content(ino)?),
             _ => OpenFile::PassedThrough,
         };
         self.files.insert(handle, file);
@@ -127,7 +121,7 @@ impl OpenFiles {
             _ => {
                 let content = match self.files.get(&handle) {
                     Some(OpenFile::InView(content)) => content.clone(),
-                    _ => view_content(namespace, ino)?,
+                    _ => namespace.view_content(ino)?,
                 };
                 content.read(offset, length).map(Cow::from)
             }

@@ -91,6 +91,12 @@ impl Libraries {
         self.open.put(ino, Open { shelf, views: Views::new(self.options.demangle), weight });
     }
 
+    /// Whether its files may have other names than a fresh reading would give them.
+    pub fn has_own_names(&self, ino: Ino) -> bool {
+        self.open.peek(&ino).is_some_and(|open| open.shelf.version() > 0)
+            || self.closed.get(&ino).is_some_and(Remains::keeps_names)
+    }
+
     /// The state of the file when the library was last open.
     pub fn stamp(&self, ino: Ino) -> Option<Stamp> {
         let open = self.open.peek(&ino).map(|open| open.shelf.store().stamp());

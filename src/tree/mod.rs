@@ -7,6 +7,7 @@ mod attributes;
 mod change;
 mod directory;
 mod files;
+mod folder_map;
 mod host;
 mod libraries;
 mod namespace;
@@ -29,7 +30,7 @@ use files::OpenFiles;
 pub use files::{Opened, Write};
 use namespace::{Namespace, RECHECK};
 pub use nodes::{Ino, Notice};
-pub use options::Options;
+pub use options::{Listed, Options};
 use report::Farewell;
 use safety::SafetyCopies;
 use std::borrow::Cow;
@@ -126,8 +127,8 @@ impl Tree {
     }
 
     /// Why a directory, a link or the like cannot be made or removed here.
-    pub fn refuse(&self, parent: Ino, name: &[u8]) -> Error {
-        refusal::of_entry(&self.namespace, parent, name)
+    pub fn refuse(&mut self, parent: Ino, name: &[u8]) -> Error {
+        refusal::of_entry(&mut self.namespace, parent, name)
     }
 
     pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Result<()> {

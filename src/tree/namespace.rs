@@ -5,15 +5,16 @@
 //! view. So all of these are right as soon as the change returns, without a notification.
 
 use super::attributes::{Attributes, Entry};
+use super::folder_map::{self, Census, FolderMap};
 use super::host::{self, Host};
 use super::libraries::Libraries;
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
-use super::view::{Item, Viewer, absent};
-use crate::error::{ALERT, ErrorKind, Result};
+use super::view::{Body, Item, Viewer, absent};
+use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use crate::format::{self, Sniff, View};
-use crate::shelf::{Event, FileId, Shelf};
+use crate::shelf::{Event, FileId, Settings, Shelf};
 use crate::store::{self, Stamp};
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -28,6 +29,7 @@ pub struct Namespace {
     nodes: Nodes,
     libraries: Libraries,
     is_folder: bool,
+    folder_map: Option<FolderMap>,
     /// Libraries that are shown as plain files for a reason that may pass.
     unread: foldhash::HashSet<Ino>,
 }
@@ -55,6 +57,7 @@ impl Namespace {
             libraries: Libraries::new(options.clone()),
             options,
             is_folder,
+            folder_map: None,
             unread: Default::default(),
         }
     }
@@ -139,7 +142,7 @@ impl Namespace {
         }
         let result = work(self.libraries.get(ino)?);
         self.announce(ino);
-        result
+        result.map_err(|error| self.blame(ino, error))
     }
 
     /// A library that has been renamed may still be locked under its old name.
@@ -181,8 +184,7 @@ impl Namespace {
         let unsaved = |(ino, shelf): (Ino, &Shelf)| (shelf.has_unsaved() && Some(ino) != except).then_some(ino);
         let mut result = Ok(());
         for ino in self.libraries.iter().filter_map(unsaved).collect::<Vec<_>>() {
-            let save = |shelf: &mut Shelf| shelf.save_on_top().map_err(|error| error.about(shelf.label()));
-            result = result.and(self.edit(ino, Duration::ZERO, save));
+            result = result.and(self.edit(ino, Duration::ZERO, Shelf::save_on_top));
         }
         result
     }
@@ -224,10 +226,13 @@ impl Namespace {
                 let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
                 self.enter(Key::View(library, Box::new((path.into(), item))), parent, self.is_fixed_view(parent))
             }
-            Key::Host(host) => {
-                let path = host.child(name)?;
-                self.lookup_host(parent, &path)
-            }
+            Key::Host(host) => match host.child(name) {
+                Err(_) if parent == Ino::ROOT && name == View::Map.name().as_bytes() => {
+                    let item = self.update_folder_map(&host.path().to_owned())?;
+                    self.enter(Key::FolderMap(Box::new(item)), parent, false)
+                }
+                path => self.lookup_host(parent, &path?),
+            },
             _ => Err(not_a_directory()),
         }
     }
@@ -243,7 +248,47 @@ impl Namespace {
             // The history hears of a change when it is saved. A failure is reported elsewhere.
             let _ = self.edit(library, RECHECK, Shelf::save_on_top);
         }
-        self.enter(Key::View(library, Box::new((view.name().into(), Item::Directory))), library, view.is_usual())
+        let item = self.viewer(library)?.top(view)?;
+        self.enter(Key::View(library, Box::new((view.name().into(), item))), library, view.is_usual())
+    }
+
+    fn update_folder_map(&mut self, folder: &Path) -> Result<Item> {
+        self.save_all(None)?;
+        host::check_way(folder)?;
+        let census = Census::take(folder);
+        if let Some(map) = self.folder_map.as_ref().filter(|map| map.is_of(&census)) {
+            return Ok(map.item());
+        }
+        let (settings, demangles) = (Settings { history: None, ..self.options.shelf }, self.options.demangle);
+        let mut edited = Vec::new();
+        for path in &census.libraries {
+            let known =
+                self.nodes.find(&Key::Library(path.as_path().into())).filter(|&ino| self.libraries.has_own_names(ino));
+            let part = |ino| self.edit(ino, Duration::ZERO, |shelf| folder_map::part(shelf, folder, demangles));
+            edited.push(known.map(part).and_then(Result::ok));
+        }
+        Ok(self.folder_map.insert(FolderMap::build(folder, &census, &edited, &settings, demangles)?).item())
+    }
+
+    /// The content of a file in a view.
+    pub fn view_content(&mut self, ino: Ino) -> Result<Body> {
+        match self.nodes.key(ino)?.clone() {
+            Key::View(library, view) => {
+                let Item::File { version, .. } = view.1 else { return Ok(Body::default()) };
+                let body = self.viewer(library)?.read(&view.0, version);
+                body.map_err(|error| self.blame(library, error))
+            }
+            Key::FolderMap(item) => self.folder_map.as_ref().ok_or_else(absent)?.body(&item),
+            _ => Ok(Body::default()),
+        }
+    }
+
+    /// In a folder mount, names the library that an error is about.
+    pub fn blame(&self, library: Ino, error: Error) -> Error {
+        match self.nodes.key(library) {
+            Ok(Key::Library(path)) if self.is_folder => error.about(escape::path(path)),
+            _ => error,
+        }
     }
 
     /// Whether a directory is in a view that changes only when the library is read again.
@@ -337,6 +382,10 @@ impl Namespace {
                 Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
             }
             Key::Host(host) => Ok(self.passed_through(ino, &host.metadata()?)),
+            Key::FolderMap(item) => {
+                let Item::File { size, modified, .. } = **item else { return Err(absent()) };
+                Ok(plain(libc::S_IFREG | self.folder_map.as_ref().map_or(0, FolderMap::permissions), size, modified))
+            }
             &Key::File(library, id) => {
                 let status = self.shelf(library)?.status(id)?;
                 // A draft may be refused, and the old size and time return unannounced.

@@ -28,6 +28,8 @@ pub enum Key {
     File(Ino, FileId),
     /// Something in a view of a library, by its path from the library's directory.
     View(Ino, Box<(Box<str>, Item)>),
+    /// `.map` at the root of a mounted folder.
+    FolderMap(Box<Item>),
     /// Anything else in a mounted folder.
     Host(Box<Host>),
 }

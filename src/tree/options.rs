@@ -1,6 +1,22 @@
 //! How a tree was asked to behave.
 
+use crate::format::View;
 use crate::shelf;
+
+/// Which views a listing has. All can be reached by name.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Listed {
+    None,
+    #[default]
+    Usual,
+    All,
+}
+
+impl Listed {
+    pub fn has(self, view: View) -> bool {
+        self == Listed::All || self == Listed::Usual && view.is_usual()
+    }
+}
 
 #[derive(Clone, Default)]
 pub struct Options {
@@ -8,6 +24,7 @@ pub struct Options {
     pub read_only: Option<String>,
     pub shelf: shelf::Settings,
     pub demangle: bool,
+    pub views: Listed,
 }
 
 impl Options {

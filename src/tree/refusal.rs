@@ -4,42 +4,47 @@ use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
+use crate::format::View;
 use crate::shelf::FileId;
+use std::path::PathBuf;
 
 /// The library and file of an inode that may be changed.
 pub fn changeable(namespace: &Namespace, ino: Ino) -> Result<(Ino, FileId)> {
     match *namespace.key(ino)? {
         Key::File(library, id) if namespace.options().is_writable() => Ok((library, id)),
-        _ => Err(of_inode(namespace, ino)),
+        _ => Err(refusal(namespace, ino, None)),
     }
 }
 
-/// Why something that is not a member cannot be changed.
-fn of_inode(namespace: &Namespace, ino: Ino) -> Error {
-    if let Some(reason) = &namespace.options().read_only {
-        return ErrorKind::ReadOnly.because(reason.clone());
-    }
-    match namespace.key(ino) {
-        Ok(Key::View(_, view)) => {
-            ErrorKind::NotPermitted.because("this is a view; change the members instead").about(&view.0)
+pub fn of_view(path: &str) -> Error {
+    ErrorKind::NotPermitted.because(format!(
+        "{path} is a view, which cannot be changed; to copy or mirror whole mounts, mount them with -o views=none"
+    ))
+}
+
+/// Why something that is not a member cannot be changed, or get an entry of this name.
+fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
+    let (key, shown) = (namespace.key(ino), name.map(escape::text));
+    let about_name = |error: Error| shown.as_ref().map_or(error.clone(), |name| error.about(name));
+    let within = |path: &str| shown.as_ref().map_or(path.into(), |name| format!("{path}/{name}"));
+    let is_library = |path: PathBuf| namespace.find(&Key::Library(path.into())).is_some();
+    match (key, &namespace.options().read_only) {
+        (_, Some(reason)) => about_name(ErrorKind::ReadOnly.because(reason.clone())),
+        (Ok(Key::View(library, view)), _) => namespace.blame(*library, of_view(&within(&view.0))),
+        (Ok(Key::FolderMap(_)), _) => of_view(View::Map.name()),
+        (Ok(Key::Host(host)), _) if name.is_some_and(|name| host.child(name).is_ok_and(is_library)) => {
+            about_name(ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount"))
         }
-        Ok(Key::Host(host)) => ErrorKind::ReadOnly
+        (Ok(Key::Host(host)), _) => ErrorKind::ReadOnly
             .because("in a mounted folder, only the members of libraries can be changed")
-            .about(escape::path(host.path())),
-        _ => ErrorKind::NotPermitted.because("a library holds only regular files"),
+            .about(within(&escape::path(host.path()))),
+        _ => namespace.blame(ino, about_name(ErrorKind::NotPermitted.because("a library holds only regular files"))),
     }
 }
 
 /// Why a directory, a link or the like cannot be made or removed here.
-pub fn of_entry(namespace: &Namespace, parent: Ino, name: &[u8]) -> Error {
-    let is_library = |path: std::path::PathBuf| namespace.find(&Key::Library(path.into())).is_some();
-    let (shown, error, is_writable) =
-        (escape::text(name), of_inode(namespace, parent), namespace.options().is_writable());
-    match namespace.key(parent) {
-        Ok(Key::Host(host)) if is_writable && host.child(name).is_ok_and(is_library) => {
-            ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount").about(shown)
-        }
-        Ok(Key::View(..) | Key::Host(_)) if is_writable => error.kind().because(format!("{shown} in {error}")),
-        _ => error.about(shown),
-    }
+pub fn of_entry(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Error {
+    let is_library = matches!(namespace.key(parent), Ok(Key::Library(_))) && namespace.options().is_writable();
+    let view = is_library.then(|| View::named(&*namespace.shelf(parent).ok()?.library().format, name)).flatten();
+    view.map_or_else(|| refusal(namespace, parent, Some(name)), |view| namespace.blame(parent, of_view(view.name())))
 }

@@ -19,5 +19,6 @@ mod programs;
 mod requests;
 mod support;
 mod system;
+mod views;
 mod wordlist;
 mod writing;

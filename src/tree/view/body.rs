@@ -1,9 +1,13 @@
 //! The content of a file in a view.
 
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::store::fence;
 use bytes::Bytes;
+use std::ffi::OsString;
 use std::fs::File;
-use std::os::unix::fs::FileExt;
+use std::io::Write;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::Path;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -38,5 +42,59 @@ impl Body {
                 Ok(data)
             }
         }
+    }
+}
+
+/// Gathers content of any length. What is long goes to a file without a name.
+#[derive(Default)]
+pub struct Spool {
+    memory: Vec<u8>,
+    file: Option<(File, u64)>,
+}
+
+/// `/tmp` is often in memory itself, so it comes last.
+fn nameless_file() -> Result<File> {
+    let folders = std::env::var_os("TMPDIR").into_iter().chain(["/var/tmp".into(), "/tmp".into()]);
+    let open = |folder: OsString| -> Result<File> {
+        let folder = fence::resolve(Path::new(&folder))?;
+        Ok(File::options().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(folder)?)
+    };
+    let file = folders.map(open).find_map(Result::ok);
+    file.ok_or(ErrorKind::Damaged.because("no temporary file can be made in $TMPDIR, /var/tmp or /tmp"))
+}
+
+impl Spool {
+    const MAX_IN_MEMORY: usize = 1 << 20;
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.memory.extend_from_slice(bytes);
+        if self.memory.len() > Spool::MAX_IN_MEMORY { self.spill() } else { Ok(()) }
+    }
+
+    fn spill(&mut self) -> Result<()> {
+        let (file, size) = match self.file.take() {
+            Some(file) => self.file.insert(file),
+            None => self.file.insert((nameless_file()?, 0)),
+        };
+        file.write_all(&self.memory).map_err(|error| Error::from(error).about("writing a temporary file"))?;
+        *size += self.memory.len() as u64;
+        self.memory.clear();
+        Ok(())
+    }
+
+    pub fn append(&mut self, body: &Body) -> Result<()> {
+        match body {
+            Body::Memory(bytes) => self.write(bytes),
+            Body::OnDisk(..) => (0..body.size())
+                .step_by(Spool::MAX_IN_MEMORY)
+                .try_for_each(|offset| self.write(&body.read(offset, Spool::MAX_IN_MEMORY)?)),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Body> {
+        if self.file.is_some() {
+            self.spill()?;
+        }
+        Ok(self.file.map_or(Body::Memory(self.memory.into()), |(file, size)| Body::OnDisk(Arc::new(file), size)))
     }
 }

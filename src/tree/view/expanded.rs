@@ -1,12 +1,13 @@
 //! `expanded/`: each member under its original name, decompressed; a nested library as a directory.
+//! `.text/` is the same tree with only the text files, as Unix text.
 
 use super::{Item, Viewer, absent, combine};
 use crate::codec;
 use crate::error::{ErrorKind, Result, contain};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
-use crate::shelf::FileId;
 use crate::shelf::Namer;
+use crate::shelf::{FileId, Shelf};
 use bytes::Bytes;
 use foldhash::HashMap;
 use lru::LruCache;
@@ -17,6 +18,12 @@ use std::time::SystemTime;
 const MAX_NESTING: usize = 8;
 const CACHE_BYTES: usize = 32 << 20;
 const REMEMBERED_SIZES: NonZeroUsize = NonZeroUsize::new(1 << 17).unwrap();
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Exact,
+    Text,
+}
 
 #[derive(Clone)]
 struct Entry {
@@ -68,10 +75,11 @@ impl Default for Expansions {
 }
 
 /// A member's original name and time, as far as they are known.
-fn origin(member: &Member) -> (Vec<u8>, Option<SystemTime>) {
+fn origin(shelf: &Shelf, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
     let origin = codec::describe(&member.stored);
     let modified = member.modified.or(origin.as_ref().and_then(|origin| origin.modified));
-    (origin.map(|origin| origin.name).filter(|name| !name.is_empty()).unwrap_or_else(|| member.name.to_vec()), modified)
+    let name = origin.as_ref().map(|origin| &origin.name[..]).filter(|name| !name.is_empty()).unwrap_or(&member.name);
+    (shelf.spelled(name).into_owned(), modified)
 }
 
 /// Names the entries that have none, or one that is taken. A member that is not compressed has
@@ -92,7 +100,7 @@ fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str
 
 impl Directory {
     /// The directory for content that is a library with this same view.
-    fn nested(content: &Bytes, parent: &Entry) -> Option<Self> {
+    fn nested(shelf: &Shelf, content: &Bytes, parent: &Entry) -> Option<Self> {
         let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
         let library = is_library.then(|| contain(|| format::open(content.clone())).ok())??;
         // Members that overlap could hold their own library, over and over.
@@ -100,7 +108,7 @@ impl Directory {
             return None;
         }
         let entry = |(place, member): (_, &Arc<Member>)| {
-            let (name, modified) = origin(member);
+            let (name, modified) = origin(shelf, member);
             let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, place));
             (Entry { name: Box::default(), member: member.clone(), modified, version }, name)
         };
@@ -123,7 +131,7 @@ impl Expansion {
 }
 
 impl Expansions {
-    fn expand(&mut self, entry: &Entry) -> Result<Expansion> {
+    fn expand(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Expansion> {
         if let Some(known) = self.recent.get(&entry.version) {
             return Ok(known.clone());
         }
@@ -136,25 +144,46 @@ impl Expansions {
             true => contain(|| codec::expand(stored)).map(Vec::into_boxed_slice).map(Bytes::from),
             false => entry.member.content().map(|content| Bytes::copy_from_slice(&content)),
         };
-        let expansion =
-            content.map(|content| Expansion { directory: Directory::nested(&content, entry).map(Arc::new), content });
+        let expansion = content
+            .map(|content| Expansion { directory: Directory::nested(shelf, &content, entry).map(Arc::new), content });
         let summary =
             |found: &Expansion| Summary { size: found.content.len() as u64, is_library: found.directory.is_some() };
         self.summaries.put(entry.version, expansion.as_ref().map(summary).map_err(Clone::clone));
-        let expansion = expansion?;
+        Ok(self.keep(entry.version, expansion?))
+    }
+
+    /// The Unix text of an entry. It is absent if the entry is no text.
+    fn text(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Bytes> {
+        let version = combine(entry.version, "text");
+        if let Some(known) = self.recent.get(&version) {
+            return Ok(known.content.clone());
+        }
+        let text = codec::as_text(&self.expand(shelf, entry)?.content).map(Bytes::from).ok_or_else(absent);
+        self.summaries.put(version, text.clone().map(|text| Summary { size: text.len() as u64, is_library: false }));
+        Ok(self.keep(version, Expansion { content: text?, directory: None }).content)
+    }
+
+    fn text_size(&mut self, shelf: &Shelf, entry: &Entry) -> Result<u64> {
+        match self.summaries.get(&combine(entry.version, "text")) {
+            Some(known) => known.clone().map(|summary| summary.size),
+            None => self.text(shelf, entry).map(|text| text.len() as u64),
+        }
+    }
+
+    fn keep(&mut self, version: u64, expansion: Expansion) -> Expansion {
         self.bytes += expansion.weight();
         while self.bytes > CACHE_BYTES
             && let Some((_, evicted)) = self.recent.pop_lru()
         {
             self.bytes -= evicted.weight();
         }
-        self.recent.put(entry.version, expansion.clone());
-        Ok(expansion)
+        self.recent.put(version, expansion.clone());
+        expansion
     }
 
-    fn summary(&mut self, entry: &Entry) -> Result<Summary> {
+    fn summary(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Summary> {
         if !self.summaries.contains(&entry.version) {
-            self.expand(entry)?;
+            self.expand(shelf, entry)?;
         }
         self.summaries.get(&entry.version).cloned().unwrap_or_else(|| Err(absent()))
     }
@@ -168,7 +197,7 @@ impl Viewer<'_> {
         }
         let (mut ids, mut entries, mut originals) = (Vec::new(), Vec::new(), Vec::new());
         for (id, file, member) in shelf.members() {
-            let (original, modified) = origin(member);
+            let (original, modified) = origin(shelf, member);
             let name = top.names.remove(&id).filter(|(earlier, _)| *earlier == original).unwrap_or_default().1;
             let version = combine(shelf.identity(), (id, file.revision));
             entries.push(Entry { name, member: member.clone(), modified: modified.unwrap_or(file.undated), version });
@@ -183,7 +212,7 @@ impl Viewer<'_> {
 
     fn directory(&mut self, path: &[&str]) -> Result<Arc<Directory>> {
         path.iter().try_fold(self.top_level(), |directory, name| {
-            self.expansions.expand(directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
+            self.expansions.expand(self.shelf, directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
         })
     }
 
@@ -205,15 +234,16 @@ impl Viewer<'_> {
         Ok(self.directory(path)?.entries.iter().map(|entry| entry.name.clone()).collect())
     }
 
-    pub(super) fn find_expanded(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
+    pub(super) fn find_expanded(&mut self, path: &[&str], name: &[u8], form: Form) -> Result<Item> {
         let directory = self.directory(path)?;
         let entry = directory.find(name)?;
-        let summary = self.expansions.summary(entry).and_then(|summary| match summary.size {
+        let summary = self.expansions.summary(self.shelf, entry).and_then(|summary| match summary.size {
             0 => self.verify(&directory, entry).map(|()| summary),
             _ => Ok(summary),
         });
         let size = match summary {
             Ok(summary) if summary.is_library && path.len() < MAX_NESTING => return Ok(Item::Directory),
+            Ok(_) if form == Form::Text => self.expansions.text_size(self.shelf, entry)?,
             Ok(summary) => {
                 if summary.is_library {
                     let (library, file) = (self.shelf.label(), self.label(path, entry));
@@ -223,6 +253,9 @@ impl Viewer<'_> {
             }
             Err(error) => {
                 log::warn!("{}: {}: {error}", self.shelf.label(), self.label(path, entry));
+                if form == Form::Text {
+                    return Err(absent());
+                }
                 // A file of size 0 would read as empty instead of failing.
                 entry.member.stored.len().max(1) as u64
             }
@@ -230,15 +263,16 @@ impl Viewer<'_> {
         Ok(Item::File { size, modified: entry.modified, version: entry.version })
     }
 
-    pub(super) fn read_expanded(&mut self, path: &[&str], version: u64) -> Result<Bytes> {
+    pub(super) fn read_expanded(&mut self, path: &[&str], version: u64, form: Form) -> Result<Bytes> {
         let (name, path) = path.split_last().ok_or_else(absent)?;
         let changed = || ErrorKind::Stale.because("the member has changed");
         let directory = self.directory(path).map_err(|_| changed())?;
         let entry =
             directory.find(name.as_bytes()).ok().filter(|entry| entry.version == version).ok_or_else(changed)?;
-        let expansion = self.verify(&directory, entry).and_then(|()| self.expansions.expand(entry));
-        expansion
-            .map(|expansion| expansion.content)
-            .map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(self.label(path, entry)))
+        let content = self.verify(&directory, entry).and_then(|()| match form {
+            Form::Exact => self.expansions.expand(self.shelf, entry).map(|expansion| expansion.content),
+            Form::Text => self.expansions.text(self.shelf, entry),
+        });
+        content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(self.label(path, entry)))
     }
 }

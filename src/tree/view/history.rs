@@ -3,6 +3,7 @@
 use super::body::Body;
 use super::{Item, Viewer, absent};
 use crate::error::{ErrorKind, Result};
+use crate::escape;
 use crate::store::history::History;
 use crate::store::{self, Stamp};
 use std::fs::{self, File};
@@ -46,9 +47,17 @@ impl Viewer<'_> {
     }
 
     pub(super) fn list_history(&self, path: &[&str]) -> Result<Vec<Box<str>>> {
-        let names = match *path {
+        let names: Vec<String> = match *path {
             [] => self.history().steps()?.iter().map(|step| step.number.to_string()).collect(),
-            [step, ..] => Self::names_in(&self.members_of_step(step)?),
+            [step, ..] => {
+                let kept = Self::names_in(&self.members_of_step(step)?);
+                let spell = |name: &String| {
+                    let spelled =
+                        escape::file_name(&self.shelf.spelled(&escape::stored_name(name.as_bytes()))).into_owned();
+                    if kept.binary_search(&spelled).is_ok() { name.clone() } else { spelled }
+                };
+                kept.iter().map(spell).collect()
+            }
         };
         Ok(names.into_iter().map(Box::from).collect())
     }

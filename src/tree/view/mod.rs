@@ -2,8 +2,10 @@
 //! described by value, so one that changes is simply another item.
 
 mod body;
+mod deleted;
 mod expanded;
 mod history;
+pub mod map;
 mod spelling;
 mod symbols;
 
@@ -11,8 +13,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
 use crate::shelf::Shelf;
-pub use body::Body;
+pub use body::{Body, Spool};
 pub use expanded::Expansions;
+use expanded::Form;
 use std::hash::BuildHasher;
 use std::time::SystemTime;
 
@@ -33,6 +36,8 @@ pub struct Views {
     spelling: spelling::Spelling,
     xref: symbols::LastMember,
     expanded: expanded::TopLevel,
+    /// With its version.
+    map: Option<(u64, Body)>,
 }
 
 /// The views of one library, ready to answer.
@@ -43,7 +48,7 @@ pub struct Viewer<'a> {
 }
 
 /// Makes a version out of what it depends on.
-fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
+pub fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one((a, b))
 }
 
@@ -53,7 +58,12 @@ pub fn absent() -> Error {
 
 impl Views {
     pub fn new(demangle: bool) -> Self {
-        Views { spelling: spelling::Spelling::new(demangle), xref: Default::default(), expanded: Default::default() }
+        Views {
+            spelling: spelling::Spelling::new(demangle),
+            xref: Default::default(),
+            expanded: Default::default(),
+            map: None,
+        }
     }
 }
 
@@ -69,11 +79,20 @@ impl<'a> Viewer<'a> {
         Ok((view.ok_or_else(absent)?, names.collect()))
     }
 
+    /// What a view itself is.
+    pub fn top(&mut self, view: View) -> Result<Item> {
+        if view == View::Map { self.find_map() } else { Ok(Item::Directory) }
+    }
+
     pub fn list(&mut self, directory: &str) -> Result<Vec<Box<str>>> {
         match self.split(directory)? {
             (View::Symbols, _) => Ok(self.list_symbols()),
             (View::Xref, path) => self.list_xref(&path),
             (View::Expanded, path) => self.list_expanded(&path),
+            // A member that is no text is not found, and so is left out.
+            (View::Text, path) => self.list_expanded(&path),
+            (View::Deleted, _) => Ok(self.list_deleted()),
+            (View::Map, _) => Err(absent()),
             (View::Keys(_), _) => self.list_keys(),
             (View::History, path) => self.list_history(&path),
         }
@@ -83,7 +102,10 @@ impl<'a> Viewer<'a> {
         match self.split(directory)? {
             (View::Symbols, _) => self.find_symbol(name),
             (View::Xref, path) => self.find_xref(&path, name),
-            (View::Expanded, path) => self.find_expanded(&path, name),
+            (View::Expanded, path) => self.find_expanded(&path, name, Form::Exact),
+            (View::Text, path) => self.find_expanded(&path, name, Form::Text),
+            (View::Deleted, _) => self.find_deleted(name),
+            (View::Map, _) => Err(absent()),
             (View::Keys(_), _) => self.find_key(name),
             (View::History, path) => self.find_history(&path, name),
         }
@@ -91,7 +113,10 @@ impl<'a> Viewer<'a> {
 
     pub fn read(&mut self, path: &str, version: u64) -> Result<Body> {
         match self.split(path)? {
-            (View::Expanded, path) => self.read_expanded(&path, version).map(Body::Memory),
+            (View::Expanded, path) => self.read_expanded(&path, version, Form::Exact).map(Body::Memory),
+            (View::Text, path) => self.read_expanded(&path, version, Form::Text).map(Body::Memory),
+            (View::Deleted, path) => self.read_deleted(&path, version),
+            (View::Map, _) => self.read_map(version),
             (View::History, path) => self.read_history(&path, version),
             _ => Ok(Body::default()),
         }

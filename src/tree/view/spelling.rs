@@ -24,6 +24,10 @@ impl Spelling {
         Spelling { demangle, ..Spelling::default() }
     }
 
+    pub fn demangles(&self) -> bool {
+        self.demangle
+    }
+
     /// Names the library's own symbols first, so that they get the names without a number.
     pub fn learn(&mut self, shelf: &Shelf) {
         if self.demangle {

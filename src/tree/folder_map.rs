@@ -1,0 +1,137 @@
+//! `.map` at a folder's root: the maps of all the libraries below it, one after another.
+
+use super::view::{Body, Item, Spool, combine, map};
+use crate::error::{ErrorKind, Result};
+use crate::escape;
+use crate::format;
+use crate::shelf::{Settings, Shelf};
+use crate::store::{Stamp, fence};
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::sync_channel;
+use std::time::SystemTime;
+
+/// The libraries of a folder at one moment.
+#[derive(Default)]
+pub struct Census {
+    pub libraries: Vec<PathBuf>,
+    version: u64,
+    newest: Option<SystemTime>,
+    /// Whether some user may not read one of them.
+    has_secrets: bool,
+}
+
+impl Census {
+    /// `folder` has been found safe to look at.
+    pub fn take(folder: &Path) -> Self {
+        let mut census = Census::default();
+        census.walk(folder, false);
+        census
+    }
+
+    fn walk(&mut self, folder: &Path, is_secret: bool) {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let is_wanted = |entry: &fs::DirEntry| {
+            entry.file_type().is_ok_and(|kind| kind.is_dir())
+                || format::has_library_extension(entry.file_name().as_ref())
+        };
+        let mut paths: Vec<PathBuf> = entries.filter(is_wanted).map(|entry| entry.path()).collect();
+        paths.sort_unstable();
+        for path in paths {
+            match fence::check_last(&path).and_then(|_| Ok(fs::symlink_metadata(&path)?)) {
+                Ok(metadata) if metadata.is_dir() => self.walk(&path, is_secret || metadata.mode() & 0o005 != 0o005),
+                Ok(metadata) if metadata.is_file() => {
+                    let stamp = Stamp::from(&metadata);
+                    self.has_secrets |= is_secret || metadata.mode() & 0o004 == 0;
+                    self.version = combine(self.version, (&path, stamp, self.has_secrets));
+                    self.newest = self.newest.max(Some(stamp.modified));
+                    self.libraries.push(path);
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+pub struct FolderMap {
+    version: u64,
+    modified: SystemTime,
+    has_secrets: bool,
+    body: Body,
+}
+
+/// One library's lines. A file that is no library has none.
+pub fn part(shelf: &Shelf, folder: &Path, demangles: bool) -> Result<Body> {
+    let path = shelf.store().path();
+    let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
+    let mut spool = Spool::default();
+    map::write(shelf, &prefix, demangles, &mut spool).map_err(|error| error.about(shelf.label()))?;
+    spool.finish()
+}
+
+fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bool) -> Result<Body> {
+    match Shelf::open(path, settings, None) {
+        Ok(shelf) => part(&shelf, folder, demangles),
+        Err(error) => {
+            if error.kind() != ErrorKind::NotALibrary {
+                log::warn!("{}: {error}; it is left out of .map", escape::path(path));
+            }
+            Ok(Body::default())
+        }
+    }
+}
+
+impl FolderMap {
+    pub fn is_of(&self, census: &Census) -> bool {
+        self.version == census.version
+    }
+
+    /// `edited` has, for each library of the census, its part if the file alone would not give it.
+    /// The others are read by a thread for each processor, and let go at once.
+    pub fn build(
+        folder: &Path,
+        census: &Census,
+        edited: &[Option<Body>],
+        settings: &Settings,
+        demangles: bool,
+    ) -> Result<Self> {
+        let threads = std::thread::available_parallelism().map_or(1, |count| count.get().min(8));
+        let mut spool = Spool::default();
+        std::thread::scope(|scope| {
+            let start = |first: usize| {
+                let (sender, parts) = sync_channel(8);
+                let own = census.libraries.iter().zip(edited).skip(first).step_by(threads);
+                scope.spawn(move || {
+                    let read = |path| part_from_disk(path, folder, settings, demangles);
+                    own.map(|(path, edited)| edited.clone().map_or_else(|| read(path), Ok))
+                        .try_for_each(|part| sender.send(part))
+                });
+                parts
+            };
+            let workers: Vec<_> = (0..threads).map(start).collect();
+            workers.iter().cycle().take(census.libraries.len()).try_for_each(|parts| {
+                spool.append(&parts.recv().map_err(|_| ErrorKind::Damaged.because("internal error in making .map"))??)
+            })
+        })?;
+        let modified = census.newest.unwrap_or(SystemTime::UNIX_EPOCH);
+        Ok(FolderMap { version: census.version, modified, has_secrets: census.has_secrets, body: spool.finish()? })
+    }
+
+    pub fn item(&self) -> Item {
+        Item::File { size: self.body.size(), modified: self.modified, version: self.version }
+    }
+
+    /// With `allow_other`, the map must not tell what its libraries would not.
+    pub fn permissions(&self) -> u32 {
+        if self.has_secrets { 0o600 } else { 0o666 }
+    }
+
+    pub fn body(&self, item: &Item) -> Result<Body> {
+        if *item == self.item() {
+            Ok(self.body.clone())
+        } else {
+            Err(ErrorKind::Stale.because("a library has changed"))
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! `.map`: a line for each symbol of each member, with what the symbol is to it.
+
+use super::body::{Body, Spool};
+use super::{Item, Viewer, combine};
+use crate::demangle::demangle;
+use crate::error::{ErrorKind, Result};
+use crate::escape;
+use crate::format::Role;
+use crate::shelf::Shelf;
+
+fn word(role: Role) -> &'static str {
+    match role {
+        Role::Code => "code",
+        Role::Data => "data",
+        Role::Common => "common",
+        Role::Absolute => "absolute",
+        Role::Import => "import",
+        Role::Alias => "alias",
+        Role::Needs => "needs",
+        Role::Defined => "defined",
+    }
+}
+
+/// Adds a library's lines. `prefix` goes before each member's name.
+pub fn write(shelf: &Shelf, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
+    let Some(symbols) = shelf.library().format.as_symbols() else { return Ok(()) };
+    let push_symbol = |lines: &mut Vec<u8>, symbol: &[u8]| {
+        let readable = if demangles { demangle(symbol) } else { None };
+        escape::push_whole_name(lines, readable.as_ref().map_or(symbol, String::as_bytes));
+    };
+    let mut lines = Vec::new();
+    for (_, file, member) in shelf.members() {
+        let mentions = symbols.mentions(member).map_err(|error| error.about(&file.name))?;
+        for mention in mentions.iter().filter(|mention| !mention.name.is_empty()) {
+            push_symbol(&mut lines, &mention.name);
+            for part in ["\t", word(mention.role), "\t", prefix, &file.name, "\t"] {
+                lines.extend_from_slice(part.as_bytes());
+            }
+            match mention.role {
+                Role::Alias => push_symbol(&mut lines, &mention.detail),
+                _ => escape::push_whole_name(&mut lines, &mention.detail),
+            }
+            lines.push(b'\n');
+        }
+        spool.write(&lines)?;
+        lines.clear();
+    }
+    Ok(())
+}
+
+impl Viewer<'_> {
+    /// The map of the library as it is now, and its version.
+    fn map(&mut self) -> Result<(u64, Body)> {
+        let version = combine(self.shelf.identity(), self.shelf.version());
+        if let Some(map) = self.views.map.as_ref().filter(|(built, _)| *built == version) {
+            return Ok(map.clone());
+        }
+        let mut spool = Spool::default();
+        write(self.shelf, "", self.views.spelling.demangles(), &mut spool)?;
+        Ok(self.views.map.insert((version, spool.finish()?)).clone())
+    }
+
+    pub(super) fn find_map(&mut self) -> Result<Item> {
+        self.map().map(|(version, body)| Item::File { size: body.size(), modified: self.shelf.modified(), version })
+    }
+
+    pub(super) fn read_map(&mut self, wanted: u64) -> Result<Body> {
+        let (version, body) = self.map()?;
+        if version == wanted { Ok(body) } else { Err(ErrorKind::Stale.because("the library has changed")) }
+    }
+}
