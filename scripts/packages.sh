@@ -6,10 +6,11 @@ as_root() {
 }
 
 # Takes PROGRAM:PACKAGE pairs, and installs the Debian package of each program that is missing.
+# An absolute path stands for a file.
 need() {
     local pair missing=()
     for pair in "$@"; do
-        command -v "${pair%%:*}" > /dev/null || missing+=("${pair#*:}")
+        command -v "${pair%%:*}" > /dev/null || [[ $pair == /* && -e ${pair%%:*} ]] || missing+=("${pair#*:}")
     done
     if [ ${#missing[@]} -eq 0 ]; then
         return

@@ -72,3 +72,10 @@ pub fn make_new_members(format: &str) {
             .expect("it is written");
     }
 }
+
+/// Some of those, each with its path in `mnt`.
+pub fn new_members(count: usize) -> Vec<(std::path::PathBuf, Vec<u8>)> {
+    let entries = std::fs::read_dir("new").expect("there are new members").take(count).flatten();
+    let read = |entry: std::fs::DirEntry| std::fs::read(entry.path()).expect("it reads");
+    entries.map(|entry| (std::path::Path::new("mnt").join(entry.file_name()), read(entry))).collect()
+}

@@ -6,8 +6,10 @@ mod codecs;
 mod contenders;
 mod data;
 mod folder;
+mod history;
 mod measure;
 mod mounts;
+mod questions;
 
 use std::path::PathBuf;
 
@@ -20,6 +22,16 @@ fn main() {
 
     for format in ["ar", "omf", "lbr"].into_iter().filter(|format| runs(format)) {
         mounts::compare(format);
+    }
+    if runs("history") {
+        ["ar", "omf"].into_iter().for_each(history::compare);
+    }
+    if runs("symbols") {
+        questions::omf_folder(std::env::var_os("LIBRARYFS_BENCH_OMF").map(PathBuf::from).as_deref());
+        questions::llvm_folder();
+    }
+    if runs("large") {
+        questions::large_archive();
     }
     if runs("wordlist") {
         codecs::wordlist();

@@ -1,9 +1,12 @@
 //! Running things, timing them, and printing rows.
 
 use std::collections::BTreeMap;
+use std::io::Write;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::sync::{Mutex, Once};
+use std::time::{Duration, Instant};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_libraryfs");
 
@@ -15,19 +18,62 @@ pub fn is_installed(program: &str) -> bool {
     std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(program).is_file())
 }
 
-/// Runs a shell command that must succeed, and returns what it printed. `$L` is libraryfs.
+/// No command or timed piece of work may take longer.
+const PATIENCE: Duration = Duration::from_secs(900);
+
+/// Since when something has been under way, and its process group if it is a command.
+static UNDER_WAY: Mutex<Vec<(u64, Instant, Option<u32>)>> = Mutex::new(Vec::new());
+
+/// Ends the run if work takes too long. A thread watches, since `timeout` would add to each time.
+fn watched<T>(group: Option<u32>, work: impl FnOnce() -> T) -> T {
+    static WATCHER: Once = Once::new();
+    let under_way = || UNDER_WAY.lock().expect("no holder panics");
+    WATCHER.call_once(|| {
+        std::thread::spawn(move || {
+            while under_way().iter().all(|(_, start, _)| start.elapsed() < PATIENCE) {
+                std::thread::sleep(Duration::from_secs(1));
+            }
+            eprintln!("something has taken more than {} s", PATIENCE.as_secs());
+            for group in under_way().iter().filter_map(|(_, _, group)| *group) {
+                // SAFETY: the call takes only numbers, and the group is a child's that has not been waited for.
+                unsafe { libc::killpg(group as i32, libc::SIGKILL) };
+            }
+            drop(Mounted);
+            std::process::exit(1);
+        });
+    });
+    let id = fastrand::u64(..);
+    under_way().push((id, Instant::now(), group));
+    let result = work();
+    under_way().retain(|(other, ..)| *other != id);
+    result
+}
+
+/// Runs a shell command that must succeed, and returns what it printed. `$L` is libraryfs, and its
+/// state directory is `state`.
 pub fn sh(script: &str) -> String {
+    let state = std::path::absolute("state").expect("there is a work directory");
     let mut command = Command::new("sh");
-    command.args(["-ec", script]).env("L", BINARY).env("LC_ALL", "C").stdin(Stdio::null());
-    let output = command.output().expect("sh runs");
+    command.args(["-ec", script]).env("L", BINARY).env("LC_ALL", "C").env("XDG_STATE_HOME", state).process_group(0);
+    let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("sh runs");
+    let output = watched(Some(child.id()), || child.wait_with_output()).expect("sh ends");
     assert!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8_lossy(&output.stdout).trim().into()
 }
 
 pub fn milliseconds(work: impl FnOnce()) -> f64 {
-    let start = Instant::now();
-    work();
-    start.elapsed().as_secs_f64() * 1e3
+    watched(None, || {
+        let start = Instant::now();
+        work();
+        start.elapsed().as_secs_f64() * 1e3
+    })
+}
+
+/// The least that replacing a file safely takes.
+pub fn bare_save(image: &[u8]) {
+    let mut file = std::fs::File::create("bare.new").expect("the file is made");
+    let saved = file.write_all(image).and_then(|()| file.sync_all()).and_then(|()| std::fs::rename("bare.new", "bare"));
+    saved.expect("the bare save works");
 }
 
 pub fn time(script: &str) -> f64 {
@@ -97,8 +143,9 @@ pub fn heading(title: &str) {
 
 pub fn row(label: &str, ours: f64, who: &str, theirs: f64, most: f64) {
     let ratio = ours / theirs;
+    let target = if most.is_finite() { most.to_string() } else { String::new() };
     println!(
-        "| {label} | {ours:.1} | {who} | {theirs:.1} | {ratio:.2} | {most} | {} |",
+        "| {label} | {ours:.1} | {who} | {theirs:.1} | {ratio:.2} | {target} | {} |",
         if ratio <= most { "" } else { "MISS" }
     );
 }

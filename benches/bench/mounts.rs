@@ -3,8 +3,7 @@
 use crate::contenders::{self, Contender, OURS, OURS_READ_ONLY, PLAIN};
 use crate::data;
 use crate::measure::*;
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs;
 
 const MOUNT: &str = "mount until the first `ls` returns";
 const LIST: &str = "cold `ls -l`";
@@ -50,18 +49,12 @@ fn one_by_one(who: &'static str, source: &str, symbol: Option<&str>, samples: &m
     }
     samples.add("listing", who, time("ls -l mnt > /dev/null"));
     let image = fs::read(source).expect("the library reads");
-    let bare = || -> std::io::Result<()> {
-        let mut file = File::create("bare.new")?;
-        file.write_all(&image).and_then(|()| file.sync_all()).and_then(|()| fs::rename("bare.new", "bare"))
-    };
-    for entry in fs::read_dir("new").expect("there are new members").take(5).flatten() {
-        let (content, path) =
-            (fs::read(entry.path()).expect("it reads"), std::path::Path::new("mnt").join(entry.file_name()));
+    for (path, content) in data::new_members(5) {
         samples.add(SAVE, who, milliseconds(|| fs::write(path, content).expect("it is saved")));
         // What the daemon does after replying must not be charged to the next contender.
         sh("sync .");
         if who == OURS {
-            samples.add(SAVE, BARE, milliseconds(|| bare().expect("the bare save works")));
+            samples.add(SAVE, BARE, milliseconds(|| bare_save(&image)));
             sh("sync .");
         }
     }

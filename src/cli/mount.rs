@@ -9,7 +9,7 @@ use crate::fuse::{self, journal, point};
 use crate::mounts;
 use crate::shelf::{self, Shelf};
 use crate::store::history::History;
-use crate::store::{self, fence};
+use crate::store::{self, Loading, fence};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
 use std::os::unix::fs::MetadataExt;
@@ -103,6 +103,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         shelf: shelf::Settings {
             save: options.save,
             lower: options.lower,
+            loading: if real.is_dir() { Loading::Sparing } else { Loading::Mostly },
             history: (!options.without_history).then(store::state_directory),
         },
         demangle: options.demangle,

@@ -31,7 +31,10 @@ pub trait Limits {
 /// A symbol and the position, among the members given, of the one that a linker would take.
 pub type Definition<'a> = (&'a Bytes, usize);
 
-/// Members are object modules. This brings `symbols/` and `xref/`.
+/// Members are object modules. This brings `symbols/`, `xref/` and `.map`.
+///
+/// An answer lacks any member that could not be read from its file. The store notes such a
+/// failure, and a caller must ask it before trusting the answer.
 pub trait Symbols {
     /// Asks the file's own dictionary, as read, which member has a symbol: its `origin`.
     fn probe(&self, _symbol: &[u8]) -> Option<usize> {

@@ -1,11 +1,10 @@
 //! Which format a file is in, by its content; and what it is, when it is no library.
 
 use super::table::{FAMILIES, Family, Open};
-use super::{Backing, Image, Library};
+use super::{Image, Library};
 use crate::error::{ErrorKind, Result};
 use bytes::Bytes;
 use std::path::Path;
-use std::sync::Arc;
 
 /// How much of a file [`sniff`] wants to see.
 pub const SNIFF_LENGTH: usize = 1024;
@@ -43,11 +42,11 @@ pub fn open(data: Bytes) -> Result<Library> {
     }
 }
 
-/// Opens a file that starts with `start`, if its format can leave the members in it.
-pub fn open_by_offset(start: &[u8], file: Arc<dyn Backing>) -> Option<Result<Library>> {
+/// How to open a file that starts with `start`, if its format can leave the members in it.
+pub fn opener_by_offset(start: &[u8]) -> Option<fn(Image) -> Result<Library>> {
     match family(start).ok()?.open {
         Open::Whole(_) => None,
-        Open::ByOffset(open) => Some(open(Image::File(file))),
+        Open::ByOffset(open) => Some(open),
     }
 }
 

@@ -27,6 +27,16 @@ pub struct Extent {
     pub range: Range<usize>,
 }
 
+impl Extent {
+    pub fn write_to(&self, sink: &mut (impl Write + ?Sized)) -> Result<()> {
+        const PIECE: usize = 1 << 20;
+        for start in self.range.clone().step_by(PIECE) {
+            sink.write_all(&self.file.read(start..self.range.end.min(start + PIECE))?)?;
+        }
+        Ok(())
+    }
+}
+
 impl Image {
     pub fn size(&self) -> usize {
         match self {
@@ -50,11 +60,7 @@ impl Image {
 pub trait Sink: Write + Seek {
     /// Writes bytes of another file. Long runs are cheapest, since the kernel may copy them.
     fn copy(&mut self, extent: &Extent) -> Result<()> {
-        const PIECE: usize = 1 << 20;
-        for start in extent.range.clone().step_by(PIECE) {
-            self.write_all(&extent.file.read(start..extent.range.end.min(start + PIECE))?)?;
-        }
-        Ok(())
+        extent.write_to(self)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A library in memory: a format and its members in order.
 
-use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Sink, Strength, Symbol, SymbolTable};
+use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Strength, Symbol, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::name_table::NameTable;
@@ -98,12 +98,12 @@ impl Library {
         }
     }
 
-    pub fn write(&self, sink: &mut dyn Sink) -> Result<Vec<String>> {
-        self.format.write(&self.members(), sink)
-    }
-
     pub fn faults(&self) -> Vec<Fault> {
         self.format.faults(&self.members(), Depth::Full)
+    }
+
+    pub fn has_symbol_table(&self) -> bool {
+        self.symbols.get().is_some()
     }
 
     pub fn symbols(&self) -> &SymbolTable<Place> {

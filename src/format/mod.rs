@@ -23,7 +23,7 @@ use bytes::Bytes;
 use std::time::SystemTime;
 
 pub use capability::{Definition, Keys, Limits, Mention, Packed, Repair, Role, Symbols};
-pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, open_by_offset, sniff};
+pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
 pub use image::{Backing, Extent, Image, Sink};
 pub use library::{Library, Place, Totals};
 pub use member::{Content, Member, References, Strength, Symbol};

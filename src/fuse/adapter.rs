@@ -1,5 +1,6 @@
 //! fuser's calls to the tree's, and back. No decision about behaviour is made here.
 
+use super::bare_names::BareNames;
 use super::caller;
 use super::control::{self, Question};
 use super::shared::Shared;
@@ -56,6 +57,15 @@ impl Adapter {
 
     fn attr(&self, attributes: &Attributes) -> FileAttr {
         self.ownership.apply(attributes, self.user)
+    }
+
+    /// Answers a call that may save.
+    fn change(&self, call: &'static str, reply: ReplyEmpty, work: impl Fn(&mut Tree) -> Result<()> + Send + 'static) {
+        self.shared.change(work, move |result| match result {
+            Ok(()) => reply.ok(),
+            Err(error) => reply.error(refuse(call, &error)),
+        });
+        self.shared.linger();
     }
 
     fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
@@ -125,9 +135,19 @@ impl Filesystem for Adapter {
             TimeOrNow::SpecificTime(time) => time,
             TimeOrNow::Now => SystemTime::now(),
         });
-        let change = |tree: &mut Tree| tree.set_size_and_time(ino, handle, size, modified);
-        answer!(self, "truncate or touch", reply, |tree| change(tree), |found| reply
-            .attr(&found.valid_for, &self.attr(&found)))
+        let (ownership, user) = (self.ownership, self.user);
+        let change = move |tree: &mut Tree| tree.set_size_and_time(ino, handle, size, modified);
+        let finish = move |result: Result<Attributes>| match result {
+            Ok(found) => reply.attr(&found.valid_for, &ownership.apply(&found, user)),
+            Err(error) => reply.error(refuse("truncate or touch", &error)),
+        };
+        // A truncation changes the draft before it saves, so it cannot be made again.
+        if size.is_some() {
+            finish(self.shared.with_tree(change))
+        } else {
+            self.shared.change(change, finish)
+        }
+        self.shared.linger();
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
@@ -155,7 +175,8 @@ impl Filesystem for Adapter {
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        answer!(self, "remove", reply, |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
+        let name = name.to_owned();
+        self.change("remove", reply, move |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
     }
 
     fn rename(
@@ -172,9 +193,12 @@ impl Filesystem for Adapter {
         if !flags.difference(RenameFlags::RENAME_NOREPLACE).is_empty() {
             return reply.error(Errno::EINVAL);
         }
-        let (from, to) = ((Ino(parent.0), name.as_bytes()), (Ino(new_parent.0), new_name.as_bytes()));
+        let (name, new_name) = (name.to_owned(), new_name.to_owned());
         let if_taken = if flags.is_empty() { IfTaken::Replace } else { IfTaken::Fail };
-        answer!(self, "rename", reply, |tree| tree.rename(from, to, if_taken).map_err(for_rename))
+        self.change("rename", reply, move |tree| {
+            let (from, to) = ((Ino(parent.0), name.as_bytes()), (Ino(new_parent.0), new_name.as_bytes()));
+            tree.rename(from, to, if_taken).map_err(for_rename)
+        })
     }
 
     fn create(
@@ -262,8 +286,9 @@ impl Filesystem for Adapter {
         if self.without_open {
             return reply.error(Errno::ENOSYS);
         }
-        let is_still_open = |opener| caller::is_still_open(request.pid(), opener, ino.0);
-        answer!(self, "close", reply, |tree| tree.flush(HandleId(handle.0), is_still_open))
+        let closer = request.pid();
+        let is_still_open = move |opener| caller::is_still_open(closer, opener, ino.0);
+        self.change("close", reply, move |tree| tree.flush(HandleId(handle.0), is_still_open))
     }
 
     fn release(
@@ -283,7 +308,7 @@ impl Filesystem for Adapter {
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
-        answer!(self, "fsync", reply, |tree| tree.sync(HandleId(handle.0)))
+        self.change("fsync", reply, move |tree| tree.sync(HandleId(handle.0)))
     }
 
     fn opendir(&self, _: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
@@ -295,8 +320,25 @@ impl Filesystem for Adapter {
         })
     }
 
-    fn readdirplus(&self, _: &Request, _: INodeNo, handle: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
+    fn readdirplus(
+        &self,
+        request: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        mut reply: ReplyDirectoryPlus,
+    ) {
         let _ = self.shared.with_tree(|tree| {
+            let mut names = BareNames::new(reply.remaining_capacity());
+            if tree
+                .read_bare_names(HandleId(handle.0), offset, |name, ino, mode, next| names.add(name, ino.0, mode, next))
+            {
+                if self.shared.send(&names.finish(request.unique().0)) {
+                    // Dropping it would answer a second time. It has allocated nothing.
+                    std::mem::forget(reply);
+                }
+                return Ok(());
+            }
             let listed = tree.read_directory(HandleId(handle.0), offset, |name, entry, next| {
                 let (attr, valid_for) =
                     (self.attr(&entry.attributes), entry.name_valid_for.min(entry.attributes.valid_for));
@@ -322,7 +364,7 @@ impl Filesystem for Adapter {
 
     /// `sync DIRECTORY` arrives here; `syncfs` is never delivered.
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        answer!(self, "sync", reply, |tree| tree.save_all())
+        self.change("sync", reply, Tree::save_all)
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
@@ -352,6 +394,7 @@ impl Filesystem for Adapter {
         let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
         let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
         if offset == 0 {
+            let _saving = (question != Question::Status).then(|| self.shared.between_saves());
             *answer =
                 self.shared.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
         }

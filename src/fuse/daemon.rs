@@ -94,7 +94,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     std::thread::spawn(move || {
         loop {
             std::thread::sleep(interval);
-            let _ = ticking.with_tree(|tree| {
+            let _ = ticking.change_slowly(|tree| {
                 tree.tick();
                 Ok(())
             });
@@ -120,6 +120,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
 }
 
 fn finish(shared: &Shared) -> bool {
+    let _saving = shared.between_saves();
     let farewell = shared.with_tree(|tree| Ok(tree.farewell()));
     farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
     desktop::finish();

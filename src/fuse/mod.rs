@@ -3,6 +3,7 @@
 mod adapter;
 mod ask;
 pub mod background;
+mod bare_names;
 mod caller;
 pub mod control;
 mod daemon;

@@ -4,7 +4,7 @@ use super::notify::Kernel;
 use crate::error::{Result, contain};
 use crate::tree::Tree;
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// Waking a sleeping thread costs more than most requests do, and a busy client sends its next
@@ -21,11 +21,13 @@ struct Connection {
 pub struct Shared {
     tree: Mutex<Tree>,
     connection: OnceLock<Connection>,
+    /// Held while a save is written outside the tree's lock.
+    saving: Mutex<()>,
 }
 
 impl Shared {
     pub fn new(tree: Tree) -> Self {
-        Shared { tree: Mutex::new(tree), connection: OnceLock::new() }
+        Shared { tree: Mutex::new(tree), connection: OnceLock::new(), saving: Mutex::default() }
     }
 
     pub fn connect(&self, kernel: Kernel, device: OwnedFd) {
@@ -42,6 +44,51 @@ impl Shared {
             notices.into_iter().for_each(|notice| connection.kernel.tell(notice));
         }
         result
+    }
+
+    /// Makes a call that may save, and passes its result on. If the save is a long one, that happens
+    /// on another thread, and the requests that follow are answered meanwhile.
+    pub fn change<T>(
+        self: &Arc<Self>,
+        call: impl Fn(&mut Tree) -> Result<T> + Send + 'static,
+        finish: impl FnOnce(Result<T>) + Send + 'static,
+    ) {
+        match self.with_tree(|tree| Ok(tree.handing_over(None, &call))) {
+            Ok((_, Some(_))) => {
+                let shared = self.clone();
+                // Without a thread, dropping the reply fails the call.
+                let _ = std::thread::Builder::new().spawn(move || finish(shared.change_slowly(call)));
+            }
+            Ok((result, None)) => finish(result),
+            Err(error) => finish(Err(error)),
+        }
+    }
+
+    /// Makes a call, and runs the long saves that it leaves without holding the tree.
+    pub fn change_slowly<T>(&self, call: impl Fn(&mut Tree) -> Result<T>) -> Result<T> {
+        const ATTEMPTS: usize = 4;
+        let (_saving, mut done) = (self.between_saves(), None);
+        for _ in 0..ATTEMPTS {
+            match self.with_tree(|tree| Ok(tree.handing_over(done.take(), &call)))? {
+                (_, Some((library, job))) => done = Some((library, job.run())),
+                (result, None) => return result,
+            }
+        }
+        // Other changes keep coming between. With the tree held, none can.
+        self.with_tree(|tree| match tree.handing_over(done, &call) {
+            (_, Some(_)) => call(tree),
+            (result, None) => result,
+        })
+    }
+
+    /// Waits for a save that is being written, and keeps another from starting.
+    pub fn between_saves(&self) -> MutexGuard<'_, ()> {
+        self.saving.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Sends a reply that was not made by fuser.
+    pub fn send(&self, reply: &[u8]) -> bool {
+        self.connection.get().is_some_and(|connection| rustix::io::write(&connection.device, reply).is_ok())
     }
 
     pub fn kernel(&self) -> Option<&Kernel> {

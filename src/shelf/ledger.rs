@@ -1,21 +1,20 @@
 //! The library in memory, what it has that the file lacks, and when that is saved.
 
-use crate::error::{ALERT, Error, ErrorKind, Result, contain, fail};
+use super::diary::Diary;
+use super::job::{Done, Job, Snapshot, is_postponed, postponed};
+use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place};
-use crate::store::history::{Deed, History, Recorder};
-use crate::store::{self, Found, Reading, Store};
+use crate::store::history::History;
+use crate::store::{Found, LARGE, Reading, Store};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const QUIET: Duration = Duration::from_millis(100);
 /// Short of a second, to leave time for the save itself.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
-
-/// Content that has gone is held for the history until the next save, which this much brings on.
-const MAX_LOSSES: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SaveMode {
@@ -40,16 +39,29 @@ struct Unsaved {
     failure: Option<Error>,
 }
 
+/// The save of a large library may be left to the caller, to be run where it holds nobody up.
+#[derive(Default)]
+struct Handover {
+    is_allowed: bool,
+    job: Option<Job>,
+    /// It waits for the call that left the job to be made again.
+    done: Option<Done>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Changes {
+    Acknowledged,
+    /// They are taken back unless they are saved now.
+    OnTrial,
+}
+
 pub struct Ledger {
     store: Store,
     library: Library,
     mode: SaveMode,
     unsaved: Unsaved,
-    /// The state directory and the recorder, if a history is kept.
-    history: Option<(PathBuf, Recorder)>,
-    /// What the history has yet to hear of, and the bytes that went by it.
-    deeds: Vec<Deed>,
-    losses: usize,
+    diary: Diary,
+    handover: Handover,
     /// Why the file that is at the path now has not been taken in.
     outdated: Option<Error>,
     looked: Instant,
@@ -63,9 +75,8 @@ impl Ledger {
             library,
             mode,
             unsaved: Unsaved::default(),
-            history: state.map(|state| (state.to_owned(), Recorder::new(state))),
-            deeds: Vec::new(),
-            losses: 0,
+            diary: Diary::new(state),
+            handover: Handover::default(),
             outdated: None,
             looked: Instant::now(),
             readings: 0,
@@ -91,13 +102,11 @@ impl Ledger {
     }
 
     pub fn history(&self) -> Option<History> {
-        self.history.as_ref().map(|(state, _)| History::of(&store::real_path(self.store.path()), state))
+        self.diary.history_of(self.store.path())
     }
 
     pub fn end_step(&mut self) {
-        if let Some((_, recorder)) = &mut self.history {
-            recorder.end_step();
-        }
+        self.diary.end_step();
     }
 
     pub fn readings(&self) -> u64 {
@@ -146,30 +155,6 @@ impl Ledger {
         self.store.reclaim();
     }
 
-    /// What the history is to say of these changes. A member that leaves one place and comes to
-    /// another has been renamed.
-    fn deeds_of(&self, changes: &[Change]) -> Vec<Deed> {
-        let old = |place: &Place| self.library.get(*place);
-        match changes {
-            _ if self.history.is_none() => Vec::new(),
-            [(from, None), (to, Some(new))] if old(from).is_some() => {
-                [Deed::of(old(to), None), Deed::of(old(from), Some(new))].concat()
-            }
-            _ => changes.iter().flat_map(|(place, new)| Deed::of(old(place), new.as_ref())).collect(),
-        }
-    }
-
-    /// Does work that makes these deeds, which count unless it fails.
-    fn recording(&mut self, deeds: Vec<Deed>, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let (count, losses) = (self.deeds.len(), self.losses);
-        self.losses += deeds.iter().filter_map(Deed::loss).map(|member| member.stored.len()).sum::<usize>();
-        self.deeds.extend(deeds);
-        work(self).inspect_err(|_| {
-            self.deeds.truncate(count);
-            self.losses = losses;
-        })
-    }
-
     fn alters_the_file(&self, (place, new): &Change) -> bool {
         match (self.library.get(*place), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
@@ -189,16 +174,24 @@ impl Ledger {
             return Ok(());
         }
         // Once a deferred save has failed, nothing more is accepted on credit.
-        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.losses > MAX_LOSSES;
-        let then = |ledger: &mut Self| if at_once { ledger.write_out() } else { ledger.library.check_writable() };
-        self.recording(self.deeds_of(&changes), |ledger| ledger.attempt(changes, then))
+        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.diary.is_full();
+        let earlier = self.diary.len();
+        self.diary.note(&self.library, &changes);
+        let then = |ledger: &mut Self| {
+            if at_once { ledger.write_out(Changes::OnTrial) } else { ledger.library.check_writable() }
+        };
+        self.attempt(changes, then).inspect_err(|_| self.diary.take_back(earlier))
     }
 
     /// Makes a change that no failing disk may refuse. It is saved as soon as that can be done.
     pub fn insist(&mut self, change: Change) -> Result<()> {
-        self.recording(self.deeds_of(std::slice::from_ref(&change)), |ledger| ledger.defer(change))?;
+        let earlier = self.diary.len();
+        self.diary.note(&self.library, std::slice::from_ref(&change));
+        self.defer(change).inspect_err(|_| self.diary.take_back(earlier))?;
         if self.mode == SaveMode::Close {
-            // The failure is remembered, and the save tried again.
+            // The call that is under way has failed, and will not be made again.
+            self.handover.is_allowed = false;
+            // A failure is remembered, and the save tried again.
             let _ = self.save();
         }
         Ok(())
@@ -238,30 +231,55 @@ impl Ledger {
         result
     }
 
-    fn write_out(&mut self) -> Result<()> {
+    fn write_out(&mut self, changes: Changes) -> Result<()> {
         self.claim()?;
+        let is_wanted = |done: &Done| done.snapshot.stamp == self.store.stamp() && done.snapshot.is_of(&self.library);
+        if let Some(mut done) = self.handover.done.take().filter(is_wanted) {
+            // The members are equal to those that were written, but have been made again.
+            done.snapshot = self.snapshot(changes);
+            return self.conclude(done);
+        }
         let save = self.store.begin_save()?;
-        let mut entry = self.history.as_mut().map(|(_, recorder)| recorder.entry(save.real_path(), &self.deeds));
-        let (successor, mut warnings) = std::thread::scope(|scope| {
-            if let Some(entry) = entry.as_mut().filter(|entry| entry.has_work()) {
-                scope.spawn(|| entry.prepare());
-            }
-            save.write(|sink| contain(|| self.library.write(sink)))
-        })?;
+        let entry = self.diary.entry(save.real_path());
+        let job = Job { snapshot: self.snapshot(changes), format: self.library.format.clone(), save, entry };
+        if self.handover.is_allowed && self.library.totals().bytes as u64 > LARGE {
+            self.handover.job = Some(job);
+            return Err(postponed());
+        }
+        self.conclude(job.run())
+    }
+
+    fn snapshot(&self, changes: Changes) -> Snapshot {
+        Snapshot {
+            members: self.library.iter().map(|(place, member)| (place, member.clone())).collect(),
+            stamp: self.store.stamp(),
+            deeds: self.diary.len(),
+            is_acknowledged: changes == Changes::Acknowledged,
+        }
+    }
+
+    /// Puts what a job has written in place. Changes that came after its snapshot stay unsaved.
+    fn conclude(&mut self, done: Done) -> Result<()> {
+        let Done { snapshot, written, mut entry } = done;
+        let (successor, mut warnings) = written?;
         self.store.install(successor, || {
             entry.iter_mut().for_each(|entry| entry.keep());
             Ok(())
         })?;
-        if let Some(((_, recorder), entry)) = self.history.as_mut().zip(entry) {
-            recorder.finish(entry);
+        self.diary.saved(snapshot.deeds, entry);
+        let mut fresh = Vec::new();
+        for place in std::mem::take(&mut self.unsaved).bases.into_keys() {
+            let at = snapshot.members.binary_search_by_key(&place, |(place, _)| *place);
+            let saved = at.ok().map(|at| snapshot.members[at].1.clone());
+            if saved.as_ref().map(Arc::as_ptr) == self.library.get(place).map(Arc::as_ptr) {
+                warnings.extend(saved.and_then(|member| member.warning.as_deref().map(str::to_owned)));
+                fresh.push(place);
+            } else {
+                self.unsaved.bases.insert(place, saved);
+                self.unsaved.between = Some((Instant::now(), Instant::now()));
+            }
         }
-        self.deeds.clear();
-        self.losses = 0;
-        let places: Vec<Place> = std::mem::take(&mut self.unsaved).bases.into_keys().collect();
-        warnings.extend(self.library.second_definitions(&places));
-        let fresh = places.iter().filter_map(|&place| self.library.get(place));
-        warnings.extend(fresh.filter_map(|member| member.warning.as_deref().map(str::to_owned)));
-        for warning in warnings {
+        for warning in warnings.into_iter().chain(self.library.second_definitions(&fresh)) {
             log::warn!("{}: {warning}", self.label());
         }
         Ok(())
@@ -272,11 +290,31 @@ impl Ledger {
         if !self.has_unsaved() {
             return Ok(());
         }
-        self.write_out().inspect_err(|error| {
+        self.write_out(Changes::Acknowledged).inspect_err(|error| self.note_failure(error))
+    }
+
+    fn note_failure(&mut self, error: &Error) {
+        if !is_postponed(error) {
             let now = Instant::now();
             self.unsaved.failure = Some(error.clone());
             self.unsaved.between = Some((now, now));
-        })
+        }
+    }
+
+    /// Lets saves leave a job until [`take_job`](Self::take_job). `done` is the last one, run.
+    pub fn allow_handover(&mut self, done: Option<Done>) {
+        self.handover.is_allowed = true;
+        match done.filter(|done| done.snapshot.stamp == self.store.stamp()) {
+            // A steady stream of changes must not keep the earlier ones from the disk.
+            Some(done) if done.snapshot.is_acknowledged && done.written.is_ok() && self.claim().is_ok() => {
+                let _ = self.conclude(done).inspect_err(|error| self.note_failure(error));
+            }
+            done => self.handover.done = done,
+        }
+    }
+
+    pub fn take_job(&mut self) -> Option<Job> {
+        std::mem::take(&mut self.handover).job
     }
 
     pub fn save_is_due(&self) -> bool {
@@ -291,7 +329,7 @@ impl Ledger {
     /// A file that is half written cannot take changes. So while some are unsaved, or `is_editing`,
     /// such a file is waited out.
     pub fn look(&mut self, max_age: Duration, is_editing: impl FnOnce() -> bool) -> Option<Reading> {
-        if self.looked.elapsed() < max_age {
+        if self.looked.elapsed() < max_age && (self.store.check_readable().is_ok() || self.outdated.is_some()) {
             return None;
         }
         self.looked = Instant::now();

@@ -5,8 +5,10 @@
 //! files `writing`, `naming`, `reload` and `report` hold the operations, which span the parts.
 
 mod align;
+mod diary;
 mod draft;
 mod handles;
+mod job;
 mod ledger;
 mod leftovers;
 mod listing;
@@ -26,10 +28,11 @@ mod writing;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Library, Member, Place, View};
 use crate::store::history::{History, Times};
-use crate::store::{self, Stamp, Store};
+use crate::store::{self, Loading, Stamp, Store};
 use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
+pub use job::{Done, Job, is_postponed};
 use ledger::Ledger;
 pub use ledger::SaveMode;
 pub use leftovers::Belief;
@@ -54,6 +57,7 @@ pub struct Settings {
     pub history: Option<PathBuf>,
     /// Whether CP/M names are listed in lower case.
     pub lower: bool,
+    pub loading: Loading,
 }
 
 pub struct Shelf {
@@ -115,10 +119,6 @@ struct EditedNames {
 }
 
 impl Remains {
-    pub fn stamp(&self) -> Stamp {
-        self.stamp
-    }
-
     pub fn keeps_names(&self) -> bool {
         self.edited.is_some()
     }
@@ -162,7 +162,7 @@ fn fresh_listing(library: &Library, lower: bool, first_id: FileId, time_of: impl
 
 impl Shelf {
     pub fn open(path: &Path, settings: &Settings, remains: Option<&mut Remains>) -> Result<Self> {
-        let (store, mut library) = Store::open(path)?;
+        let (store, mut library) = Store::open(path, settings.loading)?;
         let stamp = store.stamp();
         let (mut identity, mut first_id, mut edited) = (hash((path, stamp)), FileId(0), None);
         if let Some(remains) = remains {
@@ -255,7 +255,13 @@ impl Shelf {
     /// Roughly the memory that the open library takes.
     pub fn weight(&self) -> usize {
         let totals = self.library().totals();
-        totals.bytes.max(self.store().stamp().size as usize) + 1024 * totals.members
+        let content = if self.store().has_members_in_file() {
+            let symbols = self.library().iter().flat_map(|(_, member)| member.known_symbols());
+            symbols.map(|symbol| symbol.name.len() + 128).sum()
+        } else {
+            totals.bytes.max(self.store().stamp().size as usize)
+        };
+        content + 1024 * totals.members
     }
 
     pub fn take_events(&mut self) -> Vec<Event> {
@@ -278,6 +284,14 @@ impl Shelf {
     /// Saves the changes that have been put off.
     pub fn save(&mut self) -> Result<()> {
         self.ledger.save()
+    }
+
+    /// Does work whose saves may fail as postponed, and returns the job that they have then left.
+    /// `done` is the job of the last attempt, run.
+    pub fn handing_over<T>(&mut self, done: Option<Done>, work: impl FnOnce(&mut Self) -> T) -> (T, Option<Job>) {
+        self.ledger.allow_handover(done);
+        let result = work(self);
+        (result, self.ledger.take_job())
     }
 
     /// The next save begins a new step of the history.

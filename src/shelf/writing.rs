@@ -6,6 +6,7 @@
 
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
+use super::job::is_postponed;
 use super::leftovers::Belief;
 use super::listing::FileId;
 use super::scratch::Creation;
@@ -266,13 +267,19 @@ impl Shelf {
 
     /// Stores what has been written, or refuses it.
     fn commit(&mut self, id: FileId) -> Result<()> {
-        let Err(error) = self.persist(|shelf| shelf.store_draft(id)) else { return Ok(()) };
+        self.persist(|shelf| shelf.store_draft(id)).map_err(|error| self.refuse_commit(id, error))
+    }
+
+    fn refuse_commit(&mut self, id: FileId, error: Error) -> Error {
+        if is_postponed(&error) {
+            return error;
+        }
         // Another program has taken the library from under the writer, who may not heed an error.
         if error.kind() == ErrorKind::ReadOnly && self.states.progress(id) == Some(Progress::Pending) {
             self.set_aside_draft(id, error.to_string(), Belief::NotStored);
         }
         self.refuse_draft(id);
-        Err(error)
+        error
     }
 
     /// The same, but content that is not valid yet is left for the writer to finish.
@@ -281,7 +288,7 @@ impl Shelf {
             Err(error) if error.kind() == ErrorKind::Invalid && self.states.progress(id) == Some(Progress::Pending) => {
                 Ok(())
             }
-            result => result.inspect_err(|_| self.refuse_draft(id)),
+            result => result.map_err(|error| self.refuse_commit(id, error)),
         }
     }
 

@@ -1,19 +1,35 @@
-//! Reading a library into memory. The file is copied, not mapped: another program may truncate it.
+//! Reading a library. What is wanted of it is copied, not mapped: another program may truncate it.
 
+use super::backing::OpenFile;
 use super::disk::Disk;
 use super::stamp::Stamp;
 use crate::error::{ErrorKind, Result, contain, fail};
-use crate::format::{self, Library, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
+use crate::format::{self, Image, Library, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
 use bytes::Bytes;
 use memmap2::{Advice, MmapMut};
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 const HUGE_PAGE: usize = 2 << 20;
 const SMALL_FILE: usize = 128 << 10;
+
+/// An archive beyond this size stays in its file even while it is edited.
+pub const LARGE: u64 = 16 << 20;
+
+/// How much of a library is read at first. Only some formats can leave members in the file.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Loading {
+    #[default]
+    Whole,
+    /// The members of a large one are read when they are wanted.
+    Mostly,
+    /// So are those of any but a small one, until it is edited.
+    Sparing,
+}
 
 /// A library's file, as it was at one moment.
 pub struct Reading {
@@ -22,6 +38,8 @@ pub struct Reading {
     pub(super) disk: Disk,
     /// Only where the stamp is not to be trusted.
     pub(super) checksum: Option<u32>,
+    /// The file, if members have been left in it.
+    pub(super) backing: Option<Arc<OpenFile>>,
 }
 
 /// Opens a regular file for reading. A FIFO in its place must not block.
@@ -37,13 +55,16 @@ pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
 /// Looks at no more than the first bytes of a file.
 pub fn sniff(path: &Path) -> Result<Sniff> {
     let (file, stamp) = open_file(path)?;
-    sniff_file(&file, stamp)
+    sniff_start(&start_of(&file)?, stamp)
 }
 
-fn sniff_file(file: &File, stamp: Stamp) -> Result<Sniff> {
+fn start_of(file: &File) -> io::Result<Vec<u8>> {
     let mut start = Vec::with_capacity(SNIFF_LENGTH);
-    file.take(SNIFF_LENGTH as u64).read_to_end(&mut start)?;
-    let sniff = format::sniff(&start);
+    file.take(SNIFF_LENGTH as u64).read_to_end(&mut start).map(|_| start)
+}
+
+fn sniff_start(start: &[u8], stamp: Stamp) -> Result<Sniff> {
+    let sniff = format::sniff(start);
     if stamp.size > MAX_LIBRARY && !matches!(sniff, Sniff::Other(_)) {
         fail!(TooLarge, "the file is larger than the limit of {} GiB", MAX_LIBRARY >> 30);
     }
@@ -77,18 +98,51 @@ fn open_past_lease(path: &Path) -> Result<(File, Stamp)> {
     open_file(path).map_err(|error| error.about("another program holds a lease on the file"))
 }
 
-pub fn load(path: &Path) -> Result<Reading> {
-    for _ in 0..3 {
-        let (file, stamp) = open_past_lease(path)?;
-        if let Sniff::Other(error) = sniff_file(&file, stamp)? {
-            return Err(error);
-        }
-        let (disk, data) = (Disk::of(&file)?, read_whole(&file, stamp.size as usize));
-        if Stamp::of(&file)? == stamp {
-            let data = data?;
-            let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
-            return Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum });
+/// Only a stamp that shows every change makes it safe to read a file piece by piece.
+fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> bool {
+    const CLOCK_TICK: Duration = Duration::from_millis(10);
+    let least = match loading {
+        Loading::Whole => return false,
+        Loading::Mostly => LARGE,
+        Loading::Sparing => 32 << 10,
+    };
+    if stamp.size <= least || disk.needs_checksum(&stamp) {
+        return false;
+    }
+    if !stamp.is_older_than(CLOCK_TICK) {
+        std::thread::sleep(CLOCK_TICK);
+    }
+    !disk.has_writer(file)
+}
+
+fn load_once(path: &Path, loading: Loading) -> Result<Reading> {
+    let (file, stamp) = open_past_lease(path)?;
+    let (start, disk) = (start_of(&file)?, Disk::of(&file)?);
+    if let Sniff::Other(error) = sniff_start(&start, stamp)? {
+        return Err(error);
+    }
+    if let Some(open) = format::opener_by_offset(&start)
+        && may_stay_in_file(&file, stamp, disk, loading)
+    {
+        let backing = Arc::new(OpenFile::new(file, stamp));
+        let library = contain(|| open(Image::File(backing.clone())))?;
+        return backing.check().map(|()| Reading { library, stamp, disk, checksum: None, backing: Some(backing) });
+    }
+    let data = read_whole(&file, stamp.size as usize);
+    if Stamp::of(&file)? != stamp {
+        fail!(Stale, "another program is writing the file");
+    }
+    let data = data?;
+    let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
+    Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum, backing: None })
+}
+
+pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
+    for _ in 0..2 {
+        match load_once(path, loading) {
+            Err(error) if error.kind() == ErrorKind::Stale => {}
+            outcome => return outcome,
         }
     }
-    fail!(Stale, "another program is writing the file")
+    load_once(path, loading)
 }

@@ -2,6 +2,7 @@
 //! another program has changed it.
 
 mod attributes;
+mod backing;
 mod disk;
 pub mod fence;
 pub mod history;
@@ -17,9 +18,11 @@ mod version;
 
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
+use crate::format::Backing;
 use crate::format::{Library, Sink};
+use backing::OpenFile;
 use disk::Disk;
-pub use load::{Reading, sniff};
+pub use load::{LARGE, Loading, Reading, sniff};
 use load::{load, open_file};
 pub use mirror::{Copy, Mirror, rescue_orphans};
 pub use replace::Successor;
@@ -29,6 +32,7 @@ pub use stamp::Stamp;
 pub use state::directory as state_directory;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 pub use temporary::is_temporary;
 use version::Version;
@@ -40,6 +44,9 @@ pub struct Store {
     /// As the user named it, perhaps through a symbolic link.
     path: PathBuf,
     disk: Disk,
+    loading: Loading,
+    /// The file that was read, if members have been left in it. A save does not change that.
+    backing: Option<Arc<OpenFile>>,
     /// The state that the library in memory came from.
     version: Version,
     /// The last state that another program left, and when that was noticed.
@@ -118,9 +125,10 @@ pub fn real_path(path: &Path) -> PathBuf {
 }
 
 impl Store {
-    pub fn open(path: &Path) -> Result<(Store, Library)> {
-        let reading = load(&resolve(path)?)?;
-        Ok((Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?, reading.library))
+    pub fn open(path: &Path, loading: Loading) -> Result<(Store, Library)> {
+        let reading = load(&resolve(path)?, loading)?;
+        let store = Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?;
+        Ok((Store { loading, backing: reading.backing, ..store }, reading.library))
     }
 
     /// A store for a file that need not be a library, to be replaced whole.
@@ -135,6 +143,8 @@ impl Store {
         Ok(Store {
             path: std::path::absolute(path)?,
             disk,
+            loading: Loading::Whole,
+            backing: None,
             version,
             foreign: None,
             passed_over: None,
@@ -157,6 +167,16 @@ impl Store {
     /// Says where the library is, if a failed save has left it under a temporary name.
     pub fn displacement(&self) -> Option<&Error> {
         self.displacement.as_ref().filter(|_| fence::resolve(&self.path).is_err())
+    }
+
+    /// Fails once a member could not be read from the file, until the library has been read again.
+    pub fn check_readable(&self) -> Result<()> {
+        self.backing.as_ref().map_or(Ok(()), |backing| backing.check())
+    }
+
+    /// Whether the members take no memory.
+    pub fn has_members_in_file(&self) -> bool {
+        self.backing.as_ref().is_some_and(|backing| !backing.is_in_memory())
     }
 
     pub fn is_claimed(&self) -> bool {
@@ -188,7 +208,7 @@ impl Store {
             Ok(found) => found,
             Err(error) => return Found::Unreadable(error),
         };
-        if self.version.seems_current(&real, stamp) {
+        if self.version.seems_current(&real, stamp) && self.check_readable().is_ok() {
             return Found::Same;
         }
         if self.foreign.is_none_or(|(other, _)| other != stamp) {
@@ -203,7 +223,7 @@ impl Store {
         if only_if_whole && self.is_being_written(&real) {
             return Found::Unreadable(still_being_written());
         }
-        match load(&real) {
+        match load(&real, self.loading) {
             Ok(reading) if only_if_whole && let Some(why) = reading.library.read_only.clone() => {
                 self.passed_over = Some((stamp, Flaw::Partial));
                 Found::Unreadable(ErrorKind::Damaged.because(why))
@@ -220,6 +240,7 @@ impl Store {
     pub fn accept(&mut self, reading: Reading) -> Library {
         self.version = Version::new(reading.stamp, reading.checksum);
         self.disk = reading.disk;
+        self.backing = reading.backing;
         self.passed_over = None;
         self.let_go();
         self.reclaim();
@@ -245,6 +266,10 @@ impl Store {
             let real = fence::resolve(&self.path)?;
             attributes::check_replaceable(&real, &open_file(&real)?.0, self.disk)?;
             let locked = self.lock(&real)?;
+            // Merging our changes with another program's needs the old content.
+            if let Some(backing) = self.backing.as_ref().filter(|backing| backing.size() as u64 <= LARGE) {
+                backing.bring_into_memory()?;
+            }
             if matches!(self.claim, Claim::Never) {
                 temporary::remove_leftovers(&real);
             }
@@ -306,6 +331,7 @@ impl Store {
     /// Succeeds if the old file is the one in memory, and may go.
     fn give_up_old(&mut self, real: &Path, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
         self.check_unchanged(real)?;
+        self.backing.iter().for_each(|backing| backing.retire());
         keep_old()?;
         if Stamp::at(real)?.is_same_content(&self.stamp()) { Ok(()) } else { Err(changed_outside()) }
     }

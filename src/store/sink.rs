@@ -1,9 +1,12 @@
 //! Writing a new library file.
 
+use super::backing::OpenFile;
 use crate::error::Result;
-use crate::format::Sink;
+use crate::format::{Extent, Sink};
+use std::any::Any;
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 
 const BUFFER_SIZE: usize = 256 << 10;
@@ -41,7 +44,35 @@ impl Seek for Eager<'_> {
     }
 }
 
-impl Sink for BufWriter<Eager<'_>> {}
+impl Eager<'_> {
+    /// Has the kernel copy as much as it will, and returns where it stopped.
+    fn copy_from(&mut self, source: &File, range: Range<usize>) -> usize {
+        const PIECE: usize = 4 << 20;
+        let mut offset = range.start as u64;
+        while let rest @ 1.. = range.end - offset as usize
+            && let Ok(count @ 1..) =
+                rustix::fs::copy_file_range(source, Some(&mut offset), self.file, None, rest.min(PIECE))
+        {
+            self.count(count);
+        }
+        offset as usize
+    }
+}
+
+impl Sink for BufWriter<Eager<'_>> {
+    fn copy(&mut self, extent: &Extent) -> Result<()> {
+        let mut rest = extent.clone();
+        if let Some(source) = (&*extent.file as &dyn Any).downcast_ref::<OpenFile>()
+            && extent.range.len() >= BUFFER_SIZE
+        {
+            self.flush()?;
+            let copied = source.with_file(|file| Ok(self.get_mut().copy_from(file, extent.range.clone())));
+            rest.range.start = copied.unwrap_or(Ok(extent.range.start))?;
+        }
+        // This also meets, and reports, any error that stopped the kernel.
+        rest.write_to(self)
+    }
+}
 
 pub fn write_to<T>(file: &File, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
     let mut sink = BufWriter::with_capacity(BUFFER_SIZE, Eager { file, unstarted: 0 });

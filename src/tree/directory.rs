@@ -8,13 +8,15 @@ use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
 use crate::error::Result;
 use crate::format::{Place, View};
-use crate::shelf::HandleId;
+use crate::shelf::{HandleId, Shelf};
 use foldhash::HashMap;
 use std::collections::VecDeque;
 use std::time::Duration;
 
 /// About as many entries as one reply holds.
 const BATCH: usize = 200;
+/// Beyond this many names, the rest of a view's list is given without attributes.
+const LONG_LIST: u64 = 1000;
 /// `.` and `..` come first.
 const FIRST_POSITION: u64 = 2;
 /// A library's views come after any place, and within the 31 bits of a 32-bit program's offset.
@@ -87,7 +89,7 @@ impl OpenDirectory {
                 Key::Library(_) => return self.library_names_from(namespace, position),
                 Key::View(library, view) => {
                     let (library, directory) = (*library, view.0.clone());
-                    namespace.viewer(library)?.list(&directory)?.into_iter().map(Box::from).collect()
+                    namespace.view(library, |viewer| viewer.list(&directory))?.into_iter().map(Box::from).collect()
                 }
                 Key::Host(host) => {
                     let (mut names, map) = (host.list()?, Name::from(View::Map.name().as_bytes()));
@@ -197,6 +199,36 @@ impl OpenDirectories {
             }
             offset = listed.0 + 1;
         }
+    }
+
+    /// Goes on with a long list of links or keys without looking any up, since an inode for each
+    /// would cost the kernel far more than the list. `take` gets the name, inode number, type and
+    /// next offset. Returns whether the listing is of that kind.
+    pub fn read_bare(
+        &mut self,
+        namespace: &mut Namespace,
+        handle: HandleId,
+        offset: u64,
+        mut take: impl FnMut(&[u8], Ino, u32, u64) -> bool,
+    ) -> bool {
+        let Some(OpenDirectory { ino, names: Some(names), .. }) = self.directories.get(&handle) else { return false };
+        let Ok(Key::View(library, view)) = namespace.key(*ino).cloned() else { return false };
+        let is_flat = |shelf: &Shelf| {
+            matches!(View::named(&*shelf.library().format, view.0.as_bytes()), Some(View::Symbols | View::Keys(_)))
+        };
+        if offset < LONG_LIST || !namespace.shelf(library).is_ok_and(is_flat) {
+            return false;
+        }
+        for (position, name) in (offset..).zip(names.get((offset - FIRST_POSITION) as usize..).unwrap_or_default()) {
+            // What has gone since is left out.
+            if namespace
+                .bare_entry(library, &view.0, name)
+                .is_ok_and(|(ino, mode)| !take(name, ino, mode, position + 1))
+            {
+                break;
+            }
+        }
+        true
     }
 
     /// Looks up a library's next entries while the kernel takes in the last reply.

@@ -67,6 +67,7 @@ pub fn part(shelf: &Shelf, folder: &Path, demangles: bool) -> Result<Body> {
     let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
     let mut spool = Spool::default();
     map::write(shelf, &prefix, demangles, &mut spool).map_err(|error| error.about(shelf.label()))?;
+    shelf.store().check_readable()?;
     spool.finish()
 }
 

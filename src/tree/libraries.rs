@@ -1,7 +1,9 @@
 //! The libraries of a mount: opened at first use, and closed when too many are open.
 
+use super::indexes::Indexes;
 use super::nodes::Ino;
 use super::options::Options;
+use super::symbol_index::SymbolIndex;
 use super::view::{Expansions, Viewer, Views};
 use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
@@ -9,17 +11,25 @@ use crate::shelf::{Remains, Shelf};
 use crate::store::Stamp;
 use foldhash::HashMap;
 use lru::LruCache;
+use std::collections::VecDeque;
 use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 const MAX_OPEN_BYTES: usize = 64 << 20;
-/// Each may hold a descriptor, for its lock.
+/// Each may hold a descriptor, for its lock or its members.
 const MAX_OPEN: usize = 256;
+/// Up to this many libraries that are used in turns stay open, whatever their size.
+const MAX_IN_TURNS: usize = 16;
+const A_TURN: Duration = Duration::from_secs(2);
 
 struct Open {
     shelf: Shelf,
     views: Views,
     /// As counted in the total.
     weight: usize,
+    /// When it was last used, if a program has come back to it from another library.
+    revisited: Option<Instant>,
 }
 
 pub struct Libraries {
@@ -28,6 +38,11 @@ pub struct Libraries {
     closed: HashMap<Ino, Remains>,
     weight: usize,
     expansions: Expansions,
+    indexes: Indexes,
+    /// The state in which each file was last seen to start like a library.
+    sniffed: HashMap<Ino, Stamp>,
+    /// The libraries that were closed last.
+    evicted: VecDeque<Ino>,
 }
 
 fn closed() -> crate::Error {
@@ -42,18 +57,37 @@ impl Libraries {
             closed: HashMap::default(),
             weight: 0,
             expansions: Expansions::default(),
+            indexes: Indexes::new(),
+            sniffed: HashMap::default(),
+            evicted: VecDeque::new(),
         }
     }
 
     /// A library, which is opened if need be.
     pub fn get_or_open(&mut self, ino: Ino, path: &Path) -> Result<&mut Shelf> {
+        let is_latest = self.open.peek_mru().is_some_and(|(&latest, _)| latest == ino);
+        let comes_back = !is_latest && (self.open.contains(&ino) || self.evicted.contains(&ino));
         if !self.open.contains(&ino) {
             let shelf = Shelf::open(path, &self.options.shelf, self.closed.get_mut(&ino));
             let shelf =
                 shelf.map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(escape::path(path)))?;
             self.insert(ino, shelf);
         }
-        self.open.get_mut(&ino).map(|open| &mut open.shelf).ok_or_else(closed)
+        let open = self.open.get_mut(&ino).ok_or_else(closed)?;
+        if comes_back || open.revisited.is_some() {
+            open.revisited = Some(Instant::now());
+        }
+        Ok(&mut open.shelf)
+    }
+
+    /// The symbol index of a library that is not open, if that can answer for it.
+    pub fn index(&self, ino: Ino, path: &Path, max_age: Duration) -> Option<Arc<SymbolIndex>> {
+        let needs_shelf = self.options.demangle || self.open.contains(&ino) || self.has_own_names(ino);
+        if needs_shelf { None } else { self.indexes.get(path, max_age).ok() }
+    }
+
+    pub fn indexes(&self) -> &Indexes {
+        &self.indexes
     }
 
     pub fn get(&mut self, ino: Ino) -> Result<&mut Shelf> {
@@ -81,14 +115,23 @@ impl Libraries {
         let weight = shelf.weight();
         self.weight += weight;
         while self.weight > MAX_OPEN_BYTES || self.open.len() >= MAX_OPEN {
-            // Saving lets a library with deferred changes go too.
-            let idle =
-                |(&ino, open): (&Ino, &mut Open)| (open.shelf.save().is_ok() && !open.shelf.is_busy()).then_some(ino);
-            let Some(oldest) = self.open.iter_mut().rev().find_map(idle) else { break };
+            let Some(oldest) = self.oldest_unused() else { break };
             self.close(oldest);
+            self.evicted.push_front(oldest);
+            self.evicted.truncate(MAX_IN_TURNS);
         }
         self.closed.remove(&ino);
-        self.open.put(ino, Open { shelf, views: Views::new(self.options.demangle), weight });
+        self.open.put(ino, Open { shelf, views: Views::new(self.options.demangle), weight, revisited: None });
+    }
+
+    /// A read-only mount has no handles, so there use shows only by how lately a library was asked.
+    fn oldest_unused(&mut self) -> Option<Ino> {
+        let mut ranked = self.open.iter_mut().enumerate().rev();
+        ranked.find_map(|(rank, (&ino, open))| {
+            let is_in_turns = rank < MAX_IN_TURNS && open.revisited.is_some_and(|last| last.elapsed() < A_TURN);
+            // Saving lets a library with deferred changes go too.
+            (rank > 0 && !is_in_turns && open.shelf.save().is_ok() && !open.shelf.is_busy()).then_some(ino)
+        })
     }
 
     /// Whether its files may have other names than a fresh reading would give them.
@@ -97,17 +140,25 @@ impl Libraries {
             || self.closed.get(&ino).is_some_and(Remains::keeps_names)
     }
 
-    /// The state of the file when the library was last open.
-    pub fn stamp(&self, ino: Ino) -> Option<Stamp> {
-        let open = self.open.peek(&ino).map(|open| open.shelf.store().stamp());
-        open.or_else(|| self.closed.get(&ino).map(Remains::stamp))
+    /// Whether the file in this state is known to be a library.
+    pub fn knows(&self, ino: Ino, stamp: Stamp) -> bool {
+        self.sniffed.get(&ino) == Some(&stamp)
+            || self.open.peek(&ino).is_some_and(|open| open.shelf.store().stamp() == stamp)
+    }
+
+    pub fn note_sniffed(&mut self, ino: Ino, stamp: Stamp) {
+        self.sniffed.insert(ino, stamp);
     }
 
     fn close(&mut self, ino: Ino) {
-        if let Some(open) = self.open.pop(&ino) {
-            self.weight -= open.weight;
-            self.closed.insert(ino, open.shelf.close());
+        let Some(Open { shelf, weight, .. }) = self.open.pop(&ino) else { return };
+        self.weight -= weight;
+        // One that has been asked for a symbol is likely to be asked for another.
+        if shelf.version() > 0 || shelf.library().has_symbol_table() {
+            let index = (shelf.version() == 0).then(|| SymbolIndex::of(shelf.library(), shelf.store().stamp()));
+            self.indexes.set(shelf.store().path(), index.filter(|_| shelf.store().check_readable().is_ok()));
         }
+        self.closed.insert(ino, shelf.close());
     }
 
     /// Drops all trace of a library, unless something would be lost by that.
@@ -119,6 +170,7 @@ impl Libraries {
         let needed = self.closed.get(&ino).is_some_and(Remains::keeps_names);
         if !needed {
             self.closed.remove(&ino);
+            self.sniffed.remove(&ino);
         }
         !needed
     }

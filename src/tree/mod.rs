@@ -9,6 +9,7 @@ mod directory;
 mod files;
 mod folder_map;
 mod host;
+mod indexes;
 mod libraries;
 mod namespace;
 mod nodes;
@@ -17,10 +18,11 @@ mod prefetch;
 mod refusal;
 mod report;
 mod safety;
+mod symbol_index;
 mod view;
 
 use crate::error::{Error, Result};
-use crate::shelf::{Access, Creation, HandleId, SaveMode, Shelf};
+use crate::shelf::{Access, Creation, Done, HandleId, Job, SaveMode, Shelf};
 use crate::store::{Rescue, history};
 pub use attributes::{Attributes, Entry};
 pub use change::IfTaken;
@@ -76,7 +78,20 @@ impl Tree {
     /// To be called after each use. Returns what the kernel must hear.
     pub fn end_turn(&mut self) -> Vec<Notice> {
         self.turn += 1;
+        self.namespace.end_handover();
         self.namespace.nodes().take_notices()
+    }
+
+    /// Makes a call that may leave the slow part of a save, and fail as postponed. It is then to be
+    /// made again, with that job run.
+    pub fn handing_over<T>(
+        &mut self,
+        done: Option<(Ino, Done)>,
+        call: impl FnOnce(&mut Tree) -> T,
+    ) -> (T, Option<(Ino, Job)>) {
+        self.namespace.begin_handover(done);
+        let result = call(self);
+        (result, self.namespace.end_handover())
     }
 
     /// To be called every [`Tree::tick_interval`].
@@ -194,6 +209,16 @@ impl Tree {
         take: impl FnMut(&[u8], &Entry, u64) -> bool,
     ) -> Result<()> {
         self.directories.read(&mut self.namespace, handle, offset, self.turn, take)
+    }
+
+    /// The same for a long list that is given without attributes. Returns whether this is one.
+    pub fn read_bare_names(
+        &mut self,
+        handle: HandleId,
+        offset: u64,
+        take: impl FnMut(&[u8], Ino, u32, u64) -> bool,
+    ) -> bool {
+        self.directories.read_bare(&mut self.namespace, handle, offset, take)
     }
 
     pub fn read_directory_ahead(&mut self) {

@@ -10,19 +10,26 @@ use super::host::{self, Host};
 use super::libraries::Libraries;
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
+use super::symbol_index::{Kind, SymbolIndex};
 use super::view::{Body, Item, Viewer, absent};
 use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use crate::format::{self, Sniff, View};
-use crate::shelf::{Event, FileId, Settings, Shelf};
+use crate::shelf::{Done, Event, FileId, Job, Settings, Shelf, is_postponed};
 use crate::store::{self, Stamp};
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 /// How old the last look at a library's file may be when a request is answered.
 pub const RECHECK: Duration = Duration::from_millis(200);
+
+struct Handover {
+    done: Option<(Ino, Done)>,
+    job: Option<(Ino, Job)>,
+}
 
 pub struct Namespace {
     options: Options,
@@ -30,6 +37,8 @@ pub struct Namespace {
     libraries: Libraries,
     is_folder: bool,
     folder_map: Option<FolderMap>,
+    /// Set during a call that may leave a slow save to its caller.
+    handover: Option<Handover>,
     /// Libraries that are shown as plain files for a reason that may pass.
     unread: foldhash::HashSet<Ino>,
 }
@@ -45,6 +54,11 @@ pub fn check_length(name: &[u8]) -> Result<()> {
     Ok(())
 }
 
+fn item_key(library: Ino, directory: &str, name: &[u8], item: Item) -> Key {
+    let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
+    Key::View(library, Box::new((path.into(), item)))
+}
+
 fn is_in_history(path: &str) -> bool {
     path.split('/').next() == Some(View::History.name())
 }
@@ -58,6 +72,7 @@ impl Namespace {
             options,
             is_folder,
             folder_map: None,
+            handover: None,
             unread: Default::default(),
         }
     }
@@ -140,9 +155,27 @@ impl Namespace {
         if max_age.is_zero() && self.is_folder {
             self.release_earlier_names(ino)?;
         }
-        let result = work(self.libraries.get(ino)?);
+        let shelf = self.libraries.get(ino)?;
+        let result = match &mut self.handover {
+            Some(handover) if handover.job.is_none() => {
+                let done = handover.done.take_if(|(library, _)| *library == ino).map(|(_, done)| done);
+                let (result, job) = shelf.handing_over(done, work);
+                handover.job = job.map(|job| (ino, job));
+                result
+            }
+            _ => work(shelf),
+        };
         self.announce(ino);
         result.map_err(|error| self.blame(ino, error))
+    }
+
+    /// From now on a save may leave a job. `done` is the job of the last attempt, run.
+    pub fn begin_handover(&mut self, done: Option<(Ino, Done)>) {
+        self.handover = Some(Handover { done, job: None });
+    }
+
+    pub fn end_handover(&mut self) -> Option<(Ino, Job)> {
+        self.handover.take()?.job
     }
 
     /// A library that has been renamed may still be locked under its old name.
@@ -158,9 +191,14 @@ impl Namespace {
         holders.into_iter().try_for_each(|holder| self.open_library(holder, Duration::ZERO))
     }
 
-    pub fn viewer(&mut self, ino: Ino) -> Result<Viewer<'_>> {
-        self.open_library(ino, RECHECK)?;
-        self.libraries.viewer(ino)
+    /// Asks a library's views. If its file changed under the question, it is read and asked again.
+    pub fn view<T>(&mut self, ino: Ino, ask: impl Fn(&mut Viewer) -> Result<T>) -> Result<T> {
+        let mut attempt = || {
+            self.open_library(ino, RECHECK)?;
+            let answer = ask(&mut self.libraries.viewer(ino)?);
+            self.libraries.get(ino)?.store().check_readable().map(|()| answer)
+        };
+        attempt().or_else(|_| attempt())?
     }
 
     /// Saves what is due, notices outside changes, and lets go of what was removed.
@@ -174,7 +212,12 @@ impl Namespace {
         for (ino, is_due) in watched.map(|(ino, shelf)| (ino, shelf.save_is_due())).collect::<Vec<_>>() {
             let _ = self.edit(ino, if is_due { Duration::ZERO } else { RECHECK / 2 }, |shelf| {
                 let saved = if shelf.save_is_due() { shelf.save_on_top() } else { Ok(()) };
-                saved.inspect_err(|error| log::warn!(target: ALERT, "{}: not saved: {error}", shelf.label()))
+                if let Err(error) = &saved
+                    && !is_postponed(error)
+                {
+                    log::warn!(target: ALERT, "{}: not saved: {error}", shelf.label());
+                }
+                saved
             });
         }
     }
@@ -184,7 +227,10 @@ impl Namespace {
         let unsaved = |(ino, shelf): (Ino, &Shelf)| (shelf.has_unsaved() && Some(ino) != except).then_some(ino);
         let mut result = Ok(());
         for ino in self.libraries.iter().filter_map(unsaved).collect::<Vec<_>>() {
-            result = result.and(self.edit(ino, Duration::ZERO, Shelf::save_on_top));
+            match self.edit(ino, Duration::ZERO, Shelf::save_on_top) {
+                Err(error) if is_postponed(&error) => return Err(error),
+                saved => result = result.and(saved),
+            }
         }
         result
     }
@@ -192,7 +238,9 @@ impl Namespace {
     /// Saves everything, and ends each library's step of the history.
     pub fn end_steps(&mut self) -> Result<()> {
         let saved = self.save_all(None);
-        self.libraries.iter_mut().for_each(Shelf::end_step);
+        if !saved.as_ref().is_err_and(is_postponed) {
+            self.libraries.iter_mut().for_each(Shelf::end_step);
+        }
         saved
     }
 
@@ -212,6 +260,9 @@ impl Namespace {
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
         check_length(name)?;
+        if let Some(answer) = self.lookup_in_index(parent, name) {
+            return answer;
+        }
         match self.nodes.key(parent)? {
             Key::Library(_) => {
                 let shelf = self.shelf(parent)?;
@@ -222,9 +273,8 @@ impl Namespace {
             }
             Key::View(library, view) if view.1 == Item::Directory => {
                 let (library, directory) = (*library, view.0.clone());
-                let item = self.viewer(library)?.find(&directory, name)?;
-                let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
-                self.enter(Key::View(library, Box::new((path.into(), item))), parent, self.is_fixed_view(parent))
+                let item = self.view(library, |viewer| viewer.find(&directory, name))?;
+                self.enter_item(parent, library, &directory, name, item)
             }
             Key::Host(host) => match host.child(name) {
                 Err(_) if parent == Ino::ROOT && name == View::Map.name().as_bytes() => {
@@ -235,6 +285,45 @@ impl Namespace {
             },
             _ => Err(not_a_directory()),
         }
+    }
+
+    fn index(&self, library: Ino) -> Option<Arc<SymbolIndex>> {
+        let Key::Library(path) = self.nodes.key(library).ok()? else { return None };
+        self.libraries.index(library, path, RECHECK)
+    }
+
+    /// Answers for `symbols` and the names in it without opening the library, where that can be done.
+    fn lookup_in_index(&mut self, parent: Ino, name: &[u8]) -> Option<Result<Entry>> {
+        let symbols = View::Symbols.name();
+        match self.nodes.key(parent).ok().filter(|_| self.is_folder)? {
+            Key::Library(_) if name == symbols.as_bytes() => {
+                self.libraries.indexes().advance();
+                match self.index(parent)?.kind {
+                    Kind::View => {
+                        Some(self.enter(Key::View(parent, Box::new((symbols.into(), Item::Directory))), parent, true))
+                    }
+                    Kind::Absent => Some(Err(absent())),
+                    Kind::Unknown => None,
+                }
+            }
+            &Key::View(library, ref view) if *view.0 == *symbols && !escape::looks_shortened(name) => {
+                let Some(member) = self.index(library)?.find(&escape::stored_name(name)) else {
+                    return Some(Err(absent()));
+                };
+                Some(self.enter_item(parent, library, symbols, name, Item::Link(format!("../{member}").into())))
+            }
+            _ => None,
+        }
+    }
+
+    fn enter_item(&mut self, parent: Ino, library: Ino, directory: &str, name: &[u8], item: Item) -> Result<Entry> {
+        self.enter(item_key(library, directory, name, item), parent, self.is_fixed_view(parent))
+    }
+
+    /// When a library last changed, as its views show it.
+    fn library_time(&mut self, library: Ino, path: &str) -> Result<SystemTime> {
+        let index = path.starts_with(View::Symbols.name()).then(|| self.index(library)).flatten();
+        index.map_or_else(|| Ok(self.shelf(library)?.modified()), |index| Ok(index.stamp.modified))
     }
 
     fn enter(&mut self, key: Key, parent: Ino, keep_name: bool) -> Result<Entry> {
@@ -248,7 +337,7 @@ impl Namespace {
             // The history hears of a change when it is saved. A failure is reported elsewhere.
             let _ = self.edit(library, RECHECK, Shelf::save_on_top);
         }
-        let item = self.viewer(library)?.top(view)?;
+        let item = self.view(library, |viewer| viewer.top(view))?;
         self.enter(Key::View(library, Box::new((view.name().into(), item))), library, view.is_usual())
     }
 
@@ -270,12 +359,19 @@ impl Namespace {
         Ok(self.folder_map.insert(FolderMap::build(folder, &census, &edited, &settings, demangles)?).item())
     }
 
+    /// The inode number and type that a name in a view would have, if it needs no lookup to be listed.
+    pub fn bare_entry(&mut self, library: Ino, directory: &str, name: &[u8]) -> Result<(Ino, u32)> {
+        let item = self.libraries.viewer(library)?.find(directory, name)?;
+        let mode = if matches!(item, Item::Link(_)) { libc::S_IFLNK } else { libc::S_IFREG };
+        Ok((self.nodes.number(&item_key(library, directory, name, item)), mode))
+    }
+
     /// The content of a file in a view.
     pub fn view_content(&mut self, ino: Ino) -> Result<Body> {
         match self.nodes.key(ino)?.clone() {
             Key::View(library, view) => {
                 let Item::File { version, .. } = view.1 else { return Ok(Body::default()) };
-                let body = self.viewer(library)?.read(&view.0, version);
+                let body = self.view(library, |viewer| viewer.read(&view.0, version));
                 body.map_err(|error| self.blame(library, error))
             }
             Key::FolderMap(item) => self.folder_map.as_ref().ok_or_else(absent)?.body(&item),
@@ -332,7 +428,7 @@ impl Namespace {
         let key = Key::Library(path.into());
         let known = self.nodes.find(&key);
         let mut opened = None;
-        if known.and_then(|ino| self.libraries.stamp(ino)) != Some(stamp) {
+        if !known.is_some_and(|ino| self.libraries.knows(ino, stamp)) {
             match store::sniff(path)? {
                 Sniff::Library => {}
                 Sniff::Unsure => opened = Some(Shelf::open(path, &self.options.shelf, None)?),
@@ -340,6 +436,7 @@ impl Namespace {
             }
         }
         let entry = self.enter(key, parent, true)?;
+        self.libraries.note_sniffed(entry.attributes.ino, stamp);
         if let Some(shelf) = opened.filter(|_| known.is_none()) {
             self.libraries.insert(entry.attributes.ino, shelf);
         }
@@ -403,10 +500,10 @@ impl Namespace {
                 }
                 Item::File { size, modified, .. } => Ok(plain(libc::S_IFREG | 0o666, size, modified)),
                 Item::Link(ref target) => {
-                    let size = target.len() as u64;
-                    Ok(plain(libc::S_IFLNK | 0o777, size, self.shelf(library)?.modified()))
+                    let (size, path) = (target.len() as u64, view.0.clone());
+                    Ok(plain(libc::S_IFLNK | 0o777, size, self.library_time(library, &path)?))
                 }
-                Item::Directory => Ok(directory(self.shelf(library)?.modified())),
+                Item::Directory => Ok(directory(self.library_time(library, &view.0.clone())?)),
             },
         }
     }

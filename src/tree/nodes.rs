@@ -98,6 +98,11 @@ impl Nodes {
         self.by_key.find(hash(key), |(_, ino)| self.nodes[ino].key == *key).map(|&(_, ino)| ino)
     }
 
+    /// The number that a key has, or would get now.
+    pub fn number(&self, key: &Key) -> Ino {
+        self.find(key).unwrap_or_else(|| self.free_number(key))
+    }
+
     fn free_number(&self, key: &Key) -> Ino {
         let mut ino = Ino(hash(key) >> 33);
         while ino.0 <= Ino::ROOT.0 || self.nodes.contains_key(&ino) {

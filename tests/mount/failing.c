@@ -31,7 +31,14 @@ ssize_t write(int descriptor, const void *data, size_t size) {
     return fails_on("write", descriptor, EDQUOT) ? -1 : syscall(SYS_write, descriptor, data, size);
 }
 
+/* With fail-hold, a sync waits until that file goes, and makes $SANDBOX/held to say so. */
 int fsync(int descriptor) {
+    char held[4096];
+    snprintf(held, sizeof held, "%s/held", getenv("SANDBOX"));
+    while (fails_on("hold", descriptor, 0)) {
+        close(creat(held, 0644));
+        usleep(10000);
+    }
     return fails_on("fsync", descriptor, EIO) ? -1 : syscall(SYS_fsync, descriptor);
 }
 

@@ -22,7 +22,7 @@ use crate::error::{ErrorKind, Result};
 use crate::escape;
 pub use bounds::prune;
 pub use deed::Deed;
-pub use record::Recorder;
+pub use record::{Entry, Recorder};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};

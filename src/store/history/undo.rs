@@ -6,7 +6,7 @@ use super::record::Entry;
 use super::step::{Before, Step};
 use crate::error::{ErrorKind, Result, fail};
 use crate::format::{Library, Member};
-use crate::store::load::{load, open_file};
+use crate::store::load::{Loading, load, open_file};
 use crate::store::{Store, replace};
 use foldhash::HashMap;
 use std::fs::File;
@@ -31,7 +31,7 @@ fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Writ
 /// What going from one file to the other does to the members, as far as both can be read.
 fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
     let members = |library: Library| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
-    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?).ok()?.library)));
+    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, Loading::Mostly).ok()?.library)));
     let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
     let mut unpaired: HashMap<&[u8], Vec<&Arc<Member>>> = HashMap::default();
     new.iter().rev().for_each(|member| unpaired.entry(&member.name).or_default().push(member));

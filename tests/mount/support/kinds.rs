@@ -39,10 +39,7 @@ impl Kind {
 
     /// Makes a library of [`Kind::members`].
     pub fn create(self, sandbox: &Sandbox, count: usize) {
-        sandbox.sh(&format!("libraryfs create {}", self.library()));
-        let mut library = libraryfs::Library::open(sandbox.path(self.library())).unwrap();
-        self.members(count).iter().for_each(|(name, content)| library.insert(name, content).unwrap());
-        library.save().unwrap();
+        sandbox.make_library(self.library(), "", &self.members(count));
     }
 
     pub fn on_disk(self, sandbox: &Sandbox) -> Vec<(String, Vec<u8>)> {

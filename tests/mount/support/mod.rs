@@ -142,6 +142,15 @@ impl Sandbox {
         fs::read(self.path(relative)).unwrap()
     }
 
+    /// `flags` are those of `create`.
+    pub fn make_library(&self, relative: &str, flags: &str, members: &[(String, Vec<u8>)]) {
+        fs::create_dir_all(self.path(relative).parent().unwrap()).unwrap();
+        self.sh(&format!("libraryfs create {relative} {flags}"));
+        let mut library = libraryfs::Library::open(self.path(relative)).unwrap();
+        members.iter().for_each(|(name, content)| library.insert(name, content).unwrap());
+        library.save().unwrap();
+    }
+
     pub fn exists(&self, relative: &str) -> bool {
         self.path(relative).symlink_metadata().is_ok()
     }
@@ -242,6 +251,11 @@ impl Sandbox {
 
     pub fn daemon(&self) -> i32 {
         self.figure("daemon") as i32
+    }
+
+    /// All that the daemon has read, the kernel's requests included.
+    pub fn bytes_read(&self) -> usize {
+        self.sh(&format!("sed -n 's/^rchar: //p' /proc/{}/io", self.daemon())).trim().parse().unwrap()
     }
 
     pub fn peak_memory_mb(&self) -> usize {

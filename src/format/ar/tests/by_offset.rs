@@ -112,7 +112,7 @@ fn untouched_members_are_copied_in_the_longest_runs() {
         replace(library, 1000, &content_of("ar/gnu.a", "first.o"));
     }
     let (before, mut sink) = (file.bytes.load(Relaxed), Copying::default());
-    library.write(&mut sink).unwrap();
+    library.format.write(&library.members(), &mut sink).unwrap();
     assert_eq!((sink.runs.len(), sink.runs[1].end), (2, image.len()));
     assert_eq!(file.bytes.load(Relaxed) - before, sink.runs[0].len() + sink.runs[1].len());
     assert!(sink.image.into_inner() == saved(&whole));
@@ -130,7 +130,7 @@ fn a_failed_read_is_never_taken_for_no_symbols() {
     assert!(symbols.references(members[0]).defines.is_empty() && symbols.index(&members[..1]).is_empty());
     assert_eq!(fault_codes(&library), ["unreadable"]);
     let mut sink = Copying::default();
-    assert!(library.write(&mut sink).is_err() && sink.image.get_ref().is_empty());
+    assert!(library.format.write(&library.members(), &mut sink).is_err() && sink.image.get_ref().is_empty());
 
     file.fails.store(false, Relaxed);
     assert_eq!((symbols.references(members[0]).defines.len(), symbols.index(&members[..1]).len()), (3, 3));

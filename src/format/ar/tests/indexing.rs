@@ -122,7 +122,7 @@ fn a_repair_keeps_the_entries_of_opaque_members_or_refuses() {
     unreadable[68] = 0xFF;
     let library = open(&unreadable);
     assert!(repaired(&library).unwrap_err().to_string().contains("first.o is an object compiled with /GL"));
-    let warnings = library.write(&mut std::io::Cursor::new(Vec::new())).unwrap();
+    let warnings = library.format.write(&library.members(), &mut std::io::Cursor::new(Vec::new())).unwrap();
     assert!(warnings[0].contains("was unsound") && warnings[1].starts_with("first.o is an object compiled with /GL"));
 }
 

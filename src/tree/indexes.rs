@@ -1,0 +1,191 @@
+//! The symbol indexes of a folder's libraries, so that a question about a symbol opens none.
+//!
+//! A shell asks one library after another. When two in one directory are asked, another thread
+//! reads those that come next.
+
+use super::symbol_index::SymbolIndex;
+use crate::error::{Result, contain};
+use crate::format::has_library_extension;
+use crate::store::{Stamp, fence};
+use lru::LruCache;
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+const MAX_BYTES: usize = 48 << 20;
+/// Questions this close together are taken for a run through a directory.
+const RUN: Duration = Duration::from_millis(200);
+/// How many libraries may be read that nobody has asked for yet.
+const MAX_LEAD: usize = 64;
+
+struct Known {
+    index: Arc<SymbolIndex>,
+    /// When its file was last found unchanged.
+    checked: Instant,
+}
+
+struct State {
+    known: LruCache<PathBuf, Known>,
+    bytes: usize,
+    /// The libraries that are expected to be asked next, and the one that is being read ahead.
+    expected: VecDeque<PathBuf>,
+    reading: Option<PathBuf>,
+    lead: usize,
+    has_reader: bool,
+    last_miss: Option<(PathBuf, Instant)>,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+pub struct Indexes(Arc<Shared>);
+
+impl State {
+    fn put(&mut self, path: PathBuf, index: Arc<SymbolIndex>) {
+        self.bytes += index.weight();
+        let replaced = self.known.put(path, Known { index, checked: Instant::now() });
+        self.bytes -= replaced.map_or(0, |old| old.index.weight());
+        while self.bytes > MAX_BYTES
+            && self.known.len() > 1
+            && let Some((_, oldest)) = self.known.pop_lru()
+        {
+            self.bytes -= oldest.index.weight();
+        }
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Reads the next expected library, if there is one. A failure is left for whoever asks.
+    fn read_next<'a>(&'a self, mut state: MutexGuard<'a, State>, is_reader: bool) -> MutexGuard<'a, State> {
+        let Some(path) = state.expected.pop_front().filter(|path| !state.known.contains(path)) else { return state };
+        if is_reader {
+            state.reading = Some(path.clone());
+        }
+        drop(state);
+        let is_file = fence::check_last(&path).is_ok_and(|kind| kind.is_file());
+        let index = is_file.then(|| contain(|| SymbolIndex::read(&path)).ok()).flatten();
+        let mut state = self.lock();
+        if let Some(index) = index {
+            state.put(path, Arc::new(index));
+            state.lead += 1;
+        }
+        if is_reader {
+            state.reading = None;
+            self.changed.notify_all();
+        }
+        state
+    }
+
+    fn read_ahead(&self) {
+        let mut state = self.lock();
+        while !state.expected.is_empty() {
+            let is_far_ahead = |state: &mut State| state.lead >= MAX_LEAD;
+            let (guard, waited) =
+                self.changed.wait_timeout_while(state, RUN, is_far_ahead).unwrap_or_else(PoisonError::into_inner);
+            state = guard;
+            if waited.timed_out() {
+                state.expected.clear();
+            }
+            state = self.read_next(state, true);
+        }
+        state.has_reader = false;
+    }
+}
+
+/// The libraries that follow `path` in its directory, going away from `earlier`.
+fn following(path: &Path, earlier: &Path) -> VecDeque<PathBuf> {
+    let entries = path.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
+    let mut paths: Vec<PathBuf> =
+        entries.map(|entry| entry.path()).filter(|path| has_library_extension(path)).collect();
+    let order = earlier.as_os_str().cmp(path.as_os_str());
+    paths.retain(|other| path.as_os_str().cmp(other.as_os_str()) == order);
+    paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+    if order.is_gt() {
+        paths.reverse();
+    }
+    paths.into()
+}
+
+impl Indexes {
+    pub fn new() -> Self {
+        let state = State {
+            known: LruCache::unbounded(),
+            bytes: 0,
+            expected: VecDeque::new(),
+            reading: None,
+            lead: 0,
+            has_reader: false,
+            last_miss: None,
+        };
+        Indexes(Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() }))
+    }
+
+    /// The index of a library as its file was at most `max_age` ago.
+    pub fn get(&self, path: &Path, max_age: Duration) -> Result<Arc<SymbolIndex>> {
+        let mut state = self.0.lock();
+        while state.reading.as_deref() == Some(path) {
+            state = match state.expected.is_empty() || state.lead >= MAX_LEAD {
+                true => self.0.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
+                false => self.0.read_next(state, false),
+            };
+        }
+        if let Some(known) = state.known.get_mut(path) {
+            let is_fresh = known.checked.elapsed() < max_age;
+            if is_fresh || fence::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(known.index.stamp) {
+                known.checked = if is_fresh { known.checked } else { Instant::now() };
+                return Ok(known.index.clone());
+            }
+        }
+        self.expect_followers(&mut state, path);
+        drop(state);
+        let index = Arc::new(SymbolIndex::read(path)?);
+        let mut state = self.0.lock();
+        state.put(path.to_owned(), index.clone());
+        state.last_miss = Some((path.to_owned(), Instant::now()));
+        Ok(index)
+    }
+
+    /// One more library has been asked, so one more may be read ahead.
+    pub fn advance(&self) {
+        let mut state = self.0.lock();
+        state.lead = state.lead.saturating_sub(1);
+        if state.lead == MAX_LEAD / 2 {
+            self.0.changed.notify_all();
+        }
+    }
+
+    fn expect_followers(&self, state: &mut State, path: &Path) {
+        if let Some(at) = state.expected.iter().take(MAX_LEAD).position(|expected| expected == path) {
+            state.expected.drain(..=at);
+            return;
+        }
+        let is_run = |(earlier, when): &(PathBuf, Instant)| {
+            when.elapsed() < RUN && earlier.parent() == path.parent() && earlier != path
+        };
+        let Some((earlier, _)) = state.last_miss.take().filter(is_run).filter(|_| state.expected.is_empty()) else {
+            return;
+        };
+        state.expected = following(path, &earlier);
+        state.lead = 0;
+        if !state.has_reader {
+            let shared = self.0.clone();
+            state.has_reader = std::thread::Builder::new().spawn(move || shared.read_ahead()).is_ok();
+        }
+    }
+
+    /// Keeps the index of a library that is being closed, or forgets one that may be out of date.
+    pub fn set(&self, path: &Path, index: Option<SymbolIndex>) {
+        let mut state = self.0.lock();
+        match index {
+            Some(index) => state.put(path.to_owned(), Arc::new(index)),
+            None => state.bytes -= state.known.pop(path).map_or(0, |old| old.index.weight()),
+        }
+    }
+}

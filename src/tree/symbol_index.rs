@@ -1,0 +1,98 @@
+//! What `symbols/` needs of a library, and no more: a few bytes for each symbol.
+
+use crate::error::Result;
+use crate::format::{Library, View};
+use crate::shelf::Namer;
+use crate::store::{Loading, Stamp, Store};
+use std::path::Path;
+
+/// Byte strings, end to end.
+#[derive(Default)]
+struct Names {
+    bytes: Vec<u8>,
+    ends: Vec<u32>,
+}
+
+impl Names {
+    fn of<'a>(names: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Self {
+        let mut bytes = Vec::with_capacity(names.clone().map(<[u8]>::len).sum());
+        let add = |name| {
+            bytes.extend_from_slice(name);
+            bytes.len() as u32
+        };
+        Names { ends: names.map(add).collect(), bytes }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        let starts = [0].into_iter().chain(self.ends.iter().copied());
+        starts.zip(&self.ends).map(|(start, &end)| &self.bytes[start as usize..end as usize])
+    }
+
+    fn weight(&self) -> usize {
+        self.bytes.len() + 4 * self.ends.len()
+    }
+}
+
+pub struct SymbolIndex {
+    pub stamp: Stamp,
+    pub kind: Kind,
+    /// In order of precedence, each with the number of its member.
+    symbols: Names,
+    definers: Vec<u32>,
+    members: Names,
+    ignore_case: bool,
+}
+
+/// What `symbols` is in a library's directory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    View,
+    Absent,
+    /// A member may have the name.
+    Unknown,
+}
+
+impl SymbolIndex {
+    pub fn read(path: &Path) -> Result<Self> {
+        let (store, library) = Store::open(path, Loading::Sparing)?;
+        let index = SymbolIndex::of(&library, store.stamp());
+        store.check_readable().map(|()| index)
+    }
+
+    pub fn of(library: &Library, stamp: Stamp) -> Self {
+        let (members, symbols) = (library.members(), library.format.as_symbols());
+        let definitions = symbols.map(|symbols| symbols.index(&members)).unwrap_or_default();
+        let has_namesake =
+            || members.iter().any(|member| member.name.eq_ignore_ascii_case(View::Symbols.name().as_bytes()));
+        SymbolIndex {
+            stamp,
+            kind: match symbols {
+                Some(_) => Kind::View,
+                None if has_namesake() => Kind::Unknown,
+                None => Kind::Absent,
+            },
+            symbols: Names::of(definitions.iter().map(|(name, _)| &name[..])),
+            definers: definitions.iter().map(|&(_, member)| member as u32).collect(),
+            members: symbols.map(|_| Names::of(members.iter().map(|member| &member.name[..]))).unwrap_or_default(),
+            ignore_case: library.format.rules().symbols_ignore_case,
+        }
+    }
+
+    /// Roughly the memory that it takes.
+    pub fn weight(&self) -> usize {
+        512 + self.symbols.weight() + 4 * self.definers.len() + self.members.weight()
+    }
+
+    /// The file name of the member that a linker would take. An exact match wins.
+    ///
+    /// Few names have the right length, so going through all is quicker than building a table.
+    pub fn find(&self, symbol: &[u8]) -> Option<Box<str>> {
+        let in_any_case = || self.symbols.iter().position(|name| self.ignore_case && name.eq_ignore_ascii_case(symbol));
+        let position = self.symbols.iter().position(|name| name == symbol).or_else(in_any_case)?;
+        let mut namer = Namer::default();
+        for view in [View::Symbols, View::Xref] {
+            namer.reserve(view.name());
+        }
+        namer.assign(self.members.iter()).into_iter().nth(self.definers[position] as usize)
+    }
+}
