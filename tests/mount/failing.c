@@ -31,11 +31,11 @@ ssize_t write(int descriptor, const void *data, size_t size) {
     return fails_on("write", descriptor, EDQUOT) ? -1 : syscall(SYS_write, descriptor, data, size);
 }
 
-/* With fail-hold, a sync waits until that file goes, and makes $SANDBOX/held to say so. */
+/* With fail-hold, a sync waits up to 30 s for that file to go, and makes $SANDBOX/held to say so. */
 int fsync(int descriptor) {
     char held[4096];
     snprintf(held, sizeof held, "%s/held", getenv("SANDBOX"));
-    while (fails_on("hold", descriptor, 0)) {
+    for (int turn = 0; turn < 3000 && fails_on("hold", descriptor, 0); turn++) {
         close(creat(held, 0644));
         usleep(10000);
     }

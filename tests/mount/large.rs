@@ -104,10 +104,9 @@ fn a_change_that_waits_is_made_on_top_of_a_file_overwritten_in_place() {
     let mut expected = members(20, 1);
     sandbox.make_library("other", "--format gnu", &expected);
     sandbox.mount(LIBRARY, "");
-    let writer = File::create(sandbox.path("mnt/notes")).unwrap();
-    writer.write_all_at(b"mine", 0).unwrap();
-    sandbox.sh(&format!("cat other > {LIBRARY}"));
-    close(writer).unwrap();
+    // One process does it all, since starting another would flush the file.
+    sandbox.sh(r#"perl -e 'use File::Copy; open(my $notes, ">", "mnt/notes") or die; syswrite($notes, "mine") or die;
+            copy("other", "lib/x.a") or die; close($notes) or die "close: $!"'"#);
     expected.push(("notes".into(), b"mine".into()));
     assert_on_disk(&sandbox, &expected);
 }
@@ -119,7 +118,7 @@ fn members_are_read_while_a_save_waits_for_the_disk() {
         let sandbox = with_archive(&expected);
         mount_with_shim(&sandbox, LIBRARY, options);
         sandbox.sh("touch fail-hold; echo mine > notes");
-        let mut writer = sandbox.command("cp notes mnt; sync mnt").spawn().unwrap();
+        let mut writer = sandbox.command("cp notes mnt; sync mnt/notes").spawn().unwrap();
         eventually(|| sandbox.exists("held"));
         sandbox.sh(&format!("timeout -s KILL 20 cp mnt/bulk9 mnt/symbols/s1 .; cmp original {LIBRARY}"));
         assert!(sandbox.read("bulk9") == expected[12].1 && sandbox.read("s1") == expected[1].1);
