@@ -30,10 +30,10 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn is_of(&self, library: &Library) -> bool {
-        let same = |((place, member), (other_place, other)): (&(Place, Arc<Member>), (Place, &Arc<Member>))| {
-            *place == other_place && (Arc::ptr_eq(member, other) || member.same_on_disk(other))
-        };
-        self.members.len() == library.iter().len() && self.members.iter().zip(library.iter()).all(same)
+        self.members.len() == library.iter().len()
+            && self.members.iter().zip(library.iter()).all(|((place, member), (other_place, other))| {
+                *place == other_place && (Arc::ptr_eq(member, other) || member.same_on_disk(other))
+            })
     }
 }
 

@@ -339,7 +339,7 @@ impl Ledger {
                 self.outdated = None;
                 return None;
             }
-            Found::Read(reading) => return Some(reading),
+            Found::Read(reading) => return Some(*reading),
             Found::Unreadable(error) => error,
             Found::StillUnreadable => return None,
         };

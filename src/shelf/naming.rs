@@ -16,7 +16,7 @@ use std::time::SystemTime;
 /// Where a name leads.
 enum Destination {
     Scratch(Box<str>),
-    Member(Seat),
+    Member(Box<Seat>),
 }
 
 /// A member's name, and what comes with it.
@@ -89,7 +89,7 @@ impl Shelf {
             && (*vacancy.name == *spelled || has_twin())
         {
             let seat = self.seat(vacancy.name.clone(), vacancy.heritage.stored_name.clone(), Some(vacancy));
-            return Ok(Destination::Member(seat));
+            return Ok(Destination::Member(Box::new(seat)));
         }
         let checked = format.check_name(&raw);
         let fit = match checked {
@@ -106,7 +106,7 @@ impl Shelf {
             fail!(Exists, "{name}: the name is taken");
         }
         let vacancy = self.vacancy(name.as_bytes());
-        Ok(Destination::Member(self.seat(name, stored_name, vacancy)))
+        Ok(Destination::Member(Box::new(self.seat(name, stored_name, vacancy))))
     }
 
     /// Where the name of an existing file leads.
@@ -116,7 +116,7 @@ impl Shelf {
             (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: None },
             (_, None) => return Destination::Scratch(file.name.clone()),
         };
-        Destination::Member(Seat { name: file.name.clone(), place: Some(file.place), heritage, fills: None })
+        Destination::Member(Box::new(Seat { name: file.name.clone(), place: Some(file.place), heritage, fills: None }))
     }
 
     /// Makes an empty file, open for writing.
@@ -211,7 +211,7 @@ impl Shelf {
         let what = format!("{} to {}", source.name, escape::text(to));
         let moved = match destination {
             Destination::Scratch(name) => self.move_to_scratch(id, source, name, target),
-            Destination::Member(seat) => self.move_to_member(id, source, seat, target.map(|(target, _)| target)),
+            Destination::Member(seat) => self.move_to_member(id, source, *seat, target.map(|(target, _)| target)),
         };
         moved.map_err(|error| error.about(what))?;
         self.note_change();

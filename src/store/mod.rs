@@ -228,7 +228,7 @@ impl Store {
                 self.passed_over = Some((stamp, Flaw::Partial));
                 Found::Unreadable(ErrorKind::Damaged.because(why))
             }
-            Ok(reading) => Found::Read(reading),
+            Ok(reading) => Found::Read(Box::new(reading)),
             Err(error) => {
                 self.passed_over = (!may_pass(&error)).then_some((stamp, Flaw::Unreadable));
                 Found::Unreadable(error)
@@ -375,7 +375,7 @@ impl Store {
 /// What a look at the file found.
 pub enum Found {
     Same,
-    Read(Reading),
+    Read(Box<Reading>),
     Unreadable(Error),
     /// It is as it was when it was last found unreadable.
     StillUnreadable,

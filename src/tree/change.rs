@@ -1,8 +1,10 @@
 //! Changes by name or by inode: removing, renaming, truncating and setting the time.
 
-use super::namespace::{Namespace, check_length};
+use super::lookup::check_length;
+use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
 use super::refusal;
+use super::upkeep;
 use super::view::absent;
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
@@ -37,7 +39,7 @@ fn find_file(shelf: &Shelf, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
 pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<()> {
     check_changeable_directory(namespace, parent, name)?;
     // `mv` between libraries copies and then unlinks; the copy must be on disk first.
-    namespace.save_all(Some(parent))?;
+    upkeep::save_all(namespace, Some(parent))?;
     let (id, listed) = namespace.edit(parent, Duration::ZERO, |shelf| {
         let (id, listed) = find_file(shelf, name)?.ok_or_else(absent)?;
         shelf.unlink(id).map(|()| (id, listed))

@@ -4,6 +4,7 @@
 //! offset in a library's directory stands for a place in the library, not for a count of entries.
 
 use super::attributes::{Attributes, Entry};
+use super::lookup::{bare_entry, lookup};
 use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
 use crate::error::Result;
@@ -187,7 +188,7 @@ impl OpenDirectories {
                 names = directory.names_from(namespace, offset)?.into();
             }
             let mut look_up = |(position, name): (u64, Name)| {
-                let entry = namespace.lookup(ino, &name);
+                let entry = lookup(namespace, ino, &name);
                 Found(position, name, entry)
             };
             let Some(listed) = ready.pop_front().or_else(|| names.pop_front().map(&mut look_up)) else { return Ok(()) };
@@ -221,8 +222,7 @@ impl OpenDirectories {
         }
         for (position, name) in (offset..).zip(names.get((offset - FIRST_POSITION) as usize..).unwrap_or_default()) {
             // What has gone since is left out.
-            if namespace
-                .bare_entry(library, &view.0, name)
+            if bare_entry(namespace, library, &view.0, name)
                 .is_ok_and(|(ino, mode)| !take(name, ino, mode, position + 1))
             {
                 break;
@@ -240,7 +240,7 @@ impl OpenDirectories {
         let next = ahead.entries.back().map_or(ahead.offset, |last| last.0 + 1);
         let names = directory.names_from(namespace, next).unwrap_or_default();
         for (position, name) in names.into_iter().take(BATCH.saturating_sub(ahead.entries.len())) {
-            let entry = namespace.lookup(directory.ino, &name);
+            let entry = lookup(namespace, directory.ino, &name);
             ahead.entries.push_back(Found(position, name, entry));
         }
     }

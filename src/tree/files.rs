@@ -2,6 +2,7 @@
 
 use super::attributes::Entry;
 use super::change::check_changeable_directory;
+use super::lookup::enter_file;
 use super::namespace::{Namespace, RECHECK};
 use super::nodes::{Ino, Key, Pages};
 use super::prefetch::{Prefetcher, is_small};
@@ -72,7 +73,7 @@ impl OpenFiles {
         let handle = self.fresh_handle();
         let id = namespace.edit(library, Duration::ZERO, |shelf| shelf.create(name, creation, handle))?;
         self.files.insert(handle, OpenFile::InLibrary { library, opener });
-        let entry = namespace.enter_file(library, id, name).inspect_err(|_| self.release(namespace, handle))?;
+        let entry = enter_file(namespace, library, id, name).inspect_err(|_| self.release(namespace, handle))?;
         namespace.nodes().offer_pages(entry.attributes.ino);
         Ok((entry, handle))
     }

@@ -9,7 +9,7 @@ use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
 use crate::shelf::{Remains, Shelf};
 use crate::store::Stamp;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use lru::LruCache;
 use std::collections::VecDeque;
 use std::path::Path;
@@ -41,6 +41,8 @@ pub struct Libraries {
     indexes: Indexes,
     /// The state in which each file was last seen to start like a library.
     sniffed: HashMap<Ino, Stamp>,
+    /// Those that are shown as plain files for a reason that may pass.
+    unread: HashSet<Ino>,
     /// The libraries that were closed last.
     evicted: VecDeque<Ino>,
 }
@@ -59,6 +61,7 @@ impl Libraries {
             expansions: Expansions::default(),
             indexes: Indexes::new(),
             sniffed: HashMap::default(),
+            unread: HashSet::default(),
             evicted: VecDeque::new(),
         }
     }
@@ -148,6 +151,18 @@ impl Libraries {
 
     pub fn note_sniffed(&mut self, ino: Ino, stamp: Stamp) {
         self.sniffed.insert(ino, stamp);
+    }
+
+    pub fn is_unread(&self, ino: Ino) -> bool {
+        self.unread.contains(&ino)
+    }
+
+    pub fn note_unread(&mut self, ino: Ino) {
+        self.unread.insert(ino);
+    }
+
+    pub fn forget_unread(&mut self, ino: Ino) {
+        self.unread.remove(&ino);
     }
 
     fn close(&mut self, ino: Ino) {

@@ -11,6 +11,7 @@ mod folder_map;
 mod host;
 mod indexes;
 mod libraries;
+mod lookup;
 mod namespace;
 mod nodes;
 mod options;
@@ -19,6 +20,7 @@ mod refusal;
 mod report;
 mod safety;
 mod symbol_index;
+mod upkeep;
 mod view;
 
 use crate::error::{Error, Result};
@@ -96,7 +98,7 @@ impl Tree {
 
     /// To be called every [`Tree::tick_interval`].
     pub fn tick(&mut self) {
-        self.namespace.tick();
+        upkeep::tick(&mut self.namespace);
         if self.state_directory().is_some() {
             self.safety_copies.update(&self.namespace);
         }
@@ -113,20 +115,20 @@ impl Tree {
 
     /// Saves everything, and ends the history's step.
     pub fn save_all(&mut self) -> Result<()> {
-        self.namespace.end_steps()
+        upkeep::end_steps(&mut self.namespace)
     }
 
     /// Lets another program write the libraries, until [`Tree::catch_up`] or the next change.
     pub fn let_go(&mut self) {
-        self.namespace.let_go();
+        upkeep::let_go(&mut self.namespace);
     }
 
     pub fn catch_up(&mut self) {
-        self.namespace.catch_up();
+        upkeep::catch_up(&mut self.namespace);
     }
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
-        self.namespace.lookup(parent, name)
+        lookup::lookup(&mut self.namespace, parent, name)
     }
 
     pub fn forget(&mut self, ino: Ino, lookups: u64) {

@@ -2,6 +2,7 @@
 
 use super::namespace::Namespace;
 use super::nodes::Ino;
+use super::upkeep;
 use crate::escape;
 use crate::shelf::{Belief, SaveMode};
 use crate::store::Rescue;
@@ -54,7 +55,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
 /// The mount works on afterwards, and calling this again copies nothing twice.
 pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
     let mut farewell = Farewell::default();
-    if let Err(error) = namespace.end_steps() {
+    if let Err(error) = upkeep::end_steps(namespace) {
         farewell.messages.push(format!("not saved: {error}"));
         farewell.incomplete = true;
     }

@@ -6,11 +6,18 @@ use crate::store::{Copy, Mirror};
 use foldhash::HashMap;
 use std::time::Instant;
 
+struct Attempt {
+    /// The state of the file that was copied.
+    changed: Option<Instant>,
+    /// The latest copy that succeeded.
+    copy: Option<Copy>,
+}
+
 #[derive(Default)]
 pub struct SafetyCopies {
     mirror: Mirror,
-    /// By library and name: the state that was copied, and the copy unless that failed.
-    copies: HashMap<(Ino, Box<str>, usize), (Option<Instant>, Option<Copy>)>,
+    /// By library, name, and which of that name it is.
+    copies: HashMap<(Ino, Box<str>, usize), Attempt>,
 }
 
 impl SafetyCopies {
@@ -20,7 +27,7 @@ impl SafetyCopies {
             for file in shelf.volatile_files() {
                 let key = (ino, Box::from(file.name), file.repeat);
                 let earlier = old.remove(&key);
-                let is_copied = earlier.as_ref().is_some_and(|(state, _)| *state == file.changed);
+                let is_copied = earlier.as_ref().is_some_and(|earlier| earlier.changed == file.changed);
                 let content = if is_copied { None } else { file.settled_content() };
                 let Some(content) = content else {
                     self.copies.extend(earlier.map(|earlier| (key, earlier)));
@@ -28,14 +35,15 @@ impl SafetyCopies {
                 };
                 let copy = self.mirror.copy(shelf.store().path(), file.name, &content);
                 let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name));
-                self.copies.insert(key, (file.changed, copy.ok().or(earlier.and_then(|(_, copy)| copy))));
+                let copy = copy.ok().or(earlier.and_then(|earlier| earlier.copy));
+                self.copies.insert(key, Attempt { changed: file.changed, copy });
             }
         }
     }
 
     /// Everything has been rescued.
     pub fn clear(&mut self) {
-        self.copies.values_mut().for_each(|(_, copy)| *copy = None);
+        self.copies.values_mut().for_each(|attempt| attempt.copy = None);
         self.mirror.tidy();
     }
 }

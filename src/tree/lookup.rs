@@ -1,0 +1,194 @@
+//! From a name in a directory to its inode.
+//!
+//! Nothing that a change through the mount could make wrong is left for the kernel to keep: not
+//! a miss, not a member's name in another spelling, and on a writable mount no name inside a
+//! view. So all of these are right as soon as the change returns, without a notification.
+
+use super::attributes::Entry;
+use super::folder_map::{self, Census, FolderMap};
+use super::host::{self, Host};
+use super::namespace::{Namespace, RECHECK, not_a_directory};
+use super::nodes::{Ino, Key};
+use super::symbol_index::Kind;
+use super::upkeep;
+use super::view::{Item, absent};
+use crate::error::{ErrorKind, Result};
+use crate::escape::{self, NAME_MAX};
+use crate::format::{self, Sniff, View};
+use crate::shelf::{FileId, Settings, Shelf};
+use crate::store::{self, Stamp};
+use std::fs;
+use std::path::Path;
+use std::time::Duration;
+
+pub fn check_length(name: &[u8]) -> Result<()> {
+    if name.len() > NAME_MAX {
+        return Err(ErrorKind::Os(libc::ENAMETOOLONG).because("a name has at most 255 bytes"));
+    }
+    Ok(())
+}
+
+fn item_key(library: Ino, directory: &str, name: &[u8], item: Item) -> Key {
+    let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
+    Key::View(library, Box::new((path.into(), item)))
+}
+
+pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Entry> {
+    check_length(name)?;
+    if let Some(answer) = lookup_in_index(namespace, parent, name) {
+        return answer;
+    }
+    match namespace.key(parent)? {
+        Key::Library(_) => {
+            let shelf = namespace.shelf(parent)?;
+            match (View::named(&*shelf.library().format, name), shelf.find(name)) {
+                (Some(view), file) if view.is_usual() || file.is_none() => enter_view(namespace, parent, view),
+                (_, file) => enter_file(namespace, parent, file.ok_or_else(absent)?, name),
+            }
+        }
+        Key::View(library, view) if view.1 == Item::Directory => {
+            let (library, directory) = (*library, view.0.clone());
+            let item = namespace.view(library, |viewer| viewer.find(&directory, name))?;
+            enter_item(namespace, parent, library, &directory, name, item)
+        }
+        Key::Host(host) => match host.child(name) {
+            Err(_) if parent == Ino::ROOT && name == View::Map.name().as_bytes() => {
+                let folder = host.path().to_owned();
+                let item = update_folder_map(namespace, &folder)?;
+                enter(namespace, Key::FolderMap(Box::new(item)), parent, false)
+            }
+            path => lookup_host(namespace, parent, &path?),
+        },
+        _ => Err(not_a_directory()),
+    }
+}
+
+/// Answers for `symbols` and the names in it without opening the library, where that can be done.
+fn lookup_in_index(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Option<Result<Entry>> {
+    let symbols = View::Symbols.name();
+    match namespace.key(parent).ok().filter(|_| namespace.is_folder())? {
+        Key::Library(_) if name == symbols.as_bytes() => {
+            namespace.libraries().indexes().advance();
+            match namespace.index(parent)?.kind {
+                Kind::View => {
+                    Some(enter(namespace, Key::View(parent, Box::new((symbols.into(), Item::Directory))), parent, true))
+                }
+                Kind::Absent => Some(Err(absent())),
+                Kind::Unknown => None,
+            }
+        }
+        &Key::View(library, ref view) if *view.0 == *symbols && !escape::looks_shortened(name) => {
+            let Some(member) = namespace.index(library)?.find(&escape::stored_name(name)) else {
+                return Some(Err(absent()));
+            };
+            Some(enter_item(namespace, parent, library, symbols, name, Item::Link(format!("../{member}").into())))
+        }
+        _ => None,
+    }
+}
+
+fn enter_item(
+    namespace: &mut Namespace,
+    parent: Ino,
+    library: Ino,
+    directory: &str,
+    name: &[u8],
+    item: Item,
+) -> Result<Entry> {
+    let keep_name = namespace.is_fixed_view(parent);
+    enter(namespace, item_key(library, directory, name, item), parent, keep_name)
+}
+
+fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<Entry> {
+    let ino = namespace.nodes().look_up(key, parent, keep_name);
+    let attributes = namespace.attributes(ino).inspect_err(|_| namespace.forget(ino, 1))?;
+    Ok(Entry { attributes, name_valid_for: if keep_name { namespace.long() } else { Duration::ZERO } })
+}
+
+fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Entry> {
+    if view == View::History {
+        // The history hears of a change when it is saved. A failure is reported elsewhere.
+        let _ = namespace.edit(library, RECHECK, Shelf::save_on_top);
+    }
+    let item = namespace.view(library, |viewer| viewer.top(view))?;
+    enter(namespace, Key::View(library, Box::new((view.name().into(), item))), library, view.is_usual())
+}
+
+fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
+    upkeep::save_all(namespace, None)?;
+    host::check_way(folder)?;
+    let census = Census::take(folder);
+    if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&census)) {
+        return Ok(map.item());
+    }
+    let (settings, demangles) = (Settings { history: None, ..namespace.options().shelf }, namespace.options().demangle);
+    let mut edited = Vec::new();
+    for path in &census.libraries {
+        let known = namespace
+            .find(&Key::Library(path.as_path().into()))
+            .filter(|&ino| namespace.libraries().has_own_names(ino));
+        let part = |ino| namespace.edit(ino, Duration::ZERO, |shelf| folder_map::part(shelf, folder, demangles));
+        edited.push(known.map(part).and_then(Result::ok));
+    }
+    let map = FolderMap::build(folder, &census, &edited, &settings, demangles)?;
+    let item = map.item();
+    namespace.set_folder_map(map);
+    Ok(item)
+}
+
+/// The inode number and type that a name in a view would have, if it needs no lookup to be listed.
+pub fn bare_entry(namespace: &mut Namespace, library: Ino, directory: &str, name: &[u8]) -> Result<(Ino, u32)> {
+    let item = namespace.libraries().viewer(library)?.find(directory, name)?;
+    let mode = if matches!(item, Item::Link(_)) { libc::S_IFLNK } else { libc::S_IFREG };
+    Ok((namespace.nodes().number(&item_key(library, directory, name, item)), mode))
+}
+
+pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
+    let shelf = namespace.libraries().get(library)?;
+    let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !shelf.is_scratch(id);
+    enter(namespace, Key::File(library, id), library, is_listed)
+}
+
+fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<Entry> {
+    if store::is_temporary(path) {
+        return Err(absent());
+    }
+    let metadata = fs::symlink_metadata(path)?;
+    let plain = Key::Host(Box::new(Host::new(path, &metadata)));
+    let is_refused = namespace.find(&plain).is_some_and(|ino| !namespace.libraries().is_unread(ino));
+    let mut may_open_later = false;
+    if metadata.is_file() && format::has_library_extension(path) && !is_refused {
+        match enter_library(namespace, parent, path, Stamp::from(&metadata)) {
+            Ok(entry) => return Ok(entry),
+            Err(error) => {
+                log::warn!("{}: {error}; shown as a plain file", escape::path(path));
+                may_open_later = store::may_pass(&error);
+            }
+        }
+    }
+    let ino = namespace.nodes().look_up(plain, parent, true);
+    if may_open_later {
+        namespace.libraries().note_unread(ino);
+    }
+    Ok(Entry { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.long() })
+}
+
+/// Most libraries show by their first bytes, and are not opened until they are entered.
+fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<Entry> {
+    let key = Key::Library(path.into());
+    let known = namespace.find(&key);
+    let mut opened = None;
+    if !known.is_some_and(|ino| namespace.libraries().knows(ino, stamp)) {
+        match store::sniff(path)? {
+            Sniff::Library => {}
+            Sniff::Unsure => opened = Some(Shelf::open(path, &namespace.options().shelf, None)?),
+            Sniff::Other(error) => return Err(error),
+        }
+    }
+    let entry = enter(namespace, key, parent, true)?;
+    namespace.libraries().note_sniffed(entry.attributes.ino, stamp);
+    if let Some(shelf) = opened.filter(|_| known.is_none()) {
+        namespace.libraries().insert(entry.attributes.ino, shelf);
+    }
+    Ok(entry)
+}
