@@ -1,4 +1,5 @@
-//! Read and edit OMF `.LIB`, CP/M `.LBR`, `ar` and Palm wordlist libraries.
+//! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q and HI-TECH C, and CP/M `.LBR`,
+//! `ar` and Palm wordlist libraries.
 //!
 //! This is the engine of the `libraryfs` filesystem, usable without FUSE.
 //!

@@ -34,7 +34,7 @@ Exit codes:
   0 success; 1 failure; 2 wrong usage; 3 not a library; 4 busy or locked;
   5 something could not be stored; 6 check found faults";
 
-/// Mount OMF .LIB, CP/M .LBR, ar and Palm wordlist libraries as directories
+/// Mount .LIB, .LBR, ar and Palm wordlist libraries as directories
 #[derive(Parser)]
 #[command(bin_name = "libraryfs", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 struct Arguments {
