@@ -337,6 +337,7 @@ impl Filesystem for Adapter {
                     // Dropping it would answer a second time. It has allocated nothing.
                     std::mem::forget(reply);
                 }
+                tree.read_directory_ahead();
                 return Ok(());
             }
             let listed = tree.read_directory(HandleId(handle.0), offset, |name, entry, next| {

@@ -9,7 +9,7 @@ use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
 use crate::error::Result;
 use crate::format::{Place, View};
-use crate::shelf::{HandleId, Shelf};
+use crate::shelf::HandleId;
 use foldhash::HashMap;
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -38,6 +38,8 @@ struct OpenDirectory {
     ino: Ino,
     /// For a view or a folder: the names as of the first call, so that none is skipped or repeated.
     names: Option<Vec<Name>>,
+    /// For a long list: the inode number and type of each of the names so far, unless it has gone.
+    numbers: Vec<Option<(Ino, u32)>>,
     /// For a library: where its files ended when it was last opened, by anyone. A program that
     /// makes a file for each one that it is shown would otherwise never finish.
     end: Option<End>,
@@ -67,6 +69,8 @@ pub struct OpenDirectories {
     directories: HashMap<HandleId, OpenDirectory>,
     last_handle: u64,
     ahead: Option<Ahead>,
+    /// A long list, and how many of its names the next reply may have reached.
+    bare_ahead: Option<(HandleId, usize)>,
 }
 
 fn discard(namespace: &mut Namespace, entries: VecDeque<Found>) {
@@ -106,6 +110,19 @@ impl OpenDirectory {
         Ok((position..).zip(rest.iter().take(BATCH).cloned()).collect())
     }
 
+    /// The library and the path, if this is a list of links or keys that has been begun.
+    fn flat_view(&self, namespace: &mut Namespace) -> Option<(Ino, Box<str>)> {
+        let Ok(Key::View(library, view)) = namespace.key(self.ino).cloned() else { return None };
+        let kind = View::named(&*namespace.shelf(library).ok()?.library().format, view.0.as_bytes());
+        (self.names.is_some() && matches!(kind, Some(View::Symbols | View::Keys(_)))).then_some((library, view.0))
+    }
+
+    fn number_up_to(&mut self, namespace: &mut Namespace, end: usize) {
+        let Some(((library, path), names)) = self.flat_view(namespace).zip(self.names.as_ref()) else { return };
+        let next = names.get(self.numbers.len()..end.min(names.len())).unwrap_or_default();
+        self.numbers.extend(next.iter().map(|name| bare_entry(namespace, library, &path, name).ok()));
+    }
+
     fn library_names_from(&self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
         let listed = namespace.options().views;
         let shelf = namespace.shelf(self.ino)?;
@@ -131,7 +148,7 @@ impl OpenDirectories {
         }
         self.last_handle += 1;
         let handle = HandleId(self.last_handle);
-        self.directories.insert(handle, OpenDirectory { ino, names: None, end: None });
+        self.directories.insert(handle, OpenDirectory { ino, names: None, numbers: Vec::new(), end: None });
         if caching != Caching::Never && is_library {
             self.mark_end(namespace, ino)?;
         }
@@ -174,7 +191,7 @@ impl OpenDirectories {
         }
         let Some(directory) = self.directories.get_mut(&handle) else { return Ok(()) };
         if offset == 0 {
-            directory.names = None;
+            (directory.names, directory.numbers) = (None, Vec::new());
         }
         for (position, name) in [(0, "."), (1, "..")].into_iter().skip(offset.min(FIRST_POSITION) as usize) {
             if dot_entry(namespace, ino, position).is_ok_and(|entry| !take(name.as_bytes(), &entry, position + 1)) {
@@ -212,27 +229,32 @@ impl OpenDirectories {
         offset: u64,
         mut take: impl FnMut(&[u8], Ino, u32, u64) -> bool,
     ) -> bool {
-        let Some(OpenDirectory { ino, names: Some(names), .. }) = self.directories.get(&handle) else { return false };
-        let Ok(Key::View(library, view)) = namespace.key(*ino).cloned() else { return false };
-        let is_flat = |shelf: &Shelf| {
-            matches!(View::named(&*shelf.library().format, view.0.as_bytes()), Some(View::Symbols | View::Keys(_)))
-        };
-        if offset < LONG_LIST || !namespace.shelf(library).is_ok_and(is_flat) {
+        let Some(directory) = self.directories.get_mut(&handle) else { return false };
+        if offset < LONG_LIST || directory.flat_view(namespace).is_none() {
             return false;
         }
-        for (position, name) in (offset..).zip(names.get((offset - FIRST_POSITION) as usize..).unwrap_or_default()) {
-            // What has gone since is left out.
-            if bare_entry(namespace, library, &view.0, name)
-                .is_ok_and(|(ino, mode)| !take(name, ino, mode, position + 1))
-            {
+        for position in offset.. {
+            let index = (position - FIRST_POSITION) as usize;
+            if index >= directory.numbers.len() {
+                directory.number_up_to(namespace, index.saturating_add(BATCH));
+            }
+            let name = directory.names.as_ref().and_then(|names| names.get(index));
+            let Some((name, number)) = name.zip(directory.numbers.get(index)) else { break };
+            if number.is_some_and(|(ino, mode)| !take(name, ino, mode, position + 1)) {
+                self.bare_ahead = Some((handle, index + (position - offset) as usize + BATCH));
                 break;
             }
         }
         true
     }
 
-    /// Looks up a library's next entries while the kernel takes in the last reply.
+    /// Prepares the next entries while the kernel takes in the last reply.
     pub fn read_ahead(&mut self, namespace: &mut Namespace) {
+        if let Some((handle, end)) = self.bare_ahead.take()
+            && let Some(directory) = self.directories.get_mut(&handle)
+        {
+            directory.number_up_to(namespace, end);
+        }
         let Some(ahead) = &mut self.ahead else { return };
         let Some(directory) = self.directories.get_mut(&ahead.handle).filter(|open| open.names.is_none()) else {
             return;

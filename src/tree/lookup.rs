@@ -29,7 +29,7 @@ pub fn check_length(name: &[u8]) -> Result<()> {
 }
 
 fn item_key(library: Ino, directory: &str, name: &[u8], item: Item) -> Key {
-    let path = format!("{directory}/{}", escape::file_name(&escape::stored_name(name)));
+    let path = [directory, "/", &escape::file_name(&escape::stored_name(name))].concat();
     Key::View(library, Box::new((path.into(), item)))
 }
 

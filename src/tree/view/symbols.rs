@@ -31,7 +31,7 @@ impl Viewer<'_> {
         let library = self.shelf.library();
         self.views.spelling.learn(self.shelf);
         let place = library.find_symbol(&self.views.spelling.symbol(self.shelf, name)).ok_or_else(absent)?;
-        Ok(Item::Link(format!("../{}", self.shelf.name_at(place).ok_or_else(absent)?).into()))
+        Ok(Item::Link(["../", self.shelf.name_at(place).ok_or_else(absent)?].concat().into()))
     }
 
     fn member_named(&self, name: &[u8]) -> Result<&Arc<Member>> {
