@@ -82,7 +82,6 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     }
 
     let launch = (!arguments.foreground).then(|| fuse::background::fork(inherited)).transpose()?;
-    fuse::heap::prepare();
     let (wanted, is_default) = match arguments.mount_point {
         Some(point) => (point, false),
         None if arguments.open => (desktop::mount_point(&source), true),

@@ -8,7 +8,6 @@ mod caller;
 pub mod control;
 mod daemon;
 pub mod desktop;
-pub mod heap;
 pub mod journal;
 mod notify;
 pub mod point;
