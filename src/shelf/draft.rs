@@ -1,7 +1,7 @@
 //! Content that a file has outside the library.
 
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::format::Member;
+use crate::format::{Content, Member};
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -14,6 +14,7 @@ static UNSAVED: AtomicUsize = AtomicUsize::new(0);
 pub struct Draft {
     /// The content until the first change.
     unchanged: Option<Arc<Member>>,
+    /// The content after that, or once it is [held](Self::hold).
     bytes: Vec<u8>,
     modified: SystemTime,
     /// When the content last changed, whatever time the file shows.
@@ -50,7 +51,7 @@ impl Draft {
     }
 
     pub fn read(&self, offset: u64, length: usize) -> Result<Cow<'_, [u8]>> {
-        if let Some(member) = &self.unchanged {
+        if let Some(member) = self.unchanged.as_ref().filter(|_| self.bytes.is_empty()) {
             return member.read(offset, length);
         }
         let rest = usize::try_from(offset).ok().and_then(|offset| self.bytes.get(offset..)).unwrap_or_default();
@@ -59,6 +60,16 @@ impl Draft {
 
     pub fn content(&self) -> Result<Cow<'_, [u8]>> {
         self.read(0, usize::MAX)
+    }
+
+    /// Copies content that is still in the library's file, where another program could overwrite it.
+    pub fn hold(&mut self) -> Result<()> {
+        if let Some(member) = self.unchanged.clone().filter(|member| matches!(member.content, Content::InFile(_))) {
+            let modified = self.modified;
+            self.resize(member.size())?;
+            (self.unchanged, self.modified) = (Some(member), modified);
+        }
+        Ok(())
     }
 
     pub fn check_whole(&self) -> Result<()> {
@@ -80,7 +91,7 @@ impl Draft {
         if self.bytes.try_reserve(size.saturating_sub(held)).is_err() {
             return Err(ErrorKind::Os(libc::ENOMEM).because("there is not enough memory for this file"));
         }
-        if let Some(member) = self.unchanged.as_ref().filter(|_| size > 0) {
+        if let Some(member) = self.unchanged.as_ref().filter(|_| size > 0 && held == 0) {
             self.bytes.extend_from_slice(&member.read(0, size)?);
         }
         self.bytes.resize(size, 0);

@@ -244,6 +244,9 @@ impl Shelf {
         let member = self.library().get(source.place).cloned();
         self.leave_vacancy(id, &source, member.as_deref());
         self.states.make_scratch(id, self.stored_draft(&source));
+        if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::hold) {
+            log::warn!("{}: {name}: its content is only in the library: {error}", self.label());
+        }
         self.relist(id, name, source.place);
         Ok(())
     }

@@ -24,7 +24,7 @@ struct Before {
     library: Library,
     bases: Bases,
     aligned: Alignment,
-    /// The members that the other program added, by their folded names.
+    /// The members that the other program added, or that come back under their old names, by their folded names.
     arrivals: HashMap<Vec<u8>, Arc<Member>>,
     ignore_case: bool,
 }
@@ -80,6 +80,15 @@ impl Shelf {
         let known: HashSet<Place> = before.aligned.moved.values().copied().collect();
         for (_, member) in self.library().iter().filter(|(place, _)| !known.contains(place)) {
             before.arrivals.insert(before.fold(&member.name), member.clone());
+        }
+        // A rename that is overruled brings the old name back, which another file may have taken.
+        for &place in before.bases.keys() {
+            if let Some((ours, theirs)) = before.library.get(place).zip(self.library().get(before.new_place(place)))
+                && before.they_changed(place)
+                && ours.name != theirs.name
+            {
+                before.arrivals.insert(before.fold(&theirs.name), theirs.clone());
+            }
         }
         before
     }

@@ -2,15 +2,18 @@
 //!
 //! Another program may overwrite the file in place at any time. A write changes the stamp before
 //! it changes a byte, so the stamp is looked at after each read, and wrong bytes are never given.
+//! Losing a name changes the stamp too, and is the one change that is known to be harmless.
 
 use super::stamp::Stamp;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Backing;
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Mutex, PoisonError, RwLock};
 
 enum Source {
     File(File),
@@ -18,11 +21,30 @@ enum Source {
     Memory(Vec<u8>),
 }
 
+/// A state of the file in which it had its first content.
+struct Sighting {
+    stamp: Stamp,
+    links: u64,
+    name: Option<PathBuf>,
+}
+
+impl Sighting {
+    fn of(file: &File, stamp: Stamp) -> Self {
+        let name = std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).ok();
+        Sighting { stamp, links: file.metadata().map_or(0, |metadata| metadata.nlink()), name }
+    }
+
+    fn has_lost_a_name_since(&self, earlier: &Sighting) -> bool {
+        self.links < earlier.links || self.name != earlier.name
+    }
+}
+
 pub struct OpenFile {
     source: RwLock<Source>,
-    stamp: Stamp,
-    /// A save is replacing the file, or has. Its links come and go, which changes part of the stamp.
-    is_retired: AtomicBool,
+    size: usize,
+    last_seen: Mutex<Sighting>,
+    /// A save is linking the file into the history and renaming another over it.
+    is_being_replaced: AtomicBool,
     has_failed: AtomicBool,
 }
 
@@ -32,16 +54,34 @@ fn overwritten() -> Error {
 
 impl OpenFile {
     pub fn new(file: File, stamp: Stamp) -> Self {
-        OpenFile { source: RwLock::new(Source::File(file)), stamp, is_retired: false.into(), has_failed: false.into() }
+        OpenFile {
+            size: stamp.size as usize,
+            last_seen: Mutex::new(Sighting::of(&file, stamp)),
+            source: RwLock::new(Source::File(file)),
+            is_being_replaced: false.into(),
+            has_failed: false.into(),
+        }
+    }
+
+    fn is_intact(&self, file: &File) -> bool {
+        let mut last_seen = self.last_seen.lock().unwrap_or_else(PoisonError::into_inner);
+        let Ok(stamp) = Stamp::of(file) else { return false };
+        if stamp == last_seen.stamp {
+            return true;
+        }
+        let now = Sighting::of(file, stamp);
+        let is_explained = self.is_being_replaced.load(Ordering::SeqCst) || now.has_lost_a_name_since(&last_seen);
+        let is_intact = is_explained && stamp.is_same_content(&last_seen.stamp) && self.check().is_ok();
+        if is_intact {
+            *last_seen = now;
+        }
+        is_intact
     }
 
     /// Runs `work` on the file, and lets its result stand only if the file is still the same.
     fn checked<T>(&self, file: &File, work: impl FnOnce(&File) -> Result<T>) -> Result<T> {
         let result = work(file);
-        let is_intact = |now: Stamp| {
-            now == self.stamp || self.is_retired.load(Ordering::SeqCst) && now.is_same_content(&self.stamp)
-        };
-        if Stamp::of(file).is_ok_and(is_intact) {
+        if self.is_intact(file) {
             return result;
         }
         self.has_failed.store(true, Ordering::SeqCst);
@@ -61,8 +101,10 @@ impl OpenFile {
         if self.has_failed.load(Ordering::SeqCst) { Err(overwritten()) } else { Ok(()) }
     }
 
-    pub fn retire(&self) {
-        self.is_retired.store(true, Ordering::SeqCst);
+    /// Brackets the moment in which a save changes the file's links. What others did comes to light first.
+    pub fn set_being_replaced(&self, is_being_replaced: bool) {
+        self.with_file(|_| Ok(()));
+        self.is_being_replaced.store(is_being_replaced, Ordering::SeqCst);
     }
 
     /// Reads the whole file, so that no other program can take its content away.
@@ -81,7 +123,7 @@ impl OpenFile {
 
 impl Backing for OpenFile {
     fn size(&self) -> usize {
-        self.stamp.size as usize
+        self.size
     }
 
     fn read(&self, range: Range<usize>) -> Result<Vec<u8>> {

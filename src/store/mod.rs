@@ -223,7 +223,13 @@ impl Store {
         if only_if_whole && self.is_being_written(&real) {
             return Found::Unreadable(still_being_written());
         }
+        let is_unfinished = |reading: &Reading| {
+            reading.library.read_only.is_some()
+                && (self.is_being_written(&real) || Stamp::at(&real) != Ok(reading.stamp))
+        };
         match load(&real, self.loading) {
+            // Its last member would be served as if it were whole.
+            Ok(reading) if is_unfinished(&reading) => Found::Unreadable(still_being_written()),
             Ok(reading) if only_if_whole && let Some(why) = reading.library.read_only.clone() => {
                 self.passed_over = Some((stamp, Flaw::Partial));
                 Found::Unreadable(ErrorKind::Damaged.because(why))
@@ -310,6 +316,7 @@ impl Store {
         let turn = temporary::take_turn(&real, &successor.temporary)?;
         let renamed = self.give_up_old(&real, keep_old).and_then(|()| successor.rename(self.stamp()));
         drop(turn);
+        self.backing.iter().for_each(|backing| backing.set_being_replaced(false));
         if let Err(error) = renamed {
             if successor.temporary.is_kept() {
                 self.displacement = Some(error.clone());
@@ -331,7 +338,7 @@ impl Store {
     /// Succeeds if the old file is the one in memory, and may go.
     fn give_up_old(&mut self, real: &Path, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
         self.check_unchanged(real)?;
-        self.backing.iter().for_each(|backing| backing.retire());
+        self.backing.iter().for_each(|backing| backing.set_being_replaced(true));
         keep_old()?;
         if Stamp::at(real)?.is_same_content(&self.stamp()) { Ok(()) } else { Err(changed_outside()) }
     }

@@ -188,3 +188,59 @@ fn writers_at_the_same_time_lose_nothing() {
         sandbox.sh(&format!("libraryfs undo {LIBRARY} 1; cmp original {LIBRARY}"));
     }
 }
+
+#[test]
+fn a_library_that_loses_its_name_can_still_be_read() {
+    let expected = members(20, 0);
+    for loss in ["mv lib/x.a lib/y.a", "mv lib/x.a .", "rm lib/x.a", "cp original copy; mv copy lib/x.a"] {
+        let sandbox = with_archive(&expected);
+        sandbox.mount(LIBRARY, "");
+        let reader = File::open(sandbox.path("mnt/bulk9")).unwrap();
+        sandbox.sh(&format!("{loss}; libraryfs status mnt"));
+        let mut content = vec![0; BULK];
+        assert!(reader.read_exact_at(&mut content, 0).is_ok() && content == expected[12].1, "{loss}");
+        assert!(sandbox.files("mnt") == expected, "{loss}");
+        assert_eq!(sandbox.link("mnt/symbols/s1"), "../m1.obj");
+    }
+}
+
+#[test]
+fn a_change_through_another_link_to_the_replaced_file_reaches_no_member() {
+    let expected = members(20, 0);
+    let sandbox = with_archive(&expected);
+    sandbox.make_library("other", "--format gnu", &members(20, 1));
+    sandbox.sh(&format!("ln {LIBRARY} link; touch -r link other"));
+    sandbox.mount(LIBRARY, "");
+    sandbox.sh("echo mine > mnt/notes; cp -p other link; rm mnt/notes");
+    assert_on_disk(&sandbox, &expected);
+    assert!(sandbox.files("mnt") == expected);
+}
+
+#[test]
+fn a_member_under_a_scratch_name_outlives_an_overwritten_file() {
+    let old = members(20, 0);
+    let sandbox = with_archive(&old);
+    sandbox.make_library("other", "--format gnu", &members(20, 1));
+    sandbox.mount(LIBRARY, "");
+    sandbox.sh(&format!("mv mnt/bulk0 mnt/.away; mv mnt/.away mnt/bulk0; cmp original {LIBRARY}"));
+    sandbox.sh(&format!("mv mnt/bulk0 mnt/bulk0.bak; cat other > {LIBRARY}; libraryfs status mnt"));
+    assert!(sandbox.read("mnt/bulk0.bak") == old[3].1);
+    sandbox.sh("libraryfs unmount mnt 2>&1; cp state/libraryfs/*/x.a/bulk0.bak .");
+    assert!(sandbox.read("bulk0.bak") == old[3].1);
+}
+
+#[test]
+fn a_member_of_a_half_written_file_is_not_served_short() {
+    let (old, new) = (members(20, 0), members(20, 1));
+    let sandbox = with_archive(&old);
+    sandbox.make_library("other", "--format gnu", &new);
+    sandbox.mount(LIBRARY, "ro");
+    let image = sandbox.read("other");
+    let (writer, cut) = (File::create(sandbox.path(LIBRARY)).unwrap(), image.len() - BULK / 2);
+    writer.write_all_at(&image[..cut], 0).unwrap();
+    sandbox.assert_status("still writing");
+    assert!(fs::read(sandbox.path("mnt/bulk19")).is_err());
+    writer.write_all_at(&image[cut..], cut as u64).unwrap();
+    drop(writer);
+    eventually(|| fs::read(sandbox.path("mnt/bulk19")).is_ok_and(|found| found == new[22].1));
+}

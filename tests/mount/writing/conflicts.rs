@@ -73,3 +73,17 @@ fn a_change_that_leaves_the_members_alone_forgets_nothing() {
         assert_eq!(sandbox.sh("ar t x.a | grep -v z; stat -c %i mnt/a~2"), format!("b\na\nc\n{inode}"), "{change}");
     }
 }
+
+#[test]
+fn an_overruled_rename_leaves_no_second_member_of_the_old_name() {
+    let sandbox = Kind::Ar.mounted(1, "");
+    sandbox.unmount();
+    crate::faults::mount_with_shim(&sandbox, "lib/x.a", "save=idle");
+    sandbox.put("fail-fsync", b"");
+    std::fs::rename(sandbox.path("mnt/m0.obj"), sandbox.path("mnt/old.obj")).unwrap();
+    sandbox.put("mnt/m0.obj", b"ours");
+    change_outside(&sandbox, "m0.obj", Some(b"theirs"));
+    sandbox.expect("rm fail-fsync; libraryfs unmount mnt", 5, "m0.obj: another program changed");
+    assert_eq!(Kind::Ar.on_disk(&sandbox), [("m0.obj".to_owned(), b"theirs".to_vec())]);
+    assert_eq!(sandbox.read(sandbox.sh("ls state/libraryfs/*/x.a/m0.obj").trim()), b"ours");
+}
