@@ -71,6 +71,11 @@ impl Diary {
         }
     }
 
+    /// See [`Recorder::keep_taken`].
+    pub fn keep_taken(&mut self, members: impl FnOnce() -> Vec<Arc<Member>>) -> Option<PathBuf> {
+        self.history.as_mut()?.1.keep_taken(members)
+    }
+
     pub fn end_step(&mut self) {
         if let Some((_, recorder)) = &mut self.history {
             recorder.end_step();

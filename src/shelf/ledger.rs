@@ -5,10 +5,11 @@ use super::job::{Done, Job, Snapshot, is_postponed, postponed};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Library, Member, Place};
-use crate::store::history::History;
+use crate::store::history::{History, has_same_content};
 use crate::store::{Found, LARGE, Reading, Store};
+use foldhash::HashMap;
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -64,6 +65,8 @@ pub struct Ledger {
     handover: Handover,
     /// Why the file that is at the path now has not been taken in.
     outdated: Option<Error>,
+    /// Where the history has what was stored in the file that has since gone.
+    kept: Option<PathBuf>,
     looked: Instant,
     readings: u64,
 }
@@ -78,6 +81,7 @@ impl Ledger {
             diary: Diary::new(state),
             handover: Handover::default(),
             outdated: None,
+            kept: None,
             looked: Instant::now(),
             readings: 0,
         }
@@ -339,7 +343,10 @@ impl Ledger {
                 self.outdated = None;
                 return None;
             }
-            Found::Read(reading) => return Some(*reading),
+            Found::Read(reading) => {
+                self.keep_own_members(Some(&reading.library));
+                return Some(*reading);
+            }
             Found::Unreadable(error) => error,
             Found::StillUnreadable => return None,
         };
@@ -351,7 +358,31 @@ impl Ledger {
             log::warn!(target: ALERT, "{}: {error}; its last content is shown, read-only", self.label());
         }
         self.outdated = Some(error);
+        self.kept = self.keep_own_members(None).or(self.kept.take());
         None
+    }
+
+    /// Gives the history the members that were stored from here, and that the file now lacks.
+    fn keep_own_members(&mut self, file: Option<&Library>) -> Option<PathBuf> {
+        let mut own: Vec<_> = self.on_disk().into_iter().map(|(_, member)| member).collect();
+        let folder = self.diary.keep_taken(|| {
+            let mut by_name: HashMap<&[u8], Vec<&Member>> = HashMap::default();
+            for (_, member) in file.into_iter().flat_map(Library::iter) {
+                by_name.entry(&member.name).or_default().push(member);
+            }
+            let is_there = |member: &Member| {
+                by_name.get(&member.name[..]).into_iter().flatten().any(|other| has_same_content(member, other))
+            };
+            own.retain(|member| member.origin.is_none() && !is_there(member));
+            own
+        })?;
+        log::warn!("{}: what was stored here and has gone from the file is in {}", self.label(), escape::path(&folder));
+        Some(folder)
+    }
+
+    /// If the library has gone: why, and where the members are that were stored in it from here.
+    pub fn bequest(&self) -> Option<(&Error, &Path)> {
+        self.outdated.as_ref().zip(self.kept.as_deref())
     }
 
     /// Goes over to what [`look`](Self::look) has read, with its members in these places. Returns
@@ -359,7 +390,7 @@ impl Ledger {
     pub fn take_in(&mut self, reading: Reading, places: Vec<Place>) -> (Library, Bases) {
         let mut library = self.store.accept(reading);
         library.restore_places(places);
-        self.outdated = None;
+        (self.outdated, self.kept) = (None, None);
         self.readings += 1;
         // The next save must keep what the other program made.
         self.end_step();

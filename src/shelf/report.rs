@@ -13,12 +13,11 @@ use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
 fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Belief) -> Leftover {
-    Leftover {
-        name: name.into(),
-        content: content.ok().map(|content| Bytes::from(content.into_owned())),
-        reason,
-        belief,
-    }
+    let (content, reason, belief) = match content {
+        Ok(content) => (Some(Bytes::from(content.into_owned())), reason, belief),
+        Err(error) => (None, format!("{reason}; its content cannot be rescued: {error}"), Belief::Stored),
+    };
+    Leftover { name: name.into(), content, reason, belief }
 }
 
 /// Content that is nowhere but in memory: a scratch file, or something set aside.
@@ -97,6 +96,12 @@ impl Shelf {
             Some(member) => format!("scratch file; the library still has {}", escape::file_name(&member.name)),
             None => "scratch file, not in the library".into(),
         }
+    }
+
+    /// If the library has gone, says where the members are that were stored in it from here.
+    pub fn bequest(&self) -> Option<String> {
+        let (why, folder) = self.ledger.bequest()?;
+        Some(format!("{}: {why}; what this mount had stored in it is in {}", self.label(), escape::path(folder)))
     }
 
     /// Everything that unmounting now would lose.

@@ -64,6 +64,7 @@ pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
             farewell.messages.push(format!("{}: {error}", shelf.label()));
             farewell.incomplete = true;
         }
+        farewell.messages.extend(shelf.bequest());
         for left in shelf.leftovers() {
             let outcome = match left.content.map(|content| rescue.keep(shelf.store().path(), &left.name, &content)) {
                 Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),

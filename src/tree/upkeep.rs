@@ -42,6 +42,11 @@ pub fn save_all(namespace: &mut Namespace, except: Option<Ino>) -> Result<()> {
 
 /// Saves everything, and ends each library's step of the history.
 pub fn end_steps(namespace: &mut Namespace) -> Result<()> {
+    // The history must hear now if another program has taken a save away.
+    let edited = namespace.open_libraries().filter(|(_, shelf)| shelf.version() > 0);
+    for ino in edited.map(|(ino, _)| ino).collect::<Vec<_>>() {
+        let _ = namespace.open_library(ino, Duration::ZERO);
+    }
     let saved = save_all(namespace, None);
     if !saved.as_ref().is_err_and(is_postponed) {
         namespace.libraries().iter_mut().for_each(Shelf::end_step);

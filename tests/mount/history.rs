@@ -1,5 +1,6 @@
 //! Every change can be undone.
 
+mod outside;
 mod state;
 mod trouble;
 

@@ -21,7 +21,7 @@ use super::{fence, state};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 pub use bounds::prune;
-pub use deed::Deed;
+pub use deed::{Deed, has_same_content};
 pub use record::{Entry, Recorder};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;

@@ -13,7 +13,7 @@ use crate::store::{fence, state};
 use foldhash::HashSet;
 use std::fs::{self, DirBuilder, File};
 use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -43,11 +43,13 @@ struct OpenStep {
 pub struct Recorder {
     state: PathBuf,
     open: Option<OpenStep>,
+    /// The step of the last save, and its folder.
+    last: Option<(History, PathBuf)>,
 }
 
 impl Recorder {
     pub fn new(state: &Path) -> Self {
-        Recorder { state: state.to_owned(), open: None }
+        Recorder { state: state.to_owned(), open: None, last: None }
     }
 
     pub fn end_step(&mut self) {
@@ -80,7 +82,21 @@ impl Recorder {
         let mut written =
             self.open.take().filter(|open| open.folder == folder).map(|open| open.written).unwrap_or_default();
         written.extend(entry.written.iter().map(|name| bytes::Bytes::copy_from_slice(name)));
+        self.last = Some((entry.history.clone(), folder.clone()));
         self.open = Some(OpenStep { history: entry.history.clone(), folder, last_save: Instant::now(), written });
+    }
+
+    /// Another program has taken away the file of the last save. No step has that file unless a
+    /// later one has begun with it, so the last step gets these members. Returns where they are.
+    pub fn keep_taken(&mut self, members: impl FnOnce() -> Vec<Arc<Member>>) -> Option<PathBuf> {
+        let (history, folder) = self.last.take()?;
+        let latest = history.folder.join(history.numbers().ok()?.last()?.to_string());
+        let losses = Some(latest).filter(|latest| *latest == folder).map(|_| members())?;
+        let mut entry = Entry::new(history, Some(folder));
+        entry.losses = losses;
+        entry.prepare();
+        let is_kept = !entry.files.is_empty();
+        entry.confirm().filter(|_| is_kept).map(|folder| folder.join(MEMBERS))
     }
 }
 
@@ -156,7 +172,10 @@ impl Entry {
                 && let Err(error) = self.write_member(&member)
             {
                 // The step can still be undone.
-                complain(&self.history.state, &error);
+                match error.kind() {
+                    ErrorKind::Stale => log::warn!("{}: not kept in the history: {error}", name_of(&member)),
+                    _ => complain(&self.history.state, &error),
+                }
             }
         }
     }
@@ -198,8 +217,11 @@ impl Entry {
     /// The kernel makes this a reflink where it can.
     fn copy(&self) -> Result<Keeping> {
         let (mut library, path) = (open_file(&self.history.library)?.0, self.folder()?.join(UNFINISHED));
-        let mode = library.metadata()?.mode() & 0o777 | 0o400;
+        let own = library.metadata()?;
+        let mode = own.mode() & 0o777 | 0o400;
         let mut copy = File::options().read(true).write(true).create_new(true).mode(mode).open(path)?;
+        // If the library is deleted, `undo` takes the owner from here.
+        let _ = fchown(&copy, Some(own.uid()), Some(own.gid()));
         std::io::copy(&mut library, &mut copy).and_then(|_| copy.sync_all())?;
         checksum(&copy).map(Keeping::Copied)
     }

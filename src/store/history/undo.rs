@@ -11,9 +11,12 @@ use crate::store::{Store, replace};
 use foldhash::HashMap;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 use std::sync::Arc;
+
+/// How many members of one name are compared with another.
+const SEARCH: usize = 64;
 
 /// Copies a step's old library, and fails unless what was copied is what the step kept.
 fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Write) -> Result<()> {
@@ -35,12 +38,16 @@ fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
     let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
     let mut unpaired: HashMap<&[u8], Vec<&Arc<Member>>> = HashMap::default();
     new.iter().rev().for_each(|member| unpaired.entry(&member.name).or_default().push(member));
+    // Of the members of one name, those that stay as they are pair off first.
+    let stays = |member: &Arc<Member>| {
+        let namesakes = unpaired.get_mut(&member.name[..])?;
+        let from_end = namesakes.iter().rev().take(SEARCH).position(|other| has_same_content(member, other))?;
+        Some(namesakes.remove(namesakes.len() - 1 - from_end))
+    };
+    let staying: Vec<_> = old.iter().map(stays).collect();
     let mut deeds = Vec::new();
-    for member in &old {
-        let successor = unpaired.get_mut(&member.name[..]).and_then(Vec::pop);
-        if !successor.is_some_and(|successor| has_same_content(member, successor)) {
-            deeds.extend(Deed::of(Some(member), successor));
-        }
+    for (member, _) in old.iter().zip(staying).filter(|(_, staying)| staying.is_none()) {
+        deeds.extend(Deed::of(Some(member), unpaired.get_mut(&member.name[..]).and_then(Vec::pop)));
     }
     let is_added = |member: &&Arc<Member>| unpaired[&member.name[..]].iter().any(|other| Arc::ptr_eq(other, member));
     deeds.extend(new.iter().filter(is_added).cloned().map(Deed::Added));
@@ -86,8 +93,12 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
             store.install(successor, keep)?;
         }
         (None, Some((_, file, checksum))) => {
-            let fill = |new: &mut File| copy_exactly(&step, &file, checksum, new).and_then(|()| keep());
-            replace::create_new_with(library, file.metadata()?.mode() & 0o777, fill)?;
+            let kept = file.metadata()?;
+            replace::create_new_with(library, kept.mode() & 0o777, |new| {
+                // The content matters more than its owner.
+                let _ = fchown(&*new, Some(kept.uid()), Some(kept.gid()));
+                copy_exactly(&step, &file, checksum, new).and_then(|()| keep())
+            })?;
         }
         (Some(mut store), None) => store.remove(keep)?,
         (None, None) => keep()?,
