@@ -2,16 +2,17 @@
 //!
 //! Another program may overwrite the file in place at any time. A write changes the stamp before
 //! it changes a byte, so the stamp is looked at after each read, and wrong bytes are never given.
-//! Losing a name changes the stamp too, and is the one change that is known to be harmless.
+//! A rename, a link or a `chmod` changes the stamp as a write with its time put back does. Only
+//! a [`Watch`] can tell them apart.
 
+use super::load::LARGE;
 use super::stamp::Stamp;
+use super::watch::Watch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Backing;
 use std::fs::File;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::PathBuf;
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError, RwLock};
 
@@ -21,28 +22,13 @@ enum Source {
     Memory(Vec<u8>),
 }
 
-/// A state of the file in which it had its first content.
-struct Sighting {
-    stamp: Stamp,
-    links: u64,
-    name: Option<PathBuf>,
-}
-
-impl Sighting {
-    fn of(file: &File, stamp: Stamp) -> Self {
-        let name = std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).ok();
-        Sighting { stamp, links: file.metadata().map_or(0, |metadata| metadata.nlink()), name }
-    }
-
-    fn has_lost_a_name_since(&self, earlier: &Sighting) -> bool {
-        self.links < earlier.links || self.name != earlier.name
-    }
-}
-
 pub struct OpenFile {
     source: RwLock<Source>,
     size: usize,
-    last_seen: Mutex<Sighting>,
+    /// The latest stamp under which the file had its first content.
+    last_seen: Mutex<Stamp>,
+    /// A user may have few, and a smaller file is read whole before it is edited.
+    watch: Option<Watch>,
     /// A save is linking the file into the history and renaming another over it.
     is_being_replaced: AtomicBool,
     has_failed: AtomicBool,
@@ -56,7 +42,8 @@ impl OpenFile {
     pub fn new(file: File, stamp: Stamp) -> Self {
         OpenFile {
             size: stamp.size as usize,
-            last_seen: Mutex::new(Sighting::of(&file, stamp)),
+            last_seen: Mutex::new(stamp),
+            watch: if stamp.size > LARGE { Watch::start(&file, stamp) } else { None },
             source: RwLock::new(Source::File(file)),
             is_being_replaced: false.into(),
             has_failed: false.into(),
@@ -66,14 +53,16 @@ impl OpenFile {
     fn is_intact(&self, file: &File) -> bool {
         let mut last_seen = self.last_seen.lock().unwrap_or_else(PoisonError::into_inner);
         let Ok(stamp) = Stamp::of(file) else { return false };
-        if stamp == last_seen.stamp {
+        if stamp == *last_seen {
             return true;
         }
-        let now = Sighting::of(file, stamp);
-        let is_explained = self.is_being_replaced.load(Ordering::SeqCst) || now.has_lost_a_name_since(&last_seen);
-        let is_intact = is_explained && stamp.is_same_content(&last_seen.stamp) && self.check().is_ok();
+        let is_unwritten = || match &self.watch {
+            Some(watch) => !watch.may_have_been_written(file),
+            None => self.is_being_replaced.load(Ordering::SeqCst),
+        };
+        let is_intact = stamp.is_same_content(&last_seen) && self.check().is_ok() && is_unwritten();
         if is_intact {
-            *last_seen = now;
+            *last_seen = stamp;
         }
         is_intact
     }

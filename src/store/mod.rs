@@ -15,6 +15,7 @@ mod stamp;
 mod state;
 mod temporary;
 mod version;
+mod watch;
 
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
@@ -39,6 +40,8 @@ use version::Version;
 
 /// A program that has changed the file, and keeps it open, is taken to have finished after this.
 const WRITER_PATIENCE: Duration = Duration::from_secs(5);
+/// A program that has written this lately is taken to be in the middle of it.
+const WRITER_PAUSE: Duration = Duration::from_millis(500);
 
 pub struct Store {
     /// As the user named it, perhaps through a symbolic link.
@@ -220,7 +223,9 @@ impl Store {
         if self.passed_over.is_some_and(is_useless) && (is_settled || !self.disk.needs_checksum(&stamp)) {
             return Found::StillUnreadable;
         }
-        if only_if_whole && self.is_being_written(&real) {
+        // The old members fail meanwhile, which is better than new ones that are half overwritten.
+        let is_in_flux = self.has_members_in_file() && !stamp.is_older_than(WRITER_PAUSE);
+        if (only_if_whole || is_in_flux) && self.is_being_written(&real) {
             return Found::Unreadable(still_being_written());
         }
         let is_unfinished = |reading: &Reading| {

@@ -76,8 +76,12 @@ fn every_kind_of_change_is_saved_and_can_be_undone() {
 #[test]
 fn overwriting_the_file_in_place_gives_no_wrong_bytes_and_the_mount_follows() {
     let (old, new) = (members(20, 0), members(20, 1));
-    // The second way also hides the change from the size and the time.
-    let ways = ["cat other > lib/x.a", "dd if=other of=lib/x.a conv=notrunc status=none; touch -r time lib/x.a"];
+    // The later ways hide the change from the size and the time, and the last one behind a rename.
+    let ways = [
+        "cat other > lib/x.a",
+        "dd if=other of=lib/x.a conv=notrunc status=none; touch -r time lib/x.a",
+        "cp other lib/x.a; touch -r time lib/x.a; cp other next; mv next lib/x.a",
+    ];
     for (source, options, inside) in [(LIBRARY, "rw", "mnt"), (LIBRARY, "ro", "mnt"), ("lib", "ro", "mnt/x.a")] {
         for overwrite in ways {
             let sandbox = with_archive(&old);
@@ -190,9 +194,11 @@ fn writers_at_the_same_time_lose_nothing() {
 }
 
 #[test]
-fn a_library_that_loses_its_name_can_still_be_read() {
+fn a_library_that_is_moved_or_deleted_but_not_written_can_still_be_read() {
     let expected = members(20, 0);
-    for loss in ["mv lib/x.a lib/y.a", "mv lib/x.a .", "rm lib/x.a", "cp original copy; mv copy lib/x.a"] {
+    for loss in
+        ["mv lib/x.a lib/y.a", "mv lib/x.a .", "rm lib/x.a", "chmod 600 lib/x.a", "cp original copy; mv copy lib/x.a"]
+    {
         let sandbox = with_archive(&expected);
         sandbox.mount(LIBRARY, "");
         let reader = File::open(sandbox.path("mnt/bulk9")).unwrap();

@@ -1,0 +1,25 @@
+//! Hearing from the kernel whether a file on a local disk has been written.
+
+use super::disk::Disk;
+use super::stamp::Stamp;
+use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
+use std::fs::File;
+use std::os::fd::{AsRawFd, OwnedFd};
+
+pub struct Watch(OwnedFd);
+
+impl Watch {
+    /// `None` if the kernel refuses, or the file no longer has this stamp.
+    pub fn start(file: &File, stamp: Stamp) -> Option<Watch> {
+        let events = inotify::init(CreateFlags::CLOEXEC).ok()?;
+        let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+        inotify::add_watch(&events, path, WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE).ok()?;
+        (Stamp::of(file) == Ok(stamp)).then_some(Watch(events))
+    }
+
+    /// A write through a mapping is no event, but its writer is still there or has closed the file.
+    /// Events are never taken from the queue, so the first one stands for good.
+    pub fn may_have_been_written(&self, file: &File) -> bool {
+        Disk::Local.has_writer(file) || rustix::io::ioctl_fionread(&self.0) != Ok(0)
+    }
+}
