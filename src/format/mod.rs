@@ -12,6 +12,7 @@ mod library;
 mod member;
 mod objects;
 pub mod omf;
+mod pairing;
 mod psyq;
 mod symbols;
 mod table;
@@ -27,6 +28,7 @@ pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_off
 pub use image::{Backing, Extent, Image, Sink};
 pub use library::{Library, Place, Totals};
 pub use member::{Content, Member, References, Strength, Symbol};
+pub use pairing::{Partner, pair};
 pub use symbols::SymbolTable;
 pub use table::{Blank, FAMILIES, Variant};
 pub use views::View;

@@ -1,12 +1,9 @@
 //! Which members of a library that was read again are the ones that were there before.
 
-use crate::format::{Member, Place};
+use crate::format::{Member, Partner, Place, pair};
 use foldhash::HashMap;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 use std::sync::Arc;
-
-/// How many members of one name are compared with a newcomer.
-const SEARCH: usize = 64;
 
 pub struct Alignment {
     /// For each member of the new file, its place.
@@ -18,25 +15,6 @@ pub struct Alignment {
     pub next_place: Place,
 }
 
-/// Pairs members by name: first those with the same content, then the others in order.
-fn pair(before: &[(Place, Arc<Member>)], after: &[&Member]) -> (Vec<Option<Place>>, BTreeSet<Place>) {
-    let mut unpaired: HashMap<&[u8], VecDeque<&(Place, Arc<Member>)>> = HashMap::default();
-    for known in before {
-        unpaired.entry(&known.1.name).or_default().push_back(known);
-    }
-    let mut same = |member: &&Member| {
-        let namesakes = unpaired.get_mut(&member.name[..])?;
-        let at = namesakes.iter().take(SEARCH).position(|(_, old)| old.same_content(member))?;
-        namesakes.remove(at).map(|(place, _)| *place)
-    };
-    let mut pairs: Vec<Option<Place>> = after.iter().map(&mut same).collect();
-    let unchanged = pairs.iter().flatten().copied().collect();
-    for (pair, member) in pairs.iter_mut().zip(after).filter(|(pair, _)| pair.is_none()) {
-        *pair = unpaired.get_mut(&member.name[..]).and_then(VecDeque::pop_front).map(|(place, _)| *place);
-    }
-    (pairs, unchanged)
-}
-
 /// The new file's order stands. Each of the other places in use stays behind the member that it
 /// followed, or at the end. Places keep their numbers for as long as that order allows.
 pub fn align(
@@ -45,7 +23,12 @@ pub fn align(
     in_use: impl Iterator<Item = Place>,
     next_place: Place,
 ) -> Alignment {
-    let (pairs, unchanged) = pair(before, after);
+    let known: Vec<&Member> = before.iter().map(|(_, member)| &**member).collect();
+    let partners = pair(after, &known, Member::same_content);
+    let place_of = |partner: &Partner| before[partner.index()].0;
+    let unchanged =
+        partners.iter().flatten().filter(|partner| matches!(partner, Partner::Same(_))).map(place_of).collect();
+    let pairs: Vec<Option<Place>> = partners.iter().map(|partner| partner.as_ref().map(place_of)).collect();
     let paired: BTreeSet<Place> = pairs.iter().flatten().copied().collect();
     let mut others: BTreeSet<Place> = in_use.chain(before.iter().map(|(place, _)| *place)).collect();
     others.retain(|place| !paired.contains(place));

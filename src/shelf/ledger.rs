@@ -40,6 +40,17 @@ struct Unsaved {
     failure: Option<Error>,
 }
 
+impl Unsaved {
+    /// The members that `library` would have without these changes.
+    fn taken_from(&self, library: &Library) -> Vec<(Place, Arc<Member>)> {
+        let untouched = library.iter().filter(|(place, _)| !self.bases.contains_key(place));
+        let bases = self.bases.iter().filter_map(|(&place, base)| Some((place, base.as_ref()?)));
+        let mut members: Vec<_> = untouched.chain(bases).map(|(place, member)| (place, member.clone())).collect();
+        members.sort_by_key(|(place, _)| *place);
+        members
+    }
+}
+
 /// The save of a large library may be left to the caller, to be run where it holds nobody up.
 #[derive(Default)]
 struct Handover {
@@ -132,11 +143,7 @@ impl Ledger {
 
     /// The members that the file on disk has, in order.
     pub fn on_disk(&self) -> Vec<(Place, Arc<Member>)> {
-        let untouched = self.library.iter().filter(|(place, _)| !self.unsaved.bases.contains_key(place));
-        let bases = self.unsaved.bases.iter().filter_map(|(&place, base)| Some((place, base.as_ref()?)));
-        let mut members: Vec<_> = untouched.chain(bases).map(|(place, member)| (place, member.clone())).collect();
-        members.sort_by_key(|(place, _)| *place);
-        members
+        self.unsaved.taken_from(&self.library)
     }
 
     /// Becomes the library's writer, or says why it cannot be written.
@@ -364,7 +371,6 @@ impl Ledger {
 
     /// Gives the history the members that were stored from here, and that the file now lacks.
     fn keep_own_members(&mut self, file: Option<&Library>) -> Option<PathBuf> {
-        let mut own: Vec<_> = self.on_disk().into_iter().map(|(_, member)| member).collect();
         let folder = self.diary.keep_taken(|| {
             let mut by_name: HashMap<&[u8], Vec<&Member>> = HashMap::default();
             for (_, member) in file.into_iter().flat_map(Library::iter) {
@@ -373,8 +379,8 @@ impl Ledger {
             let is_there = |member: &Member| {
                 by_name.get(&member.name[..]).into_iter().flatten().any(|other| has_same_content(member, other))
             };
-            own.retain(|member| member.origin.is_none() && !is_there(member));
-            own
+            let saved = self.unsaved.taken_from(&self.library).into_iter().map(|(_, member)| member);
+            saved.filter(|member| member.origin.is_none() && !is_there(member)).collect()
         })?;
         log::warn!("{}: what was stored here and has gone from the file is in {}", self.label(), escape::path(&folder));
         Some(folder)

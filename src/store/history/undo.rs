@@ -5,18 +5,14 @@ use super::deed::{Deed, has_same_content};
 use super::record::Entry;
 use super::step::{Before, Step};
 use crate::error::{ErrorKind, Result, fail};
-use crate::format::{Library, Member};
+use crate::format::{Library, Member, Partner, pair};
 use crate::store::load::{Loading, load, open_file};
 use crate::store::{Store, replace};
-use foldhash::HashMap;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 use std::sync::Arc;
-
-/// How many members of one name are compared with another.
-const SEARCH: usize = 64;
 
 /// Copies a step's old library, and fails unless what was copied is what the step kept.
 fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Write) -> Result<()> {
@@ -36,21 +32,16 @@ fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
     let members = |library: Library| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
     let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, Loading::Mostly).ok()?.library)));
     let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
-    let mut unpaired: HashMap<&[u8], Vec<&Arc<Member>>> = HashMap::default();
-    new.iter().rev().for_each(|member| unpaired.entry(&member.name).or_default().push(member));
-    // Of the members of one name, those that stay as they are pair off first.
-    let stays = |member: &Arc<Member>| {
-        let namesakes = unpaired.get_mut(&member.name[..])?;
-        let from_end = namesakes.iter().rev().take(SEARCH).position(|other| has_same_content(member, other))?;
-        Some(namesakes.remove(namesakes.len() - 1 - from_end))
-    };
-    let staying: Vec<_> = old.iter().map(stays).collect();
+    let [olds, news] = [&old, &new].map(|members| members.iter().map(Arc::as_ref).collect::<Vec<&Member>>());
+    let mut added: Vec<_> = new.iter().map(Some).collect();
     let mut deeds = Vec::new();
-    for (member, _) in old.iter().zip(staying).filter(|(_, staying)| staying.is_none()) {
-        deeds.extend(Deed::of(Some(member), unpaired.get_mut(&member.name[..]).and_then(Vec::pop)));
+    for (member, partner) in old.iter().zip(pair(&olds, &news, has_same_content)) {
+        let successor = partner.and_then(|partner| added[partner.index()].take());
+        if !matches!(partner, Some(Partner::Same(_))) {
+            deeds.extend(Deed::of(Some(member), successor));
+        }
     }
-    let is_added = |member: &&Arc<Member>| unpaired[&member.name[..]].iter().any(|other| Arc::ptr_eq(other, member));
-    deeds.extend(new.iter().filter(is_added).cloned().map(Deed::Added));
+    deeds.extend(added.into_iter().flatten().cloned().map(Deed::Added));
     deeds
 }
 
