@@ -86,10 +86,8 @@ fn an_edit_of_content_that_has_since_changed_is_refused() {
 
 #[test]
 fn deferred_changes_join_another_programs_and_a_conflict_is_rescued() {
-    let sandbox = Kind::Omf.mounted(3, "");
-    sandbox.unmount();
     // Failing saves hold the changes back for as long as the test needs.
-    crate::faults::mount_with_shim(&sandbox, "lib/x.lib", "save=idle");
+    let sandbox = crate::faults::mounted_with_shim(Kind::Omf, 3, "save=idle");
     sandbox.put("fail-rename", b"");
     sandbox.put("mnt/.a", &Kind::Omf.content(60));
     sandbox.put("mnt/.b", &Kind::Omf.content(61));

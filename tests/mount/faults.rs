@@ -10,6 +10,14 @@ pub fn mount_with_shim(sandbox: &Sandbox, source: &str, options: &str) {
     ));
 }
 
+/// A library that mounts plainly without a warning, mounted again with the shim.
+pub fn mounted_with_shim(kind: Kind, count: usize, options: &str) -> Sandbox {
+    let sandbox = kind.mounted(count, "");
+    sandbox.unmount();
+    mount_with_shim(&sandbox, kind.library(), options);
+    sandbox
+}
+
 fn every_change_fails(sandbox: &Sandbox, kind: Kind, expected: i32) {
     let before = sandbox.read(kind.library());
     let path = |number| sandbox.path(&format!("mnt/{}", kind.name(number)));
@@ -33,9 +41,7 @@ fn works_again(sandbox: &Sandbox, kind: Kind) {
 #[test]
 fn a_failing_write_sync_or_rename_is_reported_with_its_errno() {
     for kind in KINDS {
-        let sandbox = kind.mounted(2, "");
-        sandbox.unmount();
-        mount_with_shim(&sandbox, kind.library(), "");
+        let sandbox = mounted_with_shim(kind, 2, "");
         for (call, expected) in [("write", libc::EDQUOT), ("fsync", libc::EIO), ("rename", libc::EACCES)] {
             sandbox.sh(&format!("rm -f fail-*; touch fail-{call}"));
             every_change_fails(&sandbox, kind, expected);
@@ -62,9 +68,7 @@ fn a_full_disk_is_reported() {
 
 #[test]
 fn a_failed_idle_save_is_reported_by_sync_later_changes_and_unmount() {
-    let (kind, sandbox) = (Kind::Lbr, Kind::Lbr.mounted(2, ""));
-    sandbox.unmount();
-    mount_with_shim(&sandbox, kind.library(), "save=idle");
+    let (kind, sandbox) = (Kind::Lbr, mounted_with_shim(Kind::Lbr, 2, "save=idle"));
     sandbox.expect("touch fail-fsync; echo precious > mnt/A; sync mnt", 1, "Input/output error");
     assert_eq!(errno(write(sandbox.path("mnt/B"), b"more")), Some(libc::EIO));
     sandbox.assert_status("unsaved: A: not saved");

@@ -91,9 +91,11 @@ impl Recorder {
     pub fn keep_taken(&mut self, members: impl FnOnce() -> Vec<Arc<Member>>) -> Option<PathBuf> {
         let (history, folder) = self.last.take()?;
         let latest = history.folder.join(history.numbers().ok()?.last()?.to_string());
-        let losses = Some(latest).filter(|latest| *latest == folder).map(|_| members())?;
+        if latest != folder {
+            return None;
+        }
         let mut entry = Entry::new(history, Some(folder));
-        entry.losses = losses;
+        entry.losses = members();
         entry.prepare();
         let is_kept = !entry.files.is_empty();
         entry.confirm().filter(|_| is_kept).map(|folder| folder.join(MEMBERS))

@@ -38,9 +38,7 @@ fn a_damaged_step_is_never_installed_and_hinders_no_other() {
 
 #[test]
 fn a_failed_save_is_no_step() {
-    let sandbox = Kind::Lbr.mounted(3, "");
-    sandbox.unmount();
-    crate::faults::mount_with_shim(&sandbox, "lib/x.lbr", "");
+    let sandbox = crate::faults::mounted_with_shim(Kind::Lbr, 3, "");
     sandbox.run("touch fail-rename; rm mnt/M0.OBJ || rm fail-rename; rm mnt/M1.OBJ; touch fail-rename; rm mnt/M2.OBJ");
     let steps = steps(&sandbox, "mnt");
     assert_eq!((steps.len(), &steps[0]["removed"]), (1, &serde_json::json!(["M1.OBJ"])));

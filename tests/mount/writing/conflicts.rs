@@ -34,9 +34,7 @@ fn their_member_stands_and_our_writer_is_told_and_rescued() {
 
 #[test]
 fn a_deferred_removal_of_what_they_changed_is_reported() {
-    let sandbox = Kind::Ar.mounted(2, "");
-    sandbox.unmount();
-    crate::faults::mount_with_shim(&sandbox, "lib/x.a", "save=idle");
+    let sandbox = crate::faults::mounted_with_shim(Kind::Ar, 2, "save=idle");
     sandbox.sh("touch fail-fsync; rm mnt/m0.obj");
     change_outside(&sandbox, "m0.obj", Some(b"theirs"));
     sandbox.expect("rm fail-fsync; libraryfs unmount mnt", 5, "m0.obj: it was removed here, but stays");
@@ -46,9 +44,7 @@ fn a_deferred_removal_of_what_they_changed_is_reported() {
 #[test]
 fn deferred_changes_wait_out_a_half_written_library() {
     for (kind, cut) in [(Kind::Lbr, 0), (Kind::Lbr, 200), (Kind::Omf, 100), (Kind::Ar, 100), (Kind::Ar, 8)] {
-        let sandbox = kind.mounted(3, "");
-        sandbox.unmount();
-        crate::faults::mount_with_shim(&sandbox, kind.library(), "save=idle");
+        let sandbox = crate::faults::mounted_with_shim(kind, 3, "save=idle");
         sandbox.put("fail-fsync", b"");
         std::fs::rename(sandbox.path("mnt").join(kind.name(2)), sandbox.path("mnt").join(kind.name(3))).unwrap();
         sandbox.sh(&format!(
@@ -76,9 +72,7 @@ fn a_change_that_leaves_the_members_alone_forgets_nothing() {
 
 #[test]
 fn an_overruled_rename_leaves_no_second_member_of_the_old_name() {
-    let sandbox = Kind::Ar.mounted(1, "");
-    sandbox.unmount();
-    crate::faults::mount_with_shim(&sandbox, "lib/x.a", "save=idle");
+    let sandbox = crate::faults::mounted_with_shim(Kind::Ar, 1, "save=idle");
     sandbox.put("fail-fsync", b"");
     std::fs::rename(sandbox.path("mnt/m0.obj"), sandbox.path("mnt/old.obj")).unwrap();
     sandbox.put("mnt/m0.obj", b"ours");
