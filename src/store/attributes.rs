@@ -4,6 +4,7 @@ use super::disk::Disk;
 use super::temporary::{Temporary, folder_of};
 use crate::error::{Error, ErrorKind, Result, fail};
 use rustix::fs::{Access, AtFlags, CWD, StatxAttributes, StatxFlags, statx};
+use rustix::io::Errno;
 use rustix::process::{getegid, geteuid};
 use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
@@ -15,7 +16,11 @@ use xattr::FileExt;
 fn is_writable(path: &Path) -> Result<bool> {
     let status = statx(CWD, path, AtFlags::empty(), StatxFlags::MODE)?;
     let is_sealed = status.stx_attributes.intersects(StatxAttributes::APPEND | StatxAttributes::IMMUTABLE);
-    Ok(status.stx_mode & 0o222 != 0 && !is_sealed && rustix::fs::access(path, Access::WRITE_OK).is_ok())
+    match rustix::fs::access(path, Access::WRITE_OK) {
+        Err(Errno::ACCESS | Errno::PERM | Errno::ROFS | Errno::TXTBSY) => Ok(false),
+        Err(error) => Err(error.into()),
+        Ok(()) => Ok(status.stx_mode & 0o222 != 0 && !is_sealed),
+    }
 }
 
 /// Fails, with the reason, if no save could succeed. `file` is the library, open.
@@ -68,8 +73,10 @@ pub fn copy(old: &File, new: &File) -> Result<()> {
     for name in old.list_xattr().into_iter().flatten() {
         if let Some(value) = old.get_xattr(&name)?
             && let Err(error) = new.set_xattr(&name, &value)
-            // The system labels a new file itself, and may not let a user do it.
+            // A user may not set what the system gives each new file itself: a security label, or
+            // the `$LXUID` of ntfs3.
             && !name.as_bytes().starts_with(b"security.")
+            && !new.list_xattr().into_iter().flatten().any(|own| own == name)
         {
             return Err(step("keeping the extended attributes")(error));
         }
