@@ -110,15 +110,25 @@ fn repair(store: &mut Store, library: &Library, faults: &[Fault]) -> Result<(Pat
     }
     store.claim()?;
     let backup = back_up(store)?;
-    store.save(|sink| Ok(sink.write_all(&image)?)).inspect_err(|_| drop(std::fs::remove_file(&backup)))?;
-    Ok((backup, remaining))
+    let saved = store.save(|sink| Ok(sink.write_all(&image)?));
+    if saved.is_err() && store.displacement().is_none() {
+        let _ = std::fs::remove_file(&backup);
+    }
+    saved.map(|()| (backup, remaining))
 }
 
-/// Copies the file to `NAME.bak`, or `NAME.bak2` and so on if that is taken.
+/// Copies the file to `NAME.bak`, or `NAME.bak2` and so on if that is taken. On a disk with only 8.3
+/// names, the extension is replaced.
 fn back_up(store: &Store) -> Result<PathBuf> {
     let (content, mode) = (std::fs::read(store.path())?, store.path().metadata()?.mode() & 0o777);
-    for number in 1.. {
-        let backup = store.path().with_added_extension(if number == 1 { "bak".into() } else { format!("bak{number}") });
+    let has_short_names = store::has_short_names(store.path());
+    for number in 1..if has_short_names { 100 } else { u32::MAX } {
+        let backup = match (has_short_names, number) {
+            (false, 1) => store.path().with_added_extension("bak"),
+            (false, _) => store.path().with_added_extension(format!("bak{number}")),
+            (true, 1) => store.path().with_extension("bak"),
+            (true, _) => store.path().with_extension(format!("b{number:02}")),
+        };
         match store::create_new(&backup, &content, mode) {
             Err(error) if error.kind() == ErrorKind::Exists => {}
             result => return result.map(|()| backup).map_err(|error| error.about("making the backup")),

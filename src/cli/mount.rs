@@ -72,7 +72,8 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         .map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
     let about_source = |error: Error| error.about(escape::path(&arguments.source));
     let real = resolve_source(&arguments.source).map_err(about_source)?;
-    let source = if real.is_dir() { real.clone() } else { point::resolve_parent(&arguments.source)? };
+    let source =
+        if real.is_dir() { real.clone() } else { store::as_listed(&point::resolve_parent(&arguments.source)?) };
     if arguments.open
         && arguments.mount_point.is_none()
         && let Some(mount) = mounts::ours().into_iter().find(|mount| mount.source == source)
@@ -148,7 +149,7 @@ fn resolve_source(source: &Path) -> Result<PathBuf> {
 fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
     let mut shelf = Shelf::open(path, &options.shelf, None)?;
     let label = shelf.label();
-    match if options.is_writable() || shelf.library().read_only.is_some() { shelf.claim() } else { Ok(()) } {
+    match if options.is_writable() || shelf.library().read_only.is_some() { shelf.claim_current() } else { Ok(()) } {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
         Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
         Err(error) => {

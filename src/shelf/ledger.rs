@@ -273,10 +273,17 @@ impl Ledger {
     fn conclude(&mut self, done: Done) -> Result<()> {
         let Done { snapshot, written, mut entry } = done;
         let (successor, mut warnings) = written?;
-        self.store.install(successor, || {
+        let installed = self.store.install(successor, || {
             entry.iter_mut().for_each(|entry| entry.keep());
             Ok(())
-        })?;
+        });
+        if let Err(error) = installed {
+            if self.store.displacement().is_some() {
+                // The history's copy may be all that is left of the old library.
+                self.diary.saved(0, entry);
+            }
+            return Err(error);
+        }
         self.diary.saved(snapshot.deeds, entry);
         let mut fresh = Vec::new();
         for place in std::mem::take(&mut self.unsaved).bases.into_keys() {
@@ -339,7 +346,7 @@ impl Ledger {
     ///
     /// A file that is half written cannot take changes. So while some are unsaved, or `is_editing`,
     /// such a file is waited out.
-    pub fn look(&mut self, max_age: Duration, is_editing: impl FnOnce() -> bool) -> Option<Reading> {
+    pub fn look(&mut self, max_age: Duration, is_editing: impl Fn() -> bool) -> Option<Reading> {
         if self.looked.elapsed() < max_age && (self.store.check_readable().is_ok() || self.outdated.is_some()) {
             return None;
         }

@@ -182,7 +182,9 @@ impl Shelf {
                 (names.listing, names.vacancies)
             }
             None => {
-                let history = settings.history.as_ref().map(|state| History::of(&store::real_path(path), state));
+                // A mount's paths are spelled as they are listed already, and asking again would cost a listing.
+                let real = || store::fence::resolve_what_exists(path).0;
+                let history = settings.history.as_ref().map(|state| History::of(&real(), state));
                 let times = history.as_ref().map(Times::read).unwrap_or_default();
                 let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
                 (fresh_listing(&library, settings.lower, first_id, time_of), Vacancies::default())

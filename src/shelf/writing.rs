@@ -199,6 +199,11 @@ impl Shelf {
         self.persist(Shelf::save)
     }
 
+    /// Becomes the writer of the library as it is now, even if it has changed since it was read.
+    pub fn claim_current(&mut self) -> Result<()> {
+        self.persist(Shelf::claim)
+    }
+
     fn persist(&mut self, mut work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
         for _ in 1..ATTEMPTS {
             match work(self) {

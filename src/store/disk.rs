@@ -3,7 +3,9 @@
 use super::stamp::Stamp;
 use crate::error::Result;
 use std::fs::File;
+use std::io;
 use std::os::fd::AsRawFd;
+use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Disk {
@@ -12,12 +14,20 @@ pub enum Disk {
     /// FUSE, FAT, NFS or anything unknown. An open file may be renamed away before it is replaced,
     /// and times may be coarse or cached.
     Foreign,
-    /// As `Foreign`, and a lock would keep readers out too.
+    /// As `Foreign`, and a lock would keep readers out too. [`super::smb`] has its other habits.
     Smb,
 }
 
 impl Disk {
     pub fn of(file: &File) -> Result<Disk> {
+        Ok(Disk::of_type(rustix::fs::fstatfs(file)?.f_type as u32))
+    }
+
+    pub fn at(path: &Path) -> Result<Disk> {
+        Ok(Disk::of_type(rustix::fs::statfs(path)?.f_type as u32))
+    }
+
+    fn of_type(magic: u32) -> Disk {
         const EXT: u32 = 0xEF53;
         const XFS: u32 = 0x5846_5342;
         const BTRFS: u32 = 0x9123_683E;
@@ -27,11 +37,11 @@ impl Disk {
         const OVERLAY: u32 = 0x794C_7630;
         const CIFS: u32 = 0xFF53_4D42;
         const SMB2: u32 = 0xFE53_4D42;
-        Ok(match rustix::fs::fstatfs(file)?.f_type as u32 {
+        match magic {
             EXT | XFS | BTRFS | F2FS | ZFS | TMPFS | OVERLAY => Disk::Local,
             CIFS | SMB2 => Disk::Smb,
             _ => Disk::Foreign,
-        })
+        }
     }
 
     /// Whether a file could change and keep its stamp.
@@ -39,22 +49,35 @@ impl Disk {
         self != Disk::Local || stamp.is_coarse()
     }
 
-    /// Whether any program has a file open for writing, as far as that can be learned. The kernel
-    /// grants a read lease only if none has.
+    /// Whether any program has a file open for writing, as far as that can be learned.
     pub fn has_writer(self, file: &File) -> bool {
-        const F_SETSIG: i32 = 10;
-        let descriptor = file.as_raw_fd();
-        // SAFETY: these calls take only numbers. Should the lease be broken in the moment that it
-        // lasts, the signal is one that is ignored by default.
-        unsafe {
-            if self != Disk::Local || libc::fcntl(descriptor, F_SETSIG, libc::SIGURG) != 0 {
-                return false;
-            }
-            if libc::fcntl(descriptor, libc::F_SETLEASE, libc::F_RDLCK) == 0 {
-                libc::fcntl(descriptor, libc::F_SETLEASE, libc::F_UNLCK);
-                return false;
-            }
-        }
-        std::io::Error::last_os_error().raw_os_error() == Some(libc::EAGAIN)
+        self == Disk::Local
+            && can_lease(file, Lease::Read).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
+}
+
+/// The kinds of lease, by which the kernel tells who else has a file open.
+#[derive(Clone, Copy)]
+pub enum Lease {
+    /// Granted only if nobody has the file open for writing.
+    Read = libc::F_RDLCK as isize,
+    /// Granted only if nobody else has the file open.
+    Write = libc::F_WRLCK as isize,
+}
+
+/// Takes a lease, and gives it up at once.
+pub fn can_lease(file: &File, lease: Lease) -> io::Result<()> {
+    const F_SETSIG: i32 = 10;
+    let control = |command, argument: i32| {
+        // SAFETY: these commands take only numbers.
+        match unsafe { libc::fcntl(file.as_raw_fd(), command, argument) } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        }
+    };
+    // Should the lease be broken in the moment that it lasts, this signal is ignored by default.
+    control(F_SETSIG, libc::SIGURG)?;
+    control(libc::F_SETLEASE, lease as i32)?;
+    let _ = control(libc::F_SETLEASE, libc::F_UNLCK);
+    Ok(())
 }

@@ -87,17 +87,6 @@ fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
     Ok(Bytes::from_owner(memory).slice(..size))
 }
 
-/// A file server holds leases, and gives one up shortly after an `open` has failed on it.
-fn open_past_lease(path: &Path) -> Result<(File, Stamp)> {
-    for _ in 0..10 {
-        match open_file(path) {
-            Err(error) if error.kind() == ErrorKind::Os(libc::EAGAIN) => std::thread::sleep(Duration::from_millis(20)),
-            opened => return opened,
-        }
-    }
-    open_file(path).map_err(|error| error.about("another program holds a lease on the file"))
-}
-
 /// Only a stamp that shows every change makes it safe to read a file piece by piece.
 fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> bool {
     const CLOCK_TICK: Duration = Duration::from_millis(10);
@@ -115,8 +104,11 @@ fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> 
     !disk.has_writer(file)
 }
 
-fn load_once(path: &Path, loading: Loading) -> Result<Reading> {
-    let (file, stamp) = open_past_lease(path)?;
+pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
+    let (file, stamp) = open_file(path).map_err(|error| match error.kind() {
+        ErrorKind::Os(libc::EAGAIN) => error.about("another program holds a lease on the file"),
+        _ => error,
+    })?;
     let (start, disk) = (start_of(&file)?, Disk::of(&file)?);
     if let Sniff::Other(error) = sniff_start(&start, stamp)? {
         return Err(error);
@@ -135,14 +127,4 @@ fn load_once(path: &Path, loading: Loading) -> Result<Reading> {
     let data = data?;
     let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
     Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum, backing: None })
-}
-
-pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
-    for _ in 0..2 {
-        match load_once(path, loading) {
-            Err(error) if error.kind() == ErrorKind::Stale => {}
-            outcome => return outcome,
-        }
-    }
-    load_once(path, loading)
 }

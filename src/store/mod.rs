@@ -8,9 +8,13 @@ pub mod fence;
 pub mod history;
 mod load;
 mod mirror;
+mod rename_lock;
 mod replace;
 mod rescue;
+mod retry;
 mod sink;
+mod smb;
+mod spelling;
 mod stamp;
 mod state;
 mod temporary;
@@ -26,16 +30,19 @@ use disk::Disk;
 pub use load::{LARGE, Loading, Reading, sniff};
 use load::{load, open_file};
 pub use mirror::{Copy, Mirror, rescue_orphans};
+use rename_lock::RenameLock;
 pub use replace::Successor;
 pub use replace::create_new;
 pub use rescue::Rescue;
+use retry::retry;
+pub use spelling::as_listed;
 pub use stamp::Stamp;
 pub use state::directory as state_directory;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-pub use temporary::is_temporary;
+pub use temporary::{has_short_names, is_temporary};
 use version::Version;
 
 /// A program that has changed the file, and keeps it open, is taken to have finished after this.
@@ -57,13 +64,21 @@ pub struct Store {
     /// A state that has been read and is of no use.
     passed_over: Option<(Stamp, Flaw)>,
     claim: Claim,
-    /// The failure that left the library under a temporary name.
-    displacement: Option<Error>,
+    /// Whether the last look at the file failed. Only the first failure is worth waiting out.
+    is_unreadable: bool,
+    stranded: Option<Stranded>,
     /// Closing the replaced file frees its blocks, which no caller needs to wait for.
     disposal: Option<std::thread::JoinHandle<()>>,
     /// Makes saves fail.
     #[cfg(test)]
     pub is_failing: bool,
+}
+
+/// A save whose rename stopped halfway, and left the library under a temporary name.
+struct Stranded {
+    library: PathBuf,
+    staged: PathBuf,
+    error: Error,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,32 +126,46 @@ fn lock(real: &Path, file: File, disk: Disk) -> Result<Option<File>> {
     }
 }
 
-/// A library's real path. If it is missing, the error says whether a failed save has left it.
-pub fn resolve(path: &Path) -> Result<PathBuf> {
-    fence::resolve(path).map_err(|error| {
-        let is_missing = error.kind() == ErrorKind::NotFound && fence::resolve(temporary::folder_of(path)).is_ok();
-        match if is_missing { temporary::all_of(path).pop() } else { None } {
-            Some((left, _)) => error.kind().because(format!("{error}; a failed save has left {}", escape::path(&left))),
-            None => error,
-        }
+/// A library's real path. If a writer died while the name was empty, its save is completed first.
+fn locate(path: &Path) -> Result<PathBuf> {
+    let (real, outcome) = fence::resolve_what_exists(path);
+    let Err(error) = outcome else { return Ok(real) };
+    if error.kind() != ErrorKind::NotFound || fence::resolve(temporary::folder_of(&real)).is_err() {
+        return Err(error);
+    }
+    if rename_lock::recover(&real).is_some() {
+        log::warn!("{}: a save that had been cut off is now complete", escape::path(&real));
+        return Ok(real);
+    }
+    let left = rename_lock::successor(&real).or_else(|| temporary::all_of(&real).pop().map(|file| file.path));
+    Err(match left {
+        Some(left) => error.kind().because(format!("{error}; a failed save has left {}", escape::path(&left))),
+        None => error,
     })
 }
 
-/// The real path that a library has or, if it is gone, had.
+/// A library's real path, spelled as it is listed. If it is missing, the error says whether a
+/// failed save has left it.
+pub fn resolve(path: &Path) -> Result<PathBuf> {
+    retry(path, || locate(path)).map(|real| as_listed(&real))
+}
+
+/// The real path that a library has or, if it is gone, had, spelled as it is listed.
 pub fn real_path(path: &Path) -> PathBuf {
-    fence::resolve_what_exists(path).0
+    let real = fence::resolve_what_exists(path).0;
+    if fence::check_start(&real).is_ok() { as_listed(&real) } else { real }
 }
 
 impl Store {
     pub fn open(path: &Path, loading: Loading) -> Result<(Store, Library)> {
-        let reading = load(&resolve(path)?, loading)?;
+        let reading = retry(path, || load(&locate(path)?, loading))?;
         let store = Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?;
         Ok((Store { loading, backing: reading.backing, ..store }, reading.library))
     }
 
     /// A store for a file that need not be a library, to be replaced whole.
     fn of_any_file(real: &Path) -> Result<Store> {
-        let (file, stamp) = open_file(real)?;
+        let (file, stamp) = retry(real, || open_file(&locate(real)?))?;
         let disk = Disk::of(&file)?;
         let checksum = disk.needs_checksum(&stamp).then(|| stamp::checksum(&file)).transpose()?;
         Store::new(real, disk, Version::new(stamp, checksum))
@@ -152,7 +181,8 @@ impl Store {
             foreign: None,
             passed_over: None,
             claim: Claim::Never,
-            displacement: None,
+            is_unreadable: false,
+            stranded: None,
             disposal: None,
             #[cfg(test)]
             is_failing: false,
@@ -169,7 +199,25 @@ impl Store {
 
     /// Says where the library is, if a failed save has left it under a temporary name.
     pub fn displacement(&self) -> Option<&Error> {
-        self.displacement.as_ref().filter(|_| fence::resolve(&self.path).is_err())
+        self.stranded.as_ref().map(|stranded| &stranded.error)
+    }
+
+    /// Ends a stranded save, once the disk lets the new file have the name or the old file stays.
+    fn settle_stranded(&mut self) {
+        let Some(Stranded { library, staged, .. }) = &self.stranded else { return };
+        if !replace::is_there_to_stay(library) {
+            if rename_lock::complete_rename(library, staged).is_ok() {
+                self.stranded = None;
+            }
+            return;
+        }
+        if rename_lock::successor(library).as_ref() == Some(staged) {
+            let _ = std::fs::remove_file(temporary::lock_path(library));
+        }
+        if Stamp::at(library).is_ok_and(|stamp| stamp.is_same_file(&self.stamp())) {
+            let _ = std::fs::remove_file(staged);
+        }
+        self.stranded = None;
     }
 
     /// Fails once a member could not be read from the file, until the library has been read again.
@@ -201,18 +249,25 @@ impl Store {
 
     /// Reads the file again if it is not the one in memory. With `only_if_whole`, a file that may
     /// be half written is an error.
-    pub fn read_if_changed(&mut self, only_if_whole: impl FnOnce() -> bool) -> Found {
-        let found = fence::resolve(&self.path).and_then(|real| Ok((Stamp::at(&real)?, real)));
+    pub fn read_if_changed(&mut self, only_if_whole: impl Fn() -> bool) -> Found {
+        self.settle_stranded();
+        let found = match self.is_unreadable {
+            true => self.look(&only_if_whole),
+            false => retry(&self.path.clone(), || self.look(&only_if_whole)),
+        };
+        self.is_unreadable = found.is_err();
+        found.unwrap_or_else(Found::Unreadable)
+    }
+
+    fn look(&mut self, only_if_whole: impl FnOnce() -> bool) -> Result<Found> {
+        let found = locate(&self.path).and_then(|real| Ok((Stamp::at(&real)?, real)));
         if !found.as_ref().is_ok_and(|(stamp, _)| stamp.is_same_file(&self.stamp())) {
             // The file may have a writer under its new name.
             self.let_go();
         }
-        let (stamp, real) = match found {
-            Ok(found) => found,
-            Err(error) => return Found::Unreadable(error),
-        };
+        let (stamp, real) = found?;
         if self.version.seems_current(&real, stamp) && self.check_readable().is_ok() {
-            return Found::Same;
+            return Ok(Found::Same);
         }
         if self.foreign.is_none_or(|(other, _)| other != stamp) {
             self.foreign = Some((stamp, Instant::now()));
@@ -221,12 +276,12 @@ impl Store {
         let is_settled = self.foreign.is_some_and(|(_, noticed)| noticed.elapsed() > WRITER_PATIENCE);
         let is_useless = |(other, flaw)| other == stamp && (only_if_whole || flaw == Flaw::Unreadable);
         if self.passed_over.is_some_and(is_useless) && (is_settled || !self.disk.needs_checksum(&stamp)) {
-            return Found::StillUnreadable;
+            return Ok(Found::StillUnreadable);
         }
         // The old members fail meanwhile, which is better than new ones that are half overwritten.
         let is_in_flux = self.has_members_in_file() && !stamp.is_older_than(WRITER_PAUSE);
         if (only_if_whole || is_in_flux) && self.is_being_written(&real) {
-            return Found::Unreadable(still_being_written());
+            return Err(still_being_written());
         }
         let is_unfinished = |reading: &Reading| {
             reading.library.read_only.is_some()
@@ -234,15 +289,15 @@ impl Store {
         };
         match load(&real, self.loading) {
             // Its last member would be served as if it were whole.
-            Ok(reading) if is_unfinished(&reading) => Found::Unreadable(still_being_written()),
+            Ok(reading) if is_unfinished(&reading) => Err(still_being_written()),
             Ok(reading) if only_if_whole && let Some(why) = reading.library.read_only.clone() => {
                 self.passed_over = Some((stamp, Flaw::Partial));
-                Found::Unreadable(ErrorKind::Damaged.because(why))
+                Err(ErrorKind::Damaged.because(why))
             }
-            Ok(reading) => Found::Read(Box::new(reading)),
+            Ok(reading) => Ok(Found::Read(Box::new(reading))),
             Err(error) => {
                 self.passed_over = (!may_pass(&error)).then_some((stamp, Flaw::Unreadable));
-                Found::Unreadable(error)
+                Err(error)
             }
         }
     }
@@ -265,17 +320,23 @@ impl Store {
         }
     }
 
+    /// The path that a save renames the new file to.
+    fn real_path(&self) -> Result<PathBuf> {
+        let real = retry(&self.path, || fence::resolve(&self.path))?;
+        Ok(if self.disk == Disk::Local { real } else { as_listed(&real) })
+    }
+
     /// Opens and locks the library, if it is still the one in memory.
     fn lock(&self, real: &Path) -> Result<Option<File>> {
-        let locked = lock(real, open_file(real)?.0, self.disk)?;
-        if Stamp::at(real)? == self.stamp() { Ok(locked) } else { Err(changed_outside()) }
+        let (locked, stamp) = retry(real, || Ok((lock(real, open_file(real)?.0, self.disk)?, Stamp::at(real)?)))?;
+        if stamp == self.stamp() { Ok(locked) } else { Err(changed_outside()) }
     }
 
     /// Becomes the library's one writer.
     pub fn claim(&mut self) -> Result<()> {
         if !self.is_claimed() {
-            let real = fence::resolve(&self.path)?;
-            attributes::check_replaceable(&real, &open_file(&real)?.0, self.disk)?;
+            let real = self.real_path()?;
+            retry(&real, || attributes::check_replaceable(&real, &open_file(&real)?.0, self.disk))?;
             let locked = self.lock(&real)?;
             // Merging our changes with another program's needs the old content.
             if let Some(backing) = self.backing.as_ref().filter(|backing| backing.size() as u64 <= LARGE) {
@@ -311,31 +372,36 @@ impl Store {
         if self.is_failing {
             return Err(ErrorKind::Os(libc::EIO).because("the disk is failing"));
         }
-        Ok(Save { real: fence::resolve(&self.path)?, disk: self.disk, disposal: self.disposal.take() })
+        Ok(Save { real: self.real_path()?, disk: self.disk, disposal: self.disposal.take() })
     }
 
     /// Renames a new file into place, unless another program has changed the old one.
     /// `keep_old` runs just before, and may link the old file elsewhere.
     pub fn install(&mut self, mut successor: Successor, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
         let real = successor.target.clone();
-        let turn = temporary::take_turn(&real, &successor.temporary)?;
-        let renamed = self.give_up_old(&real, keep_old).and_then(|()| successor.rename(self.stamp()));
-        drop(turn);
-        self.backing.iter().for_each(|backing| backing.set_being_replaced(false));
-        if let Err(error) = renamed {
-            if successor.temporary.is_kept() {
-                self.displacement = Some(error.clone());
-            }
-            self.reclaim();
-            return Err(error);
+        self.settle_stranded();
+        let mut lock = RenameLock::take(&real, &successor.temporary)?;
+        if self.disk != Disk::Local {
+            lock.name_successor(&successor.temporary);
         }
+        let renamed = self.give_up_old(&real, keep_old).and_then(|()| successor.rename(self.stamp()));
+        match &renamed {
+            Err(error) if successor.temporary.is_kept() => {
+                let staged = successor.temporary.path().to_owned();
+                self.stranded = Some(Stranded { library: real.clone(), staged, error: error.clone() });
+                lock.keep();
+            }
+            _ => drop(lock),
+        }
+        self.backing.iter().for_each(|backing| backing.set_being_replaced(false));
+        renamed.inspect_err(|_| self.reclaim())?;
         self.take_over(successor);
         replace::sync_folder(&real);
         Ok(())
     }
 
     fn remove(&mut self, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
-        let real = fence::resolve(&self.path)?;
+        let real = self.real_path()?;
         self.give_up_old(&real, keep_old)?;
         Ok(std::fs::remove_file(real)?)
     }
@@ -359,9 +425,10 @@ impl Store {
         }
         // `close` does not wait until a FUSE filesystem has heard of it.
         let pause = || std::thread::sleep(Duration::from_millis(if is_foreign { 3 } else { 0 }));
-        match self.version.is_current(real, pause) {
-            Ok(true) if fence::resolve(&self.path).is_ok_and(|now| now == real) => Ok(()),
-            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        let is_fresh = if self.disk == Disk::Smb { smb::wait_until_current(real) } else { Ok(()) };
+        match is_fresh.and_then(|()| self.version.is_current(real, pause)) {
+            Ok(true) if self.real_path().is_ok_and(|now| now == real) => Ok(()),
+            Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Os(libc::ESTALE)) => Err(error),
             _ => Err(changed_outside()),
         }
     }

@@ -2,9 +2,11 @@
 
 use super::disk::Disk;
 use super::load::open_file;
+use super::retry::retry;
+use super::spelling::is_listed;
 use super::stamp::{Stamp, checksum};
 use super::temporary::{Temporary, folder_of};
-use super::{attributes, sink};
+use super::{attributes, sink, smb};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::Sink;
@@ -12,12 +14,17 @@ use rustix::fs::{CWD, RenameFlags, renameat_with};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+/// How long a save waits for a reader that keeps a share from replacing the file.
+const READER_PATIENCE: Duration = Duration::from_secs(3);
 
 /// A new library beside the old one, on the disk and ready to be renamed.
 pub struct Successor {
     /// The real path of the library.
     pub target: PathBuf,
     pub temporary: Temporary,
+    disk: Disk,
     pub stamp: Stamp,
     /// Only where the stamp is not to be trusted.
     pub checksum: Option<u32>,
@@ -29,60 +36,95 @@ fn step<E: Into<Error>>(what: &'static str) -> impl Fn(E) -> Error {
     move |error| error.into().about(what)
 }
 
-/// The kernel may go on answering `stat` for a name that has gone, but not list it.
-fn is_listed(path: &Path) -> io::Result<bool> {
-    for entry in fs::read_dir(folder_of(path))? {
-        if Some(&*entry?.file_name()) == path.file_name() {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+/// Whether a file is listed, and has not been marked for deletion.
+pub fn is_there_to_stay(path: &Path) -> bool {
+    is_listed(path).unwrap_or(false)
+        && Disk::at(folder_of(path)).is_ok_and(|disk| disk != Disk::Smb || !smb::may_be_marked_for_deletion(path))
+}
+
+/// What has the library's name after a rename has failed.
+enum AtName {
+    OldFile,
+    NewFile,
+    Nothing,
+    /// The disk does not say, or the old file is about to go.
+    Unknown,
 }
 
 impl Successor {
     pub fn write<T>(target: &Path, disk: Disk, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Self, T)> {
         let (temporary, file) = Temporary::create(target, 0o600).map_err(step("creating a file beside the library"))?;
         let result = sink::write_to(&file, write).map_err(step("writing the library"))?;
-        attributes::copy(&open_file(target)?.0, &file)?;
+        retry(target, || attributes::copy(&open_file(target)?.0, &file))?;
         file.sync_all().map_err(step("syncing the library"))?;
         drop(file);
         let (file, stamp) = open_file(temporary.path())?;
         let checksum = disk.needs_checksum(&stamp).then(|| checksum(&file)).transpose()?;
         let lock = Some(file).filter(|file| disk == Disk::Local && file.try_lock().is_ok());
-        Ok((Successor { target: target.to_owned(), temporary, stamp, checksum, lock }, result))
+        Ok((Successor { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
     }
 
-    /// On failure the old library is under its name, or else the new one has not been removed.
+    /// On failure the old library is under its name to stay, or else the new one has been kept.
+    ///
+    /// A failed rename proves nothing. Many filesystems first take an open target away, and on a
+    /// network a rename may succeed and be reported as failed.
     pub fn rename(&mut self, old: Stamp) -> Result<()> {
-        if let Err(error) = fs::rename(self.temporary.path(), &self.target) {
-            self.recover(old, step("renaming the new library into place")(error))?;
+        let start = Instant::now();
+        while let Err(error) = self.try_rename() {
+            let is_in_use = self.disk == Disk::Smb && matches!(error.raw_os_error(), Some(libc::EACCES | libc::EBUSY));
+            let error = step("renaming the new library into place")(error);
+            std::thread::sleep(Duration::from_millis(if self.disk == Disk::Smb { 50 } else { 0 }));
+            let may_wait = self.disk == Disk::Smb && start.elapsed() < READER_PATIENCE;
+            match self.what_is_at_name(old) {
+                AtName::NewFile => break,
+                AtName::Nothing if self.fill_name().is_ok() => break,
+                AtName::OldFile if !is_in_use => return Err(error),
+                AtName::OldFile if may_wait && Stamp::at(&self.target).is_ok_and(|now| now.is_same_content(&old)) => {}
+                AtName::OldFile => {
+                    let why = "a program has the library open, and the share cannot replace an open file";
+                    return Err(ErrorKind::Locked.because(format!("{error}; probably {why}")));
+                }
+                AtName::Nothing | AtName::Unknown if may_wait => {}
+                AtName::Nothing | AtName::Unknown => {
+                    self.temporary.keep();
+                    let kept = escape::path(self.temporary.path());
+                    let message = format!("{error}; the library may be gone from its name, and is kept as {kept}");
+                    return Err(ErrorKind::Damaged.because(message));
+                }
+            }
         }
         self.temporary.keep();
         Ok(())
     }
 
-    /// Many filesystems rename in two steps, and first take an open target away. On a network,
-    /// a rename may also succeed and be reported as failed.
-    fn recover(&mut self, old: Stamp, error: Error) -> Result<()> {
-        match (is_listed(&self.target), is_listed(self.temporary.path())) {
-            (Ok(true), Ok(false)) if self.is_at_target(old) => return Ok(()),
-            (Ok(true), _) => return Err(error),
-            (Ok(false), _) => {
-                if fs::rename(self.temporary.path(), &self.target).is_ok() {
-                    return Ok(());
-                }
-                if self.copy_to_target().is_ok() {
-                    let _ = fs::remove_file(self.temporary.path());
-                    self.lock = None;
-                    return Ok(());
-                }
-            }
-            (Err(_), _) => {}
+    fn try_rename(&self) -> io::Result<()> {
+        if self.disk != Disk::Smb || !smb::may_be_open(&self.target) {
+            return fs::rename(self.temporary.path(), &self.target);
         }
-        let kept = escape::path(self.temporary.path()).into_owned();
-        self.temporary.keep();
-        Err(ErrorKind::Damaged
-            .because(format!("{error}; the library may be gone from its name, and is kept as {kept}")))
+        let mut old = Temporary::move_aside(&self.target)?;
+        fs::rename(self.temporary.path(), &self.target).inspect_err(|_| {
+            old.keep();
+            let _ = renameat_with(CWD, old.path(), CWD, &self.target, RenameFlags::NOREPLACE);
+        })
+    }
+
+    fn what_is_at_name(&self, old: Stamp) -> AtName {
+        match (is_listed(&self.target), is_listed(self.temporary.path())) {
+            (Ok(false), _) => AtName::Nothing,
+            (Ok(true), Ok(false)) if self.is_at_target(old) => AtName::NewFile,
+            (Ok(true), _) if is_there_to_stay(&self.target) => AtName::OldFile,
+            _ => AtName::Unknown,
+        }
+    }
+
+    /// Gets the new library to its empty name, by a copy if it cannot be renamed.
+    fn fill_name(&mut self) -> Result<()> {
+        if fs::rename(self.temporary.path(), &self.target).is_err() {
+            self.copy_to_target()?;
+            let _ = fs::remove_file(self.temporary.path());
+            self.lock = None;
+        }
+        Ok(())
     }
 
     fn is_at_target(&self, old: Stamp) -> bool {

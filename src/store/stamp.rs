@@ -55,6 +55,10 @@ impl Stamp {
         Ok(statx(file, "", AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS)?.into())
     }
 
+    pub fn inode_number(&self) -> u64 {
+        self.inode.1
+    }
+
     pub fn is_same_file(&self, other: &Stamp) -> bool {
         self.inode == other.inode
     }

@@ -4,6 +4,7 @@ mod daemon;
 mod filesystems;
 mod hangs;
 mod injection;
+mod interruptions;
 
 use crate::support::*;
 use std::fs::{self, File};

@@ -81,7 +81,13 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
     match (store, old) {
         (Some(mut store), Some((_, file, checksum))) => {
             let (successor, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
-            store.install(successor, keep)?;
+            if let Err(error) = store.install(successor, keep) {
+                if store.displacement().is_some() {
+                    // The step's copy may be all that is left of the library as it was.
+                    entry.confirm();
+                }
+                return Err(error);
+            }
         }
         (None, Some((_, file, checksum))) => {
             let kept = file.metadata()?;

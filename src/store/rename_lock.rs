@@ -1,0 +1,96 @@
+//! The lock file that a writer holds between its last look at the library and its rename.
+//!
+//! `flock` does not reach through every filesystem, but creating a file exclusively does. The
+//! holder always has a temporary file in use, so a lock without one was left by a killed save.
+//! The lock file names the new library, so that such a save can be completed.
+
+use super::temporary::{self, Temporary};
+use crate::error::{Error, ErrorKind, Result, fail};
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+const PATIENCE: Duration = Duration::from_secs(8);
+/// A living holder has no temporary file only between its rename and its removal of the lock.
+const ORPHANED: Duration = Duration::from_secs(2);
+
+/// The lock, which is released when this is dropped.
+pub struct RenameLock {
+    path: Temporary,
+    file: Option<File>,
+}
+
+impl RenameLock {
+    /// Waits for any other holder. `staged` is the new library that is to be renamed.
+    pub fn take(library: &Path, staged: &Temporary) -> Result<Self> {
+        let (path, start) = (temporary::lock_path(library), Instant::now());
+        let mut holder_seen = start;
+        loop {
+            match File::create_new(&path).map_err(Error::from) {
+                Ok(file) => return Ok(RenameLock { path: Temporary::at(path), file: Some(file) }),
+                // SMB says this of a file that has been removed, and is still open somewhere.
+                Err(error) if error.kind() == ErrorKind::NotFound && staged.path().exists() => {}
+                Err(error) if error.kind() != ErrorKind::Exists => return Err(error),
+                Err(_) => {}
+            }
+            if start.elapsed() > PATIENCE {
+                fail!(Locked, "another mount is saving the library, or was killed in a save less than a minute ago");
+            }
+            let others = temporary::all_of(library).into_iter().filter(|other| other.path != staged.path());
+            if others.into_iter().any(|other| other.is_in_use) {
+                holder_seen = Instant::now();
+            } else if holder_seen.elapsed() > ORPHANED {
+                // A holder that has only stalled can no longer rename once its file is gone.
+                temporary::remove_abandoned(library);
+                let _ = fs::remove_file(&path);
+                holder_seen = Instant::now();
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+
+    /// Notes which file is the library if the rename is cut off halfway.
+    pub fn name_successor(&mut self, staged: &Temporary) {
+        if let Some((mut file, name)) = self.file.take().zip(staged.path().file_name()) {
+            // Without the note, the user is told where the file is.
+            let _ = file.write_all(name.as_bytes());
+        }
+    }
+
+    /// Leaves the lock on the disk, for a rename that is only half done.
+    pub fn keep(mut self) {
+        self.path.keep();
+    }
+}
+
+pub fn is_taken(library: &Path) -> bool {
+    temporary::lock_path(library).exists()
+}
+
+/// The new library of the save that holds the lock.
+pub fn successor(library: &Path) -> Option<PathBuf> {
+    let name = fs::read(temporary::lock_path(library)).ok()?;
+    let is_named = |path: &PathBuf| path.file_name().is_some_and(|own| own.as_bytes() == name);
+    temporary::all_of(library).into_iter().map(|file| file.path).find(is_named)
+}
+
+/// Gives the library's name, if it is free, to the new library of a save that was cut off.
+pub fn complete_rename(library: &Path, staged: &Path) -> Result<()> {
+    match renameat_with(CWD, staged, CWD, library, RenameFlags::NOREPLACE) {
+        // Not every filesystem has that flag.
+        Err(rustix::io::Errno::INVAL) if !library.try_exists()? => fs::rename(staged, library)?,
+        renamed => renamed?,
+    }
+    let _ = fs::remove_file(temporary::lock_path(library));
+    Ok(())
+}
+
+/// Completes the save of a writer that died while the library's name was empty.
+pub fn recover(library: &Path) -> Option<()> {
+    let staged = successor(library)?;
+    temporary::all_of(library).iter().find(|file| file.path == staged && !file.is_in_use)?;
+    complete_rename(library, &staged).ok()
+}

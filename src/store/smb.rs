@@ -1,0 +1,52 @@
+//! What a save must do differently on an SMB share.
+//!
+//! The server refuses to rename over a file that is open. Linux then marks the old file for
+//! deletion, and it goes when its reader closes it. So an open file is first renamed away.
+//!
+//! Linux also keeps a closed file open for a second. It answers `stat` and `open` from that
+//! handle even if another client has replaced the file. Only a listing goes to the server.
+
+use super::disk::{Lease, can_lease};
+use super::spelling::listed_entry;
+use super::stamp::Stamp;
+use crate::error::{ErrorKind, Result, fail};
+use rustix::fs::{Advice, AtFlags, CWD, StatxFlags, fadvise, statx};
+use std::fs::File;
+use std::os::unix::fs::DirEntryExt;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+/// Longer than a closed file stays open, which is 1 s or, on some kernels, 5 s.
+const HANDLE_PATIENCE: Duration = Duration::from_secs(6);
+
+/// Whether any program, on any client, may have the file open. A write lease proves that none has.
+pub fn may_be_open(path: &Path) -> bool {
+    File::open(path).map_or(true, |file| can_lease(&file, Lease::Write).is_err())
+}
+
+/// Whether a file that is still listed will go when its last reader closes it.
+pub fn may_be_marked_for_deletion(path: &Path) -> bool {
+    statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::NLINK).map_or(true, |status| status.stx_nlink == 0)
+}
+
+/// Whether a path leads to the file that the server has under that name.
+fn is_current(path: &Path) -> Result<bool> {
+    let entry = listed_entry(path)?.ok_or(ErrorKind::NotFound.because("the library is not listed"))?;
+    // The listing has just filled the kernel's cache. Not every share has inode numbers to compare.
+    let listed = Stamp::from(statx(CWD, path, AtFlags::STATX_DONT_SYNC, StatxFlags::BASIC_STATS)?);
+    let reached = Stamp::at(path)?;
+    Ok(reached.inode_number() == entry.ino() && reached.is_same_content(&listed))
+}
+
+/// Waits until `stat` and `read` give the file that the server has under this name.
+pub fn wait_until_current(path: &Path) -> Result<()> {
+    let start = Instant::now();
+    loop {
+        match is_current(path) {
+            Ok(true) => return Ok(fadvise(File::open(path)?, 0, None, Advice::DontNeed)?),
+            Err(error) if error.kind() != ErrorKind::Os(libc::ESTALE) => return Err(error),
+            _ if start.elapsed() < HANDLE_PATIENCE => std::thread::sleep(Duration::from_millis(50)),
+            _ => fail!(Locked, "another machine has replaced the library, and a program here has the old file open"),
+        }
+    }
+}
