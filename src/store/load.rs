@@ -79,9 +79,10 @@ fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
         return file.read_exact_at(&mut data, 0).map(|()| data.into());
     }
     let mut memory = MmapMut::map_anon(size.next_multiple_of(HUGE_PAGE))?;
-    if size >= HUGE_PAGE / 2 {
-        let _ = memory.advise(Advice::HugePage);
-    }
+    // A huge page is resident as a whole, so the file gets only those that it fills, whatever the system's default.
+    let filled = size - size % HUGE_PAGE;
+    let _ = memory.advise(Advice::NoHugePage);
+    let _ = memory.advise_range(Advice::HugePage, 0, filled);
     let _ = memory.advise_range(Advice::PopulateWrite, 0, size);
     file.read_exact_at(&mut memory[..size], 0)?;
     Ok(Bytes::from_owner(memory).slice(..size))
