@@ -15,6 +15,8 @@ pub struct Mount {
     /// Whether the mount's root is the filesystem's, as it is but for some bind mounts.
     pub is_whole: bool,
     is_ours: bool,
+    /// Whether it is a FUSE mount that admits only its owner.
+    is_private: bool,
     /// The folders that an overlay is made of.
     layers: Vec<PathBuf>,
 }
@@ -46,6 +48,8 @@ fn parse(line: &[u8]) -> Option<Mount> {
         device: rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?),
         is_whole: fields.get(3)? == b"/",
         is_ours: kind == b"fuse.libraryfs",
+        is_private: matches!(kind.split(|&byte| byte == b'.').next(), Some(b"fuse" | b"fuseblk"))
+            && !options.split(|&byte| byte == b',').any(|option| option == b"allow_other"),
         layers: layers.map(unescape).collect(),
     })
 }
@@ -63,6 +67,11 @@ pub fn ours() -> Vec<Mount> {
 /// The libraryfs mount that is on top at a resolved path.
 pub fn at(point: &Path) -> Option<Mount> {
     ours().into_iter().find(|mount| mount.point == point)
+}
+
+/// Whether a device is a FUSE mount that admits only its owner, and so not even root.
+pub fn is_private(device: u64) -> bool {
+    all().iter().any(|mount| mount.device == device && mount.is_private)
 }
 
 pub fn is_mount_point(path: &Path) -> bool {

@@ -198,6 +198,7 @@ fn prepare_mount_point(
     if is_default && point.read_dir()?.next().is_some() {
         fail!(Invalid, "this default mount point is not empty; name a mount point");
     }
+    point::check_unmountable(&point)?;
     settings.mount_point = point;
     Ok(())
 }

@@ -4,6 +4,7 @@ use crate::error::{Error, ErrorKind, Result, fail};
 use crate::mounts::{self, Mount};
 use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -35,6 +36,31 @@ pub fn resolve(path: &Path) -> Result<PathBuf> {
 /// The libraryfs mount at a path that a user gave.
 pub fn find(path: &Path) -> Result<Mount> {
     mounts::at(&resolve(path)?).ok_or(ErrorKind::NotFound.because("not a libraryfs mount point"))
+}
+
+/// Refuses a resolved mount point that this user could not unmount. fusermount3 enters the folder
+/// above it as the user, but then looks it up there as root.
+pub fn check_unmountable(point: &Path) -> Result<()> {
+    const ADVICE: &str = "the library can stay where it is, but name a mount point on a local disk, such as in /tmp";
+    let Some(folder) = point.parent().filter(|_| !rustix::process::geteuid().is_root()) else { return Ok(()) };
+    let metadata = folder.metadata()?;
+    if mounts::is_private(metadata.dev()) {
+        fail!(
+            NotPermitted,
+            "a mount here could not be unmounted: fusermount3 does that as root, whom the FUSE mount around it does \
+             not admit; {ADVICE}"
+        );
+    }
+    // A client cannot ask whether the server takes root for a stranger, but nearly all do.
+    let is_on_nfs = rustix::fs::statfs(folder).is_ok_and(|disk| disk.f_type == rustix::fs::NFS_SUPER_MAGIC);
+    if is_on_nfs && metadata.mode() & libc::S_IXOTH == 0 {
+        fail!(
+            NotPermitted,
+            "a mount here could not be unmounted: fusermount3 does that as root, who on NFS may not enter a folder \
+             that is closed to others; {ADVICE}"
+        );
+    }
+    Ok(())
 }
 
 pub fn unmount(point: &Path, if_busy: IfBusy) -> Result<()> {

@@ -148,3 +148,23 @@ fn without_a_notifier_the_mount_works_as_ever() {
     sandbox.expect("touch mnt/too-long-a-name || echo work > mnt/.scratch", 0, "Invalid argument");
     sandbox.expect("libraryfs unmount mnt", 0, "rescued to");
 }
+
+/// The user's own FUSE mount needs `/dev/fuse`, so a private namespace has one that all may open.
+#[test]
+fn a_mount_point_that_root_could_not_reach_to_unmount_is_refused() {
+    if !is_root() {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    sandbox.put("home/HELLO.LIB", &data("omf/tiny/ms320.lib"));
+    sandbox.put(
+        "home/script",
+        b"mkdir under private; bindfs --no-allow-other under private; trap 'fusermount3 -uz private' EXIT
+        XDG_STATE_HOME=$PWD/state ./libraryfs HELLO.LIB private/new/mnt",
+    );
+    let script = "cp $(command -v libraryfs) home; chown -R 1:1 home; mkdir dev
+        unshare --mount bash -ec 'mount -t tmpfs dev dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse
+        cd home; setpriv --reuid 1 --regid 1 --clear-groups bash -e script'";
+    sandbox.expect(script, 1, "could not be unmounted");
+    assert!(sandbox.list("home/under").is_empty());
+}
