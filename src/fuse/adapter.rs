@@ -7,7 +7,7 @@ use super::shared::Shared;
 use super::translate::{Ownership, errno, for_rename};
 use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::shelf::{Access, HandleId};
-use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write};
+use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write, outdated_name};
 use fuser::*;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -28,7 +28,8 @@ pub struct Adapter {
 /// Logs a refusal in words, since the caller gets only a number.
 fn refuse(call: &str, error: &Error) -> Errno {
     let routine = matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Exists | ErrorKind::Os(libc::EXDEV))
-        || error.kind() == ErrorKind::Stale && matches!(call, "lookup" | "stat");
+        || error.kind() == ErrorKind::Stale && matches!(call, "lookup" | "stat")
+        || *error == outdated_name();
     if !routine {
         log::warn!(target: ALERT, "{call} refused: {error}");
     }

@@ -57,8 +57,7 @@ fn store(notifier: &Notifier, ino: Ino, member: &Member) {
     }
 }
 
-/// A failure means that the kernel does not have the thing cached, or is too old for `AllNames`,
-/// which a `Name` always follows.
+/// A failure means that the kernel does not have the thing cached, or is too old for `AllNames`.
 fn deliver(notifier: &Notifier, notice: Notice) {
     match notice {
         Notice::Name(parent, name) => drop(notifier.inval_entry(INodeNo(parent.0), OsStr::from_bytes(&name))),

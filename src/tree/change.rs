@@ -67,17 +67,14 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
         shelf.rename(source.0, new_name).map(|()| (source, target))
     })?;
     let shelf = namespace.shelf(library)?;
-    let is_respelled = shelf.file(id).is_none_or(|file| file.name.as_bytes() != new_name);
+    let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == new_name);
     let nodes = namespace.nodes();
     if let Some((target, listed)) = target {
         nodes.name_went(library, target, &listed, new_name);
     }
     // The kernel moves its entry to the new name, lifetime and all.
     if nodes.name_went(library, id, &listed, name) {
-        nodes.name_moved(library, id);
-        if is_respelled {
-            nodes.drop_name_at_once(library, new_name);
-        }
+        nodes.name_moved(library, id, new_name, is_listed);
     }
     Ok(())
 }
@@ -97,6 +94,7 @@ pub fn set_size_and_time(
     if size.is_none() && modified.is_none() {
         return Ok(());
     }
+    namespace.nodes().changed_through(ino);
     namespace.edit(library, Duration::ZERO, |shelf| {
         size.map_or(Ok(()), |size| shelf.truncate(id, handle, size))?;
         modified.map_or(Ok(()), |modified| shelf.set_modified(id, modified))

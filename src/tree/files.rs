@@ -4,14 +4,14 @@ use super::attributes::Entry;
 use super::change::check_changeable_directory;
 use super::lookup::enter_file;
 use super::namespace::{Namespace, RECHECK};
-use super::nodes::{Ino, Key, Pages};
+use super::nodes::{Ino, Key, Pages, outdated_name};
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
 use super::view::Body;
 use crate::error::Result;
 use crate::format::Member;
 use crate::shelf::{Access, Creation, HandleId};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,6 +20,7 @@ enum OpenFile {
     /// `opener` is the thread that asked.
     InLibrary {
         library: Ino,
+        ino: Ino,
         opener: u32,
     },
     /// A file in a view keeps the content that it was opened with.
@@ -49,11 +50,29 @@ pub struct OpenFiles {
     files: HashMap<HandleId, OpenFile>,
     last_handle: u64,
     prefetcher: Prefetcher,
+    /// The threads that have just been refused a retired inode that is open.
+    refused: HashSet<(Ino, u32)>,
 }
 
 impl OpenFiles {
     pub fn is_empty(&self) -> bool {
         self.files.is_empty()
+    }
+
+    pub fn is_open(&self, ino: Ino) -> bool {
+        self.files.values().any(|file| matches!(file, OpenFile::InLibrary { ino: open, .. } if *open == ino))
+    }
+
+    /// A retired inode is opened by an outdated name, or through `/proc/PID/fd`. A refusal makes the
+    /// kernel drop such a name, so a thread that comes back has come the other way.
+    fn check_reopening(&mut self, ino: Ino, opener: u32) -> Result<()> {
+        if self.is_open(ino) {
+            if self.refused.remove(&(ino, opener)) {
+                return Ok(());
+            }
+            self.refused.insert((ino, opener));
+        }
+        Err(outdated_name())
     }
 
     fn fresh_handle(&mut self) -> HandleId {
@@ -72,15 +91,19 @@ impl OpenFiles {
         check_changeable_directory(namespace, library, name)?;
         let handle = self.fresh_handle();
         let id = namespace.edit(library, Duration::ZERO, |shelf| shelf.create(name, creation, handle))?;
-        self.files.insert(handle, OpenFile::InLibrary { library, opener });
-        let entry = enter_file(namespace, library, id, name).inspect_err(|_| self.release(namespace, handle))?;
-        namespace.nodes().offer_pages(entry.attributes.ino);
+        let entry = enter_file(namespace, library, id, name).inspect_err(|_| release_in(namespace, library, handle))?;
+        let ino = entry.attributes.ino;
+        self.files.insert(handle, OpenFile::InLibrary { library, ino, opener });
+        namespace.nodes().offer_pages(ino);
         Ok((entry, handle))
     }
 
     pub fn open(&mut self, namespace: &mut Namespace, ino: Ino, access: Access, opener: u32) -> Result<Opened> {
         if access != Access::Read {
             changeable(namespace, ino)?;
+        }
+        if namespace.nodes().is_retired(ino) {
+            self.check_reopening(ino, opener)?;
         }
         let (handle, mut push) = (self.fresh_handle(), None);
         let file = match *namespace.key(ino)? {
@@ -92,7 +115,7 @@ impl OpenFiles {
                     }
                     shelf.open_file(id, handle, access)
                 })?;
-                OpenFile::InLibrary { library, opener }
+                OpenFile::InLibrary { library, ino, opener }
             }
             Key::View(..) | Key::FolderMap(_) => OpenFile::InView(namespace.view_content(ino)?),
             _ => OpenFile::PassedThrough,
@@ -146,6 +169,7 @@ impl OpenFiles {
             }
             Ok(is_misplaced)
         })?;
+        namespace.nodes().changed_through(ino);
         if is_misplaced {
             namespace.nodes().content_changed(ino);
         }
@@ -159,7 +183,7 @@ impl OpenFiles {
         handle: HandleId,
         is_still_open: impl FnOnce(u32) -> bool,
     ) -> Result<()> {
-        let Some(&OpenFile::InLibrary { library, opener }) = self.files.get(&handle) else { return Ok(()) };
+        let Some(&OpenFile::InLibrary { library, opener, .. }) = self.files.get(&handle) else { return Ok(()) };
         namespace.edit(library, Duration::ZERO, |shelf| shelf.flush(handle, || is_still_open(opener)))
     }
 
@@ -169,12 +193,19 @@ impl OpenFiles {
     }
 
     pub fn release(&mut self, namespace: &mut Namespace, handle: HandleId) {
-        if let Some(OpenFile::InLibrary { library, .. }) = self.files.remove(&handle) {
-            // A library with an open file is open, so this cannot fail.
-            let _ = namespace.edit(library, Duration::MAX, |shelf| {
-                shelf.release(handle);
-                Ok(())
-            });
+        if let Some(OpenFile::InLibrary { library, ino, .. }) = self.files.remove(&handle) {
+            release_in(namespace, library, handle);
+            if !self.refused.is_empty() && !self.is_open(ino) {
+                self.refused.retain(|&(other, _)| other != ino);
+            }
         }
     }
+}
+
+fn release_in(namespace: &mut Namespace, library: Ino, handle: HandleId) {
+    // A library with an open file is open, so this cannot fail.
+    let _ = namespace.edit(library, Duration::MAX, |shelf| {
+        shelf.release(handle);
+        Ok(())
+    });
 }

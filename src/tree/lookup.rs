@@ -146,7 +146,13 @@ pub fn bare_entry(namespace: &mut Namespace, library: Ino, directory: &str, name
 pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
     let shelf = namespace.libraries().get(library)?;
     let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !shelf.is_scratch(id);
-    enter(namespace, Key::File(library, id), library, is_listed)
+    let mut entry = enter(namespace, Key::File(library, id), library, is_listed)?;
+    if !is_listed || namespace.nodes().is_respelled(entry.attributes.ino) {
+        // A removal or a rename under this spelling may follow, and leave the kernel with another.
+        // Without attributes it cannot use that one unasked.
+        (entry.name_valid_for, entry.attributes.valid_for) = (Duration::ZERO, Duration::ZERO);
+    }
+    Ok(entry)
 }
 
 fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<Entry> {

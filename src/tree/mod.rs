@@ -10,6 +10,8 @@ mod files;
 mod folder_map;
 mod host;
 mod indexes;
+#[cfg(test)]
+mod late_notices;
 mod libraries;
 mod lookup;
 mod namespace;
@@ -33,7 +35,7 @@ use directory::OpenDirectories;
 use files::OpenFiles;
 pub use files::{Opened, Write};
 use namespace::{Namespace, RECHECK};
-pub use nodes::{Ino, Notice};
+pub use nodes::{Ino, Notice, outdated_name};
 pub use options::{Listed, Options};
 use report::Farewell;
 use safety::SafetyCopies;
@@ -128,6 +130,7 @@ impl Tree {
     }
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
+        self.namespace.nodes().enter_root();
         lookup::lookup(&mut self.namespace, parent, name)
     }
 
@@ -136,7 +139,14 @@ impl Tree {
     }
 
     pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
-        self.namespace.attributes(ino)
+        let attributes = self.namespace.attributes(ino)?;
+        self.check_reachable(ino).map(|()| attributes)
+    }
+
+    /// Refuses a call on a retired inode, unless it may have come through a descriptor: `fstat` and
+    /// `futimens` bring no handle, and the kernel does not repeat them.
+    fn check_reachable(&mut self, ino: Ino) -> Result<()> {
+        if self.namespace.nodes().is_retired(ino) && !self.files.is_open(ino) { Err(outdated_name()) } else { Ok(()) }
     }
 
     pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
@@ -163,8 +173,13 @@ impl Tree {
         size: Option<u64>,
         modified: Option<SystemTime>,
     ) -> Result<Attributes> {
+        // `ftruncate` brings its handle, so this one has come by name.
+        if size.is_some() && handle.is_none() && self.namespace.nodes().is_retired(ino) {
+            return Err(outdated_name());
+        }
+        self.check_reachable(ino)?;
         change::set_size_and_time(&mut self.namespace, ino, handle, size, modified)?;
-        self.attributes(ino)
+        self.namespace.attributes(ino)
     }
 
     pub fn create(&mut self, parent: Ino, name: &[u8], creation: Creation, caller: u32) -> Result<(Entry, HandleId)> {
@@ -200,6 +215,7 @@ impl Tree {
     }
 
     pub fn open_directory(&mut self, ino: Ino) -> Result<(HandleId, Caching)> {
+        self.namespace.nodes().enter_root();
         self.directories.open(&mut self.namespace, ino)
     }
 

@@ -122,10 +122,13 @@ impl Namespace {
     fn announce(&mut self, library: Ino) {
         let Ok(shelf) = self.libraries.get(library) else { return };
         for event in shelf.take_events() {
-            if let Event::NameLost(id, _) = event
-                && self.nodes.find(&Key::File(library, id)).is_none()
-            {
-                shelf.forget(id);
+            if let Event::NameLost(id, _) = event {
+                if self.nodes.find(&Key::File(library, id)).is_none() {
+                    shelf.forget(id);
+                } else if self.options.is_writable() {
+                    // A read-only mount has nothing to lose, and is not told which files are open.
+                    self.nodes.retire(library, id);
+                }
             }
             self.nodes.announce(library, event);
         }
@@ -256,7 +259,8 @@ impl Namespace {
     }
 
     pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
-        let valid_for = self.long();
+        let is_kept = self.nodes.takes_notices(ino) && !self.nodes.is_retired(ino);
+        let valid_for = if is_kept { self.long() } else { Duration::ZERO };
         let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
         let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
         match self.nodes.key(ino)? {

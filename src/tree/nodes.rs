@@ -2,10 +2,14 @@
 //!
 //! A number is a hash of what the inode is, so it is the same again after the inode has been
 //! forgotten. It fits 31 bits, for the sake of 32-bit programs.
+//!
+//! A notice may come late, so the kernel may go on using a name that a file has lost. Such a file's
+//! inode is *retired*: no lookup gives it again, and a call that reaches it by name fails with
+//! `ESTALE`, upon which the kernel looks the name up and repeats the call.
 
 use super::host::Host;
 use super::view::Item;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::Member;
 use crate::shelf::{Event, FileId};
 use foldhash::HashMap;
@@ -38,7 +42,7 @@ pub enum Key {
 pub enum Notice {
     /// This name in this directory no longer leads where it did.
     Name(Ino, Box<[u8]>),
-    /// Some cached name is wrong, and must not be used once the reply has arrived.
+    /// Any cached name may be out of date. Linux before 6.16 cannot be told this.
     AllNames,
     Attributes(Ino),
     Content(Ino),
@@ -54,13 +58,22 @@ pub enum Pages {
     Stale,
 }
 
+/// The name of an inode that the kernel may keep for a long time. There is at most one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum CachedName {
+    None,
+    Listed,
+    /// The spelling that a rename was given, which is not the listed one.
+    Respelled,
+}
+
 struct Node {
     key: Key,
     parent: Ino,
     /// How often the kernel has been given this inode and has not forgotten it.
     lookups: u64,
-    /// Whether the kernel may keep its listed name for a long time.
-    name_is_cached: bool,
+    cached_name: CachedName,
+    is_retired: bool,
     pages: Pages,
 }
 
@@ -71,6 +84,13 @@ pub struct Nodes {
     /// For each directory whose entries the kernel may have, the version of its library then.
     listings: HashMap<Ino, u64>,
     notices: Vec<Notice>,
+    /// Whether a call has got past the root's permissions, which shows that the kernel has them.
+    is_root_entered: bool,
+}
+
+/// The answer to a call that has reached a retired inode by name.
+pub fn outdated_name() -> Error {
+    ErrorKind::Stale.because("the name no longer leads to this file")
 }
 
 fn hash(key: &Key) -> u64 {
@@ -87,7 +107,8 @@ impl Nodes {
     fn insert(&mut self, ino: Ino, key: Key, parent: Ino) {
         let hash = hash(&key);
         self.by_key.insert_unique(hash, (hash, ino), |&(hash, _)| hash);
-        self.nodes.insert(ino, Node { key, parent, lookups: 0, name_is_cached: false, pages: Pages::None });
+        let (cached_name, pages) = (CachedName::None, Pages::None);
+        self.nodes.insert(ino, Node { key, parent, lookups: 0, cached_name, is_retired: false, pages });
     }
 
     pub fn count(&self) -> usize {
@@ -120,9 +141,45 @@ impl Nodes {
         });
         self.nodes.entry(ino).and_modify(|node| {
             node.lookups += 1;
-            node.name_is_cached |= name_is_cached;
+            if name_is_cached && node.cached_name == CachedName::None {
+                node.cached_name = CachedName::Listed;
+            }
         });
         ino
+    }
+
+    /// Whether the one name of an inode that the kernel may keep is another than the listed one.
+    pub fn is_respelled(&self, ino: Ino) -> bool {
+        self.get(ino).is_ok_and(|node| node.cached_name == CachedName::Respelled)
+    }
+
+    pub fn is_retired(&self, ino: Ino) -> bool {
+        self.get(ino).is_ok_and(|node| node.is_retired)
+    }
+
+    /// From now on a file's inode serves only those who have it open. A lookup makes a new one.
+    pub fn retire(&mut self, library: Ino, id: FileId) {
+        if let Some(ino) = self.find(&Key::File(library, id)) {
+            self.unindex(ino);
+            self.nodes.entry(ino).and_modify(|node| node.is_retired = true);
+        }
+    }
+
+    /// A file has been changed through an inode. If that is retired, the file may have a newer one.
+    pub fn changed_through(&mut self, ino: Ino) {
+        if let Some(newer) = self.get(ino).ok().filter(|node| node.is_retired).and_then(|node| self.find(&node.key)) {
+            self.content_changed(newer);
+        }
+    }
+
+    pub fn enter_root(&mut self) {
+        self.is_root_entered = true;
+    }
+
+    /// The kernel drops a reply that a notice has overtaken, and if that is the first for the root,
+    /// it is left with mode 0. So at first the root gets no notices, and its attributes are not kept.
+    pub fn takes_notices(&self, ino: Ino) -> bool {
+        ino != Ino::ROOT || self.is_root_entered
     }
 
     fn get(&self, ino: Ino) -> Result<&Node> {
@@ -146,7 +203,12 @@ impl Nodes {
 
     pub fn remove(&mut self, ino: Ino) {
         self.listings.remove(&ino);
-        if let Some(node) = self.nodes.remove(&ino)
+        self.unindex(ino);
+        self.nodes.remove(&ino);
+    }
+
+    fn unindex(&mut self, ino: Ino) {
+        if let Some(node) = self.nodes.get(&ino)
             && let Ok(entry) = self.by_key.find_entry(hash(&node.key), |&(_, other)| other == ino)
         {
             entry.remove();
@@ -168,26 +230,28 @@ impl Nodes {
         self.listings.insert(ino, version) == Some(version)
     }
 
-    /// A call has taken a file's name, and the kernel drops only the spelling that the call used.
-    /// Returns whether it had the listed one.
+    /// A call has taken a file's name, and the kernel drops or moves only the spelling that the call
+    /// used. Returns whether that was the one that it keeps.
     pub fn name_went(&mut self, library: Ino, id: FileId, listed: &str, spelling: &[u8]) -> bool {
+        match self.replace_cached_name(library, id, CachedName::None) {
+            CachedName::None => return false,
+            CachedName::Listed if listed.as_bytes() == spelling => return true,
+            CachedName::Listed => self.notices.push(Notice::Name(library, listed.as_bytes().into())),
+            CachedName::Respelled => {}
+        }
+        self.retire(library, id);
+        false
+    }
+
+    /// A rename has moved the name that the kernel keeps for a file to this spelling.
+    pub fn name_moved(&mut self, library: Ino, id: FileId, spelling: &[u8], is_listed: bool) {
+        self.replace_cached_name(library, id, if is_listed { CachedName::Listed } else { CachedName::Respelled });
+        self.notices.extend((!is_listed).then(|| Notice::Name(library, spelling.into())));
+    }
+
+    fn replace_cached_name(&mut self, library: Ino, id: FileId, name: CachedName) -> CachedName {
         let node = self.find(&Key::File(library, id)).and_then(|ino| self.nodes.get_mut(&ino));
-        let was_cached = node.is_some_and(|node| std::mem::take(&mut node.name_is_cached));
-        if was_cached && listed.as_bytes() != spelling {
-            self.drop_name_at_once(library, listed.as_bytes());
-        }
-        was_cached
-    }
-
-    /// A rename has moved the kernel's long-lived entry for a file to another name.
-    pub fn name_moved(&mut self, library: Ino, id: FileId) {
-        if let Some(node) = self.find(&Key::File(library, id)).and_then(|ino| self.nodes.get_mut(&ino)) {
-            node.name_is_cached = true;
-        }
-    }
-
-    pub fn drop_name_at_once(&mut self, directory: Ino, name: &[u8]) {
-        self.notices.extend([Notice::AllNames, Notice::Name(directory, name.into())]);
+        node.map_or(CachedName::None, |node| std::mem::replace(&mut node.cached_name, name))
     }
 
     pub fn drop_all_names(&mut self) {
@@ -209,7 +273,7 @@ impl Nodes {
     }
 
     fn drop_views(&mut self, library: Ino) {
-        self.notices.push(Notice::Content(library));
+        self.notices.extend(self.takes_notices(library).then_some(Notice::Content(library)));
         for (&ino, node) in &self.nodes {
             let Key::View(owner, view) = &node.key else { continue };
             if *owner != library {

@@ -15,6 +15,7 @@ mod inspect;
 mod large;
 mod lbr;
 mod model;
+mod notices;
 mod omf;
 mod programs;
 mod questions;
