@@ -20,10 +20,19 @@ fn requests(sandbox: &Sandbox, script: &str) -> usize {
     count() - before
 }
 
+/// The further requests of a first listing before Linux 6.16, which asks for only 4 KiB of entries at a time.
+fn small_listings() -> usize {
+    const ENTRY_SIZE: usize = 168;
+    let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap();
+    let version: Vec<u32> = release.split(['.', '-']).take(2).map(|number| number.parse().unwrap()).collect();
+    if version < vec![6, 16] { FILES.div_ceil(4096 / ENTRY_SIZE) } else { 0 }
+}
+
 #[test]
 fn listing_takes_no_request_per_file() {
     let sandbox = logged("");
-    assert!((3..25).contains(&requests(&sandbox, "ls -l mnt")));
+    let first = requests(&sandbox, "ls -l mnt");
+    assert!((3..25 + small_listings()).contains(&first), "{first}");
     assert!(requests(&sandbox, "ls -l mnt") < 8);
 }
 

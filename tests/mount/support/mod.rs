@@ -16,8 +16,14 @@ use std::{fs, io};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_libraryfs");
 pub const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
-/// After this long a test's daemons are killed, which fails any call that waits for them.
-const PATIENCE: Duration = Duration::from_secs(300);
+/// After this many seconds a test's daemons are killed, which fails any call that waits for them.
+const PATIENCE: u64 = 300;
+
+/// A time-out, multiplied by `LIBRARYFS_TIMEOUT_FACTOR` for a slow machine.
+pub fn timeout(seconds: u64) -> Duration {
+    let factor = std::env::var("LIBRARYFS_TIMEOUT_FACTOR").map_or(1, |factor| factor.parse().unwrap());
+    Duration::from_secs(seconds * factor)
+}
 
 pub fn data(path: &str) -> Vec<u8> {
     fs::read(format!("{PROJECT}/tests/data/{path}")).unwrap()
@@ -56,7 +62,7 @@ pub fn write(path: impl AsRef<Path>, content: &[u8]) -> io::Result<()> {
 pub fn eventually(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(20), "it never happened");
+        assert!(start.elapsed() < timeout(20), "it never happened");
         std::thread::sleep(Duration::from_millis(10));
     }
 }
@@ -112,7 +118,7 @@ impl Sandbox {
         let root = folder.path().canonicalize().unwrap();
         let ((_watchdog, done), watched) = (channel(), root.clone());
         std::thread::spawn(move || {
-            if done.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
+            if done.recv_timeout(timeout(PATIENCE)) == Err(RecvTimeoutError::Timeout) {
                 daemons(&watched).into_iter().for_each(|pid| signal(pid, libc::SIGKILL));
             }
         });
@@ -179,7 +185,7 @@ impl Sandbox {
         let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("timeout");
         command
-            .args(["-s", "KILL", "240", "bash", "-eo", "pipefail", "-c", script])
+            .args(["-s", "KILL", &timeout(240).as_secs().to_string(), "bash", "-eo", "pipefail", "-c", script])
             .current_dir(&self.root)
             .stdin(Stdio::null());
         command
