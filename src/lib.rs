@@ -23,23 +23,15 @@
 
 mod api;
 mod cli;
-mod clock;
-mod codec;
-mod demangle;
 mod error;
-mod escape;
-#[cfg(any(test, fuzzing))]
-#[doc(hidden)]
-pub mod exercise;
 mod format;
 mod fuse;
 mod mounts;
-mod name_table;
 mod shelf;
 mod store;
-#[cfg(test)]
-mod testing;
 mod tree;
+
+use format::{clock, codec, demangle, escape, name_table};
 
 pub use api::{Library, Member};
 /// The binary's entry point. It is not part of the public interface.

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| libraryfs::exercise::decoder(data));
+libfuzzer_sys::fuzz_target!(|data: &[u8]| libraryfs_formats::fuzzing::decoder(data));

@@ -5,7 +5,7 @@ use super::caller;
 use super::control::{self, Question};
 use super::shared::Shared;
 use super::translate::{Ownership, errno, for_rename};
-use crate::error::{ALERT, Error, ErrorKind, Result};
+use crate::error::{ALERT, Error, ErrorKind, Result, os_error};
 use crate::shelf::{Access, HandleId};
 use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write, outdated_name};
 use fuser::*;
@@ -77,7 +77,7 @@ impl Adapter {
 
 fn disk_of(source: &Path) -> Result<rustix::fs::StatVfs> {
     let existing = source.ancestors().find_map(|path| crate::store::fence::resolve(path).ok());
-    Ok(rustix::fs::statvfs(existing.as_deref().unwrap_or(Path::new("/")))?)
+    rustix::fs::statvfs(existing.as_deref().unwrap_or(Path::new("/"))).map_err(os_error)
 }
 
 impl Filesystem for Adapter {

@@ -5,7 +5,7 @@
 
 use super::control::{PAGE, Question};
 use super::notify;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, os_error};
 use crate::mounts::Mount;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde_json::Value;
@@ -87,7 +87,7 @@ fn wait_for_answer(reader: &PipeReader, mount: &Mount, patience: Duration) -> Re
     while !poll(&mut [PollFd::new(reader, PollFlags::IN)], Some(&STEP)).is_ok_and(|ready| ready > 0) {
         daemon = daemon.or_else(|| daemon_of(mount));
         if daemon.as_deref().is_some_and(is_killed) {
-            return Err(rustix::io::Errno::NOTCONN.into());
+            return Err(os_error(rustix::io::Errno::NOTCONN));
         }
         let now = daemon.as_deref().and_then(progress);
         if std::mem::replace(&mut done, now.clone()).is_some_and(|before| Some(before) != now) {

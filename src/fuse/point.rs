@@ -1,6 +1,6 @@
 //! Mount points: finding the one that a user means, and taking a mount away.
 
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use crate::mounts::{self, Mount};
 use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
@@ -69,7 +69,7 @@ pub fn unmount(point: &Path, if_busy: IfBusy) -> Result<()> {
     match rustix::mount::unmount(point, flags | UnmountFlags::NOFOLLOW) {
         Err(Errno::BUSY) => return Err(busy()),
         Err(Errno::PERM) => {}
-        result => return result.map_err(Error::from),
+        result => return result.map_err(os_error),
     }
     let run = |helper| {
         Command::new(helper).args([if lazily { "-uz" } else { "-u" }, "--"]).arg(point).env("LC_ALL", "C").output()

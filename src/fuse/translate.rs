@@ -6,7 +6,6 @@ use fuser::{Errno, FileAttr, FileType, INodeNo};
 
 pub fn errno(error: &Error) -> Errno {
     Errno::from_i32(match error.kind() {
-        ErrorKind::NotALibrary | ErrorKind::Damaged => libc::EIO,
         ErrorKind::Invalid => libc::EINVAL,
         ErrorKind::TooLarge => libc::EFBIG,
         ErrorKind::Full => libc::ENOSPC,
@@ -19,6 +18,8 @@ pub fn errno(error: &Error) -> Errno {
         // To the kernel this one means "never send that request again".
         ErrorKind::Os(libc::ENOSYS) => libc::EIO,
         ErrorKind::Os(number) => number,
+        // `NotALibrary` and `Damaged`.
+        _ => libc::EIO,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use super::disk::Disk;
 use super::temporary::{Temporary, folder_of};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use rustix::fs::{Access, AtFlags, CWD, StatxAttributes, StatxFlags, statx};
 use rustix::io::Errno;
 use rustix::process::{getegid, geteuid};
@@ -14,11 +14,11 @@ use xattr::FileExt;
 
 /// A file without write permission counts as protected even from root.
 fn is_writable(path: &Path) -> Result<bool> {
-    let status = statx(CWD, path, AtFlags::empty(), StatxFlags::MODE)?;
+    let status = statx(CWD, path, AtFlags::empty(), StatxFlags::MODE).map_err(os_error)?;
     let is_sealed = status.stx_attributes.intersects(StatxAttributes::APPEND | StatxAttributes::IMMUTABLE);
     match rustix::fs::access(path, Access::WRITE_OK) {
         Err(Errno::ACCESS | Errno::PERM | Errno::ROFS | Errno::TXTBSY) => Ok(false),
-        Err(error) => Err(error.into()),
+        Err(errno) => Err(os_error(errno)),
         Ok(()) => Ok(status.stx_mode & 0o222 != 0 && !is_sealed),
     }
 }
@@ -31,7 +31,7 @@ pub fn check_replaceable(library: &Path, file: &File, disk: Disk) -> Result<()> 
     if !is_writable(folder_of(library))? {
         fail!(ReadOnly, "its folder is not writable, and a save replaces the file");
     }
-    let status = statx(CWD, library, AtFlags::empty(), StatxFlags::BASIC_STATS)?;
+    let status = statx(CWD, library, AtFlags::empty(), StatxFlags::BASIC_STATS).map_err(os_error)?;
     let is_mount_point = match status.stx_attributes_mask.contains(StatxAttributes::MOUNT_ROOT) {
         true => status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT),
         false => crate::mounts::is_mount_point(library),

@@ -1,7 +1,7 @@
 //! What may be assumed of the filesystem that a library is on.
 
 use super::stamp::Stamp;
-use crate::error::Result;
+use crate::error::{Result, os_error};
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
@@ -20,11 +20,11 @@ pub enum Disk {
 
 impl Disk {
     pub fn of(file: &File) -> Result<Disk> {
-        Ok(Disk::of_type(rustix::fs::fstatfs(file)?.f_type as u32))
+        Ok(Disk::of_type(rustix::fs::fstatfs(file).map_err(os_error)?.f_type as u32))
     }
 
     pub fn at(path: &Path) -> Result<Disk> {
-        Ok(Disk::of_type(rustix::fs::statfs(path)?.f_type as u32))
+        Ok(Disk::of_type(rustix::fs::statfs(path).map_err(os_error)?.f_type as u32))
     }
 
     fn of_type(magic: u32) -> Disk {

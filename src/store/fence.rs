@@ -4,7 +4,7 @@
 //! wait for each other. A mount can turn up under any path, by a rename, a bind mount or a link.
 //! So each step of a path is first asked for its device, which no daemon has to answer.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, os_error};
 use crate::mounts::{self, Watch};
 use rustix::fs::{AtFlags, CWD, FileType, StatxFlags, makedev, statx};
 use std::ffi::OsString;
@@ -28,7 +28,7 @@ fn barred() -> Error {
 
 fn inspect(path: &Path) -> Result<(u64, FileType)> {
     let flags = AtFlags::STATX_DONT_SYNC | AtFlags::SYMLINK_NOFOLLOW | AtFlags::NO_AUTOMOUNT;
-    let status = statx(CWD, path, flags, StatxFlags::TYPE)?;
+    let status = statx(CWD, path, flags, StatxFlags::TYPE).map_err(os_error)?;
     Ok((makedev(status.stx_dev_major, status.stx_dev_minor), FileType::from_raw_mode(status.stx_mode.into())))
 }
 
@@ -84,7 +84,7 @@ pub fn resolve_what_exists(path: &Path) -> (PathBuf, Result<()>) {
             if name != "/" && check_last(&real)? == FileType::Symlink {
                 links += 1;
                 if links > MAX_LINKS {
-                    return Err(rustix::io::Errno::LOOP.into());
+                    return Err(os_error(rustix::io::Errno::LOOP));
                 }
                 rest.extend(names(&real.read_link()?));
                 real.pop();

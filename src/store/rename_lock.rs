@@ -5,7 +5,7 @@
 //! The lock file names the new library, so that such a save can be completed.
 
 use super::temporary::{self, Temporary};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use std::fs::{self, File};
 use std::io::Write;
@@ -82,7 +82,7 @@ pub fn complete_rename(library: &Path, staged: &Path) -> Result<()> {
     match renameat_with(CWD, staged, CWD, library, RenameFlags::NOREPLACE) {
         // Not every filesystem has that flag.
         Err(rustix::io::Errno::INVAL) if !library.try_exists()? => fs::rename(staged, library)?,
-        renamed => renamed?,
+        renamed => renamed.map_err(os_error)?,
     }
     let _ = fs::remove_file(temporary::lock_path(library));
     Ok(())

@@ -59,14 +59,37 @@ impl Eager<'_> {
     }
 }
 
-impl Sink for BufWriter<Eager<'_>> {
+/// The new library's file, as a format writes to it.
+struct FileSink<'a>(BufWriter<Eager<'a>>);
+
+impl Write for FileSink<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.write_all(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+impl Seek for FileSink<'_> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.0.seek(position)
+    }
+}
+
+impl Sink for FileSink<'_> {
     fn copy(&mut self, extent: &Extent) -> Result<()> {
         let mut rest = extent.clone();
         if let Some(source) = (&*extent.file as &dyn Any).downcast_ref::<OpenFile>()
             && extent.range.len() >= BUFFER_SIZE
         {
             self.flush()?;
-            let copied = source.with_file(|file| Ok(self.get_mut().copy_from(file, extent.range.clone())));
+            let copied = source.with_file(|file| Ok(self.0.get_mut().copy_from(file, extent.range.clone())));
             rest.range.start = copied.unwrap_or(Ok(extent.range.start))?;
         }
         // This also meets, and reports, any error that stopped the kernel.
@@ -75,7 +98,7 @@ impl Sink for BufWriter<Eager<'_>> {
 }
 
 pub fn write_to<T>(file: &File, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
-    let mut sink = BufWriter::with_capacity(BUFFER_SIZE, Eager { file, unstarted: 0 });
+    let mut sink = FileSink(BufWriter::with_capacity(BUFFER_SIZE, Eager { file, unstarted: 0 }));
     let result = write(&mut sink)?;
     sink.flush()?;
     Ok(result)

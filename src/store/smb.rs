@@ -9,7 +9,7 @@
 use super::disk::{Lease, can_lease};
 use super::spelling::listed_entry;
 use super::stamp::Stamp;
-use crate::error::{ErrorKind, Result, fail};
+use crate::error::{ErrorKind, Result, fail, os_error};
 use rustix::fs::{Advice, AtFlags, CWD, StatxFlags, fadvise, statx};
 use std::fs::File;
 use std::os::unix::fs::DirEntryExt;
@@ -33,7 +33,7 @@ pub fn may_be_marked_for_deletion(path: &Path) -> bool {
 fn is_current(path: &Path) -> Result<bool> {
     let entry = listed_entry(path)?.ok_or(ErrorKind::NotFound.because("the library is not listed"))?;
     // The listing has just filled the kernel's cache. Not every share has inode numbers to compare.
-    let listed = Stamp::from(statx(CWD, path, AtFlags::STATX_DONT_SYNC, StatxFlags::BASIC_STATS)?);
+    let listed = Stamp::from(statx(CWD, path, AtFlags::STATX_DONT_SYNC, StatxFlags::BASIC_STATS).map_err(os_error)?);
     let reached = Stamp::at(path)?;
     Ok(reached.inode_number() == entry.ino() && reached.is_same_content(&listed))
 }
@@ -43,7 +43,7 @@ pub fn wait_until_current(path: &Path) -> Result<()> {
     let start = Instant::now();
     loop {
         match is_current(path) {
-            Ok(true) => return Ok(fadvise(File::open(path)?, 0, None, Advice::DontNeed)?),
+            Ok(true) => return fadvise(File::open(path)?, 0, None, Advice::DontNeed).map_err(os_error),
             Err(error) if error.kind() != ErrorKind::Os(libc::ESTALE) => return Err(error),
             _ if start.elapsed() < HANDLE_PATIENCE => std::thread::sleep(Duration::from_millis(50)),
             _ => fail!(Locked, "another machine has replaced the library, and a program here has the old file open"),

@@ -1,6 +1,6 @@
 //! What tells one state of a file from another.
 
-use crate::error::Result;
+use crate::error::{Result, os_error};
 use rustix::fs::{AtFlags, CWD, Statx, StatxFlags, StatxTimestamp, statx};
 use std::fs::{File, Metadata};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -48,11 +48,13 @@ impl From<Statx> for Stamp {
 impl Stamp {
     /// Asks the disk itself, and not what a network filesystem remembers of it.
     pub fn at(path: &Path) -> Result<Stamp> {
-        Ok(statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS)?.into())
+        Ok(statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS).map_err(os_error)?.into())
     }
 
     pub fn of(file: &File) -> Result<Stamp> {
-        Ok(statx(file, "", AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS)?.into())
+        Ok(statx(file, "", AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS)
+            .map_err(os_error)?
+            .into())
     }
 
     pub fn inode_number(&self) -> u64 {

@@ -19,11 +19,15 @@ struct Kernel {
     _folder: tempfile::TempDir,
 }
 
+fn test_data(path: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/data/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
 impl Kernel {
     fn mount(library: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (path, options) = (folder.path().join("library"), Options::default());
-        std::fs::write(&path, crate::testing::data(library)).unwrap();
+        std::fs::write(&path, test_data(library)).unwrap();
         let tree = Tree::of_library(Shelf::open(&path, &options.shelf, None).unwrap(), options);
         Kernel { tree, names: BTreeMap::new(), unheard: VecDeque::new(), library: path, _folder: folder }
     }
@@ -183,7 +187,7 @@ fn nothing_is_lost_or_misplaced_when_notices_never_come() {
 fn the_name_of_a_refused_file_can_be_written_at_once() {
     let mut kernel = Kernel::mount("omf/tiny/ms320.lib");
     kernel.append("new.obj", Access::Truncate, b"not an object").unwrap_err();
-    kernel.append("new.obj", Access::Truncate, &crate::testing::data("omf/tiny/greet.obj")).unwrap();
+    kernel.append("new.obj", Access::Truncate, &test_data("omf/tiny/greet.obj")).unwrap();
     assert!(crate::Library::open(&kernel.library).unwrap().read("new.obj").is_ok());
 }
 

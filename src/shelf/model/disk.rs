@@ -1,7 +1,6 @@
 //! The library's file, as another program sees and changes it.
 
-use crate::format::{self, Member};
-use crate::testing;
+use crate::format::{self, Member, Source};
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
@@ -52,19 +51,21 @@ impl Disk {
     }
 
     pub fn contents(&self) -> Vec<Vec<u8>> {
-        let library = testing::open(&self.image());
+        let library = format::open(self.image().into()).unwrap();
         assert_eq!(library.read_only, None);
         library.members().iter().map(|member| member.content().unwrap().into_owned()).collect()
     }
 
     /// Stores or removes a member. Returns the new file, and the content that it no longer has.
     pub fn changed(&self, name: &str, content: Option<&[u8]>) -> (Vec<u8>, Option<Vec<u8>>) {
-        let library = testing::open(&self.image());
+        let library = format::open(self.image().into()).unwrap();
         let mut members: Vec<Member> = library.members().into_iter().cloned().collect();
         let at = members.iter().position(|member| member.name == name);
         let old = at.map(|at| members.remove(at).content().unwrap().into_owned());
         if let Some(content) = content {
-            let mut member = testing::member(&library, name, content).unwrap();
+            let (content, modified) = (content.to_vec().into(), SystemTime::UNIX_EPOCH);
+            let source = Source { name: name.as_bytes(), content, modified, replaces: None };
+            let mut member = library.format.make_member(source).unwrap();
             if self.kind == Kind::Lbr {
                 // No librarian would make a name in lower case.
                 member.header = [&member.header[..1], &name.as_bytes()[..1], &member.header[2..]].concat().into();

@@ -1,0 +1,145 @@
+//! What is remembered of the file as it was read, so that a save can put it back.
+
+use super::Flavour;
+use super::header::{HEADER_SIZE, Header, NameField};
+use super::map::{Entry, Layout, Map};
+use super::special::Special;
+use crate::{Content, Fault, Image, Member, Symbol};
+use bytes::Bytes;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub struct Archive {
+    pub image: Image,
+    pub flavour: Flavour,
+    pub style: Style,
+    pub package: Option<Package>,
+    pub by_visual_cpp: bool,
+    /// The tables of the index, in the file's order.
+    pub maps: Vec<Map>,
+    /// Whether there is an index, and all its entries lead to members.
+    pub index_is_sound: bool,
+    pub name_table: Option<Special>,
+    /// How many tables of the index precede the name table, if one follows it.
+    pub maps_before_names: Option<usize>,
+    /// By each member's `origin`.
+    pub slots: Vec<Slot>,
+    pub faults: Vec<Fault>,
+}
+
+/// An archive that is no library. Its reader takes nothing before the first member: no index and no name table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Package {
+    /// A `.deb` or an `.ipk`.
+    Debian,
+    Go,
+}
+
+/// How an archive stores a name that would fit in the header.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Style {
+    #[default]
+    Slashed,
+    Bare,
+    Inline,
+}
+
+/// Where and how the file has a member.
+pub struct Slot {
+    /// Of the header.
+    pub offset: usize,
+    pub content: Range<usize>,
+    pub name_field: NameField,
+    /// A packed [`Header`].
+    pub header: Bytes,
+    pub is_import: bool,
+    /// Its entries in the index.
+    pub listed: Arc<[Symbol]>,
+}
+
+impl Slot {
+    /// How many bytes of name lie between header and content.
+    pub fn inline_length(&self) -> usize {
+        self.content.start - self.offset - HEADER_SIZE
+    }
+}
+
+/// A member of the library as it is now.
+#[derive(Clone, Copy)]
+pub struct Placed<'a> {
+    pub member: &'a Member,
+    /// Where the file has its content, if it does.
+    pub slot: Option<&'a Slot>,
+}
+
+impl<'a> Placed<'a> {
+    pub fn slot_of_same_name(&self) -> Option<&'a Slot> {
+        self.slot.filter(|slot| Header::unpack(&slot.header).name == Header::unpack(&self.member.header).name)
+    }
+}
+
+impl Archive {
+    pub fn new(image: Image, flavour: Flavour) -> Self {
+        Archive {
+            image,
+            flavour,
+            style: Style::default(),
+            package: None,
+            by_visual_cpp: false,
+            maps: Vec::new(),
+            index_is_sound: false,
+            name_table: None,
+            maps_before_names: None,
+            slots: Vec::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    /// The number of a member's slot. Its `origin` is not enough: it may be from an earlier reading of the file.
+    pub fn origin(&self, member: &Member) -> Option<usize> {
+        let slot = self.slots.get(member.origin?)?;
+        let is_there = match (&self.image, &member.content) {
+            (Image::Memory(image), Content::Stored) => {
+                let content = &image[slot.content.clone()];
+                std::ptr::eq(content, &member.stored[..]) || content.is_empty() && member.stored.is_empty()
+            }
+            (Image::File(file), Content::InFile(extent)) => {
+                Arc::ptr_eq(file, &extent.file) && extent.range == slot.content
+            }
+            _ => false,
+        };
+        member.origin.filter(|_| is_there)
+    }
+
+    pub fn place<'a>(&'a self, member: &'a Member) -> Placed<'a> {
+        Placed { member, slot: self.origin(member).map(|origin| &self.slots[origin]) }
+    }
+
+    /// The number of a member's slot, if its symbols are the entries that the index has for that.
+    pub fn indexed_origin(&self, member: &Member) -> Option<usize> {
+        let symbols = member.symbols.get()?;
+        self.origin(member).filter(|&origin| Arc::ptr_eq(symbols, &self.slots[origin].listed))
+    }
+
+    /// The number of the slot whose header is at `offset`.
+    pub fn slot_at(&self, offset: usize) -> Option<usize> {
+        self.slots.binary_search_by_key(&offset, |slot| slot.offset).ok()
+    }
+
+    /// Each entry of a table, with the number of the slot that it leads to.
+    pub fn owners<'a>(&'a self, map: &'a Map) -> impl Iterator<Item = (&'a Entry, Option<usize>)> {
+        map.entries.chunk_by(|a, b| a.member == b.member).flat_map(|run| {
+            let owner = self.slot_at(run[0].member as usize);
+            run.iter().map(move |entry| (entry, owner))
+        })
+    }
+
+    /// The tables without the first of a COFF library, which the second repeats.
+    pub fn maps_for_linkers(&self) -> &[Map] {
+        self.maps.get(usize::from(self.flavour == Flavour::Coff)..).unwrap_or_default()
+    }
+
+    pub fn ec_map(&self) -> Option<&Map> {
+        self.maps.last().filter(|map| map.layout == Layout::Ec)
+    }
+}

@@ -1,0 +1,70 @@
+//! ELF, Mach-O and XCOFF objects, through the `object` crate.
+
+use super::{Global, NameBudget, gcc_lto, weak_if};
+use crate::Role;
+use bytes::Bytes;
+use object::read::macho::{MachHeader, MachOFile, Nlist};
+use object::{
+    BinaryFormat, File, Object, ObjectSection, ObjectSymbol, SectionFlags, SectionKind, SymbolIndex, SymbolKind,
+    SymbolSection, elf, macho,
+};
+
+pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+    let file = File::parse(&content[..]).ok()?;
+    let (mut globals, mut budget) = (Vec::new(), NameBudget::of(content));
+    for symbol in file.symbols() {
+        if !symbol.is_global() || matches!(symbol.kind(), SymbolKind::File | SymbolKind::Section) {
+            continue;
+        }
+        let name = content.slice_ref(budget.spend(symbol.name_bytes().ok()?)?);
+        let strength = weak_if(symbol.is_weak());
+        globals.push(match alias_target(&file, symbol.index()) {
+            Some(target) => {
+                Global::new(name, Role::Alias, strength).with_detail(content.slice_ref(budget.spend(target)?))
+            }
+            None => Global::new(name, role(&file, &symbol), strength),
+        });
+    }
+    if file.format() == BinaryFormat::Elf { gcc_lto::read(content, &file, globals) } else { Some(globals) }
+}
+
+fn role(file: &File, symbol: &object::Symbol) -> Role {
+    match symbol.section() {
+        SymbolSection::Common => Role::Common,
+        // Mach-O writes a common symbol as an undefined one with a size.
+        SymbolSection::Undefined if file.format() == BinaryFormat::MachO && symbol.address() != 0 => Role::Common,
+        SymbolSection::Undefined => Role::Needs,
+        SymbolSection::Absolute => Role::Absolute,
+        SymbolSection::Section(index) => match file.section_by_index(index) {
+            Ok(section) if holds_code(&section) => Role::Code,
+            Ok(_) => Role::Data,
+            Err(_) => Role::Defined,
+        },
+        _ => Role::Defined,
+    }
+}
+
+fn holds_code(section: &object::Section) -> bool {
+    match section.flags() {
+        SectionFlags::Elf { sh_flags } => sh_flags & u64::from(elf::SHF_EXECINSTR) != 0,
+        SectionFlags::MachO { flags } => {
+            flags & (macho::S_ATTR_PURE_INSTRUCTIONS | macho::S_ATTR_SOME_INSTRUCTIONS) != 0
+        }
+        _ => section.kind() == SectionKind::Text,
+    }
+}
+
+/// The name that an indirect symbol of Mach-O stands for.
+fn alias_target<'a>(file: &File<'a>, index: SymbolIndex) -> Option<&'a [u8]> {
+    fn target<'a, Header: MachHeader>(file: &MachOFile<'a, Header>, index: SymbolIndex) -> Option<&'a [u8]> {
+        let table = file.macho_symbol_table();
+        let symbol = table.symbol(index).ok().filter(|symbol| symbol.n_type() & macho::N_TYPE == macho::N_INDR)?;
+        let offset: u64 = symbol.n_value(file.endian()).into();
+        table.strings().get(offset.try_into().ok()?).ok()
+    }
+    match file {
+        File::MachO32(file) => target(file, index),
+        File::MachO64(file) => target(file, index),
+        _ => None,
+    }
+}

@@ -1,0 +1,138 @@
+//! What members define and need: by the index where it can be trusted, else by their own bytes.
+//!
+//! A member that is still in the file may fail to be read. Nothing is remembered of that.
+
+use super::Flavour;
+use super::archive::Archive;
+use super::scan::{self, Global, Listed, Scan};
+use crate::error::Result;
+use crate::{Definition, Member, Mention, References, Role, Strength, Symbol, Symbols};
+use bytes::Bytes;
+use foldhash::HashSet;
+use std::sync::Arc;
+
+pub fn not_indexed(member: &str, what: &str) -> String {
+    format!("{member} is {what}; its symbols cannot be read, so linkers will not find them")
+}
+
+/// Copies of the names, in one allocation. The originals would keep their whole member in memory.
+fn copied<'a>(names: impl Iterator<Item = &'a Bytes> + Clone) -> impl Iterator<Item = Bytes> {
+    let mut all = Bytes::from(names.clone().map(|name| &name[..]).collect::<Vec<_>>().concat());
+    names.map(move |name| all.split_to(name.len()))
+}
+
+/// The index entries of an object.
+pub fn entries_for(globals: &[Global]) -> Arc<[Symbol]> {
+    let offered = globals.iter().filter(|global| global.is_offered());
+    let names = copied(offered.clone().map(Global::name));
+    offered
+        .zip(names)
+        .map(|(global, name)| Symbol { name, strength: global.strength, since: Symbol::PRESENT })
+        .collect()
+}
+
+/// What a member offers to the index.
+pub fn offered<'a>(archive: &Archive, member: &'a Member) -> Result<&'a [Symbol]> {
+    if let Some(symbols) = member.symbols.get() {
+        return Ok(symbols);
+    }
+    let symbols = match scan::member(member)? {
+        Scan::Object(globals) => entries_for(&globals),
+        _ => archive.place(member).slot.map(|slot| slot.listed.clone()).unwrap_or_default(),
+    };
+    Ok(member.symbols.get_or_init(|| symbols))
+}
+
+/// A member's own globals, and then whatever else the index says that it defines.
+fn globals(archive: &Archive, member: &Member) -> Result<Vec<Global>> {
+    let (mut globals, listed) = match scan::member(member)? {
+        Scan::Object(globals) => (globals, member.known_symbols()),
+        _ => (Vec::new(), offered(archive, member)?),
+    };
+    let in_index: HashSet<&Bytes> = listed.iter().map(|symbol| &symbol.name).collect();
+    globals.retain(|global| global.is_offered() || global.is_need() || in_index.contains(global.name()));
+    let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name().clone()).collect();
+    for symbol in listed.iter().filter(|symbol| seen.insert(symbol.name.clone())) {
+        let mention = Mention::new(symbol.name.clone(), Role::Defined);
+        globals.push(Global { mention, strength: symbol.strength, listed: Listed::Usually });
+    }
+    Ok(globals)
+}
+
+fn references<'a>(archive: &Archive, member: &'a Member) -> Result<&'a References> {
+    if let Some(references) = member.references.get() {
+        return Ok(references);
+    }
+    let globals = globals(archive, member)?;
+    let mut references = References::default();
+    for (global, name) in globals.iter().zip(copied(globals.iter().map(Global::name))) {
+        match global.strength {
+            _ if !global.is_need() => references.defines.push(name),
+            Strength::Strong => references.needs.push(name),
+            _ => references.weak_needs.push(name),
+        }
+    }
+    Ok(member.references.get_or_init(|| Arc::new(references)))
+}
+
+/// The definitions of `lost` that a COFF index does not show, because it named another member for them.
+pub fn other_definers<'a>(
+    archive: &Archive,
+    members: &[&'a Member],
+    lost: &HashSet<&[u8]>,
+) -> Result<Vec<Definition<'a>>> {
+    let mut found = Vec::new();
+    if lost.is_empty() {
+        return Ok(found);
+    }
+    for (position, member) in members.iter().enumerate() {
+        let Some(slot) = archive.indexed_origin(member).map(|origin| &archive.slots[origin]) else { continue };
+        // An import with both `__imp_f` and `f` in the index hides nothing, and there are too many to read.
+        if !(slot.is_import && slot.listed.len() >= 2) {
+            let defines = references(archive, member)?.defines.iter();
+            found.extend(defines.filter(|name| lost.contains(&name[..])).map(|name| (name, position)));
+        }
+    }
+    Ok(found)
+}
+
+/// The symbols that the file's index has for members that have since gone, and that no new member defines.
+fn lost<'a>(archive: &'a Archive, members: &[&Member]) -> HashSet<&'a [u8]> {
+    let mut gone = vec![true; archive.slots.len()];
+    members.iter().filter_map(|member| archive.indexed_origin(member)).for_each(|origin| gone[origin] = false);
+    let slots = archive.slots.iter().zip(gone).filter(|&(_, gone)| gone);
+    let mut lost: HashSet<&[u8]> = slots.flat_map(|(slot, _)| &slot.listed[..]).map(|it| &it.name[..]).collect();
+    if !lost.is_empty() {
+        for symbol in members.iter().flat_map(|member| member.known_symbols()) {
+            lost.remove(&symbol.name[..]);
+        }
+    }
+    lost
+}
+
+impl Symbols for Archive {
+    fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
+        let mut entries = Vec::with_capacity(members.iter().map(|member| member.known_symbols().len()).sum());
+        let mut later = Vec::new();
+        for (position, member) in members.iter().enumerate() {
+            // In a COFF index a new member does not displace the one that is listed.
+            let yields = self.flavour == Flavour::Coff && self.indexed_origin(member).is_none();
+            let symbols = offered(self, member).unwrap_or_default().iter();
+            if yields { &mut later } else { &mut entries }.extend(symbols.map(|symbol| (&symbol.name, position)));
+        }
+        entries.append(&mut later);
+        if self.flavour == Flavour::Coff {
+            entries.extend(other_definers(self, members, &lost(self, members)).unwrap_or_default());
+        }
+        entries
+    }
+
+    fn references<'a>(&self, member: &'a Member) -> &'a References {
+        static UNKNOWN: References = References { defines: Vec::new(), needs: Vec::new(), weak_needs: Vec::new() };
+        references(self, member).unwrap_or(&UNKNOWN)
+    }
+
+    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+        Ok(globals(self, member)?.into_iter().map(|global| global.mention).collect())
+    }
+}

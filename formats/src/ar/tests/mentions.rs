@@ -1,0 +1,93 @@
+//! What each symbol is to a member, against llvm-nm.
+
+use super::support::*;
+use crate::testing::{data, data_path, open};
+use crate::{Library, Mention, Role};
+
+fn mentions(library: &Library) -> Vec<Vec<Mention>> {
+    let symbols = library.format.as_symbols().unwrap();
+    library.members().iter().map(|member| symbols.mentions(member).unwrap()).collect()
+}
+
+/// A line for each member.
+fn described(image: &[u8]) -> Vec<String> {
+    let line = |mentions: Vec<Mention>| {
+        let word = |it: &Mention| format!("{}:{:?} {}", it.name.escape_ascii(), it.role, it.detail.escape_ascii());
+        let mut words: Vec<_> = mentions.iter().map(|it| word(it).trim_end().to_owned()).collect();
+        words.sort();
+        words.join(", ")
+    };
+    mentions(&open(image)).into_iter().map(line).collect()
+}
+
+fn assert_agrees_with_llvm_nm(path: &str) -> usize {
+    let library = open(&std::fs::read(path).unwrap());
+    // With `--extern-only`, LLVM 14 leaves out the first symbol of each import.
+    let is_coff = path.contains("import.");
+    let listing =
+        output("llvm-nm", &[if is_coff { "--quiet" } else { "--extern-only" }, "--no-sort", "--format=posix", path]);
+    let is_global = |rest: &str| !is_coff || rest.starts_with(char::is_uppercase);
+    let theirs: Vec<_> = listing.lines().filter_map(|line| line.split_once(' ')).filter(|it| is_global(it.1)).collect();
+    let ours = mentions(&library).concat();
+    assert_eq!(ours.len(), theirs.len(), "{path}");
+    for (mention, (name, rest)) in ours.iter().zip(theirs) {
+        let letters = match mention.role {
+            Role::Code => "TWi",
+            Role::Data => "BDRVWIu",
+            Role::Common => "C",
+            Role::Absolute => "A",
+            Role::Import => "TDRI",
+            Role::Alias => "WI",
+            Role::Needs => "Uwv",
+            Role::Defined => "",
+        };
+        assert!(mention.name == name && letters.contains(&rest[..1]), "{path}: {mention:?} is {name} {rest}");
+    }
+    assert!(library.members().iter().all(|member| member.references.get().is_none()));
+    ours.len()
+}
+
+#[test]
+fn roles_are_those_of_llvm_nm() {
+    assert!(assert_agrees_with_llvm_nm(&libc_path()) > 10_000);
+    for file in ["ar/import.lib", "ar/coff-import.ar", "ar/darwin.a"] {
+        assert!(assert_agrees_with_llvm_nm(data_path(file).to_str().unwrap()) > 3);
+    }
+}
+
+#[test]
+fn every_kind_of_object_gives_roles() {
+    let usual = "communal:Common, function:Code, needed:Needs, variable:Data";
+    let expected = [
+        format!("absolute:Absolute, {usual}"),
+        format!("absolute:Absolute, alias:Alias needed, {usual}"),
+        format!("absolute:Absolute, alias:Alias function, {usual}"),
+        usual.replace("Common", "Data"),
+        usual.into(),
+        format!("_{}", usual.replace(", ", ", _")),
+    ];
+    assert_eq!(described(&data("ar/kinds.ar")), expected);
+    let both = "communal:Common, first:Code, function:Code, maybe:Code, needed:Needs, other:Needs, shared:Common, variable:Data";
+    assert_eq!(described(&data("ar/gcc-lto.ar")), [both]);
+    let omf = &described(&with_member(&archive(&[]), "greet.obj", &data("omf/tiny/greet.obj")))[0];
+    assert!(omf.starts_with("Greet:") && omf.ends_with(", NewLine:Needs, PutString:Needs"), "{omf}");
+}
+
+#[test]
+fn an_import_names_its_dll_and_its_export() {
+    let imports = described(&data("ar/coff-import.ar"))[3..].join("; ").replace("a_rather_long_name", "x");
+    let expected = [
+        "__imp__by_name:Import x.dll.by_name, _by_name:Import x.dll.by_name",
+        "__imp__by_number:Import x.dll.7, _by_number:Import x.dll.7",
+        "__imp__variable:Import x.dll.variable",
+        "?method@@YAXXZ:Import x.dll.?method@@YAXXZ, __imp_?method@@YAXXZ:Import x.dll.?method@@YAXXZ",
+    ];
+    assert_eq!(imports, expected.join("; "));
+}
+
+#[test]
+fn an_opaque_member_defines_what_the_index_says() {
+    let mut library = open(&data("ar/gnu.a"));
+    replace(&mut library, 0, OPAQUE);
+    assert_eq!(described(&saved(&library))[0], "first:Defined, maybe:Defined, shared:Defined");
+}

@@ -1,0 +1,101 @@
+//! The one error type: a kind for programs and a sentence for people.
+
+use std::borrow::Cow;
+use std::{fmt, io};
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The file is in none of the supported formats.
+    NotALibrary,
+    /// Stored bytes are cut short, fail their checksum or do not decode.
+    Damaged,
+    /// The format cannot hold this name or this content.
+    Invalid,
+    /// One member is too large.
+    TooLarge,
+    /// The library has no room left.
+    Full,
+    /// The library cannot be written.
+    ReadOnly,
+    /// Another writer holds the library.
+    Locked,
+    /// Another program changed what this operation was based on.
+    Stale,
+    /// There is no such member or file.
+    NotFound,
+    /// The name is taken.
+    Exists,
+    /// The operation makes no sense on this member or view.
+    NotPermitted,
+    /// The operating system refused, with this `errno`.
+    Os(i32),
+}
+
+/// A failure, with its cause in words. The text is safe to print: names in it are escaped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: Cow<'static, str>,
+}
+
+impl Error {
+    /// Why the operation failed.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// Says what the error is about: a file, a member, a step.
+    pub fn about(self, subject: impl fmt::Display) -> Self {
+        self.kind.because(format!("{subject}: {}", self.message))
+    }
+}
+
+impl ErrorKind {
+    /// An error of this kind, with its cause in words.
+    pub fn because(self, message: impl Into<Cow<'static, str>>) -> Error {
+        Error { kind: self, message: message.into() }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        const EIO: i32 = 5;
+        let kind = match (error.raw_os_error(), error.kind()) {
+            (Some(_), io::ErrorKind::NotFound) => ErrorKind::NotFound,
+            (Some(_), io::ErrorKind::AlreadyExists) => ErrorKind::Exists,
+            (number, _) => ErrorKind::Os(number.unwrap_or(EIO)),
+        };
+        let text = error.to_string();
+        let words = text.split(" (os error").next().unwrap_or_default();
+        kind.because(words.trim_end().to_owned())
+    }
+}
+
+/// Returns early with an error of the given kind and a formatted message.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! fail {
+    ($kind:ident, $($message:tt)+) => {
+        return Err($crate::error::ErrorKind::$kind.because(format!($($message)+)))
+    };
+}
+pub use fail;
+
+/// Runs code that may panic on bad input, and turns a panic into an error.
+pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
+        .unwrap_or_else(|_| fail!(Damaged, "internal error while handling this data"))
+}

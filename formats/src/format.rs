@@ -1,0 +1,116 @@
+//! The trait that each format implements.
+
+use crate::error::Result;
+use crate::{Keys, Limits, Member, Packed, Repair, Sink, Symbols};
+use bytes::Bytes;
+use std::time::SystemTime;
+
+/// The largest library that is opened or written.
+pub const MAX_LIBRARY: u64 = 2 << 30;
+
+/// What a format takes.
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub format: &'static str,
+    pub names_ignore_case: bool,
+    pub symbols_ignore_case: bool,
+    /// Whether no bytes at all are valid content.
+    pub stores_empty: bool,
+    /// Whether a name that the format can hold is a member's, however temporary it looks.
+    pub valid_names_are_members: bool,
+    pub members_removable: bool,
+    pub max_content: u64,
+}
+
+/// One structural fault, as `check` reports it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub code: &'static str,
+    pub offset: usize,
+    pub detail: String,
+}
+
+impl Fault {
+    pub fn new(code: &'static str, offset: usize, detail: impl Into<String>) -> Self {
+        Fault { code, offset, detail: detail.into() }
+    }
+}
+
+/// How hard to look for faults.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Depth {
+    /// Those that are worth a warning, and the time, at every mount.
+    Quick,
+    Full,
+}
+
+/// What a member is to be made from.
+pub struct Source<'a> {
+    /// A result of [`Format::check_name`], or the name of `replaces`.
+    pub name: &'a [u8],
+    pub content: Bytes,
+    pub modified: SystemTime,
+    /// The member that had this name, for what its successor inherits. It may have no content.
+    pub replaces: Option<&'a Member>,
+}
+
+/// One library's format and settings, as it was read. Edits change only the list of members.
+///
+/// The `as_` methods give the capabilities that only some formats have.
+pub trait Format: Send + Sync {
+    fn rules(&self) -> Rules;
+
+    /// The name that a member created as `name` has.
+    fn check_name(&self, name: &[u8]) -> Result<Vec<u8>>;
+
+    fn make_member(&self, source: Source) -> Result<Member>;
+
+    /// The same content under another name. `name` is a result of [`Format::check_name`].
+    fn rename(&self, member: &Member, name: &[u8]) -> Result<Member>;
+
+    /// The same member with another time of change.
+    fn retime(&self, member: &Member, modified: SystemTime) -> Member {
+        Member { modified: Some(modified), ..member.clone() }
+    }
+
+    /// The positions of `members` in the order in which [`Format::write`] puts them in the file.
+    fn file_order(&self, members: &[&Member]) -> Vec<usize> {
+        (0..members.len()).collect()
+    }
+
+    /// Writes a whole library, and returns any warnings about it.
+    fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>>;
+
+    /// Label and value of each fact that `info` shows about the file as it was read.
+    fn facts(&self) -> Vec<(&'static str, serde_json::Value)>;
+
+    /// The faults of the file as it was read, given its unedited members.
+    fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault>;
+
+    fn as_limits(&self) -> Option<&dyn Limits> {
+        None
+    }
+
+    fn as_symbols(&self) -> Option<&dyn Symbols> {
+        None
+    }
+
+    fn as_keys(&self) -> Option<&dyn Keys> {
+        None
+    }
+
+    fn as_packed(&self) -> Option<&dyn Packed> {
+        None
+    }
+
+    fn as_repair(&self) -> Option<&dyn Repair> {
+        None
+    }
+}
+
+/// Writes a library to memory.
+pub fn to_bytes(format: &dyn Format, members: &[&Member]) -> Result<Vec<u8>> {
+    let mut sink = std::io::Cursor::new(Vec::new());
+    format.write(members, &mut sink)?;
+    Ok(sink.into_inner())
+}

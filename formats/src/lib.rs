@@ -1,0 +1,45 @@
+//! Bytes to members and back, with no I/O. Each format is one folder that implements [`Format`].
+
+pub mod ar;
+mod archive;
+mod capability;
+pub mod clock;
+pub mod codec;
+mod cursor;
+pub mod demangle;
+mod detect;
+pub mod error;
+pub mod escape;
+mod format;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+mod hitech;
+mod image;
+mod intel;
+pub mod lbr;
+mod member;
+pub mod name_table;
+mod objects;
+pub mod omf;
+mod pairing;
+mod psyq;
+mod symbols;
+mod table;
+#[cfg(test)]
+mod testing;
+mod views;
+pub mod wordlist;
+
+pub use archive::{Library, Place, Totals};
+pub use capability::{Definition, Keys, Limits, Mention, Packed, Repair, Role, Symbols};
+pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
+pub use image::{Backing, Extent, Image, Sink};
+pub use member::{Content, Member, References, Strength, Symbol};
+pub use pairing::{Partner, pair};
+pub use symbols::SymbolTable;
+pub use table::{Blank, FAMILIES, Variant};
+pub use views::View;
+
+pub use error::{Error, ErrorKind, Result};
+pub use format::{Depth, Fault, Format, MAX_LIBRARY, Rules, Source, to_bytes};

@@ -1,0 +1,103 @@
+//! One object module with no library around it, which is what many of Borland's import `.LIB` files are.
+
+use super::module::{self, Module};
+use super::{mentions, references};
+use crate::error::{Result, fail};
+use crate::{
+    Definition, Depth, Fault, Format, Library, MAX_LIBRARY, Member, Mention, References, Rules, Sink, Source, Symbol,
+    Symbols, objects,
+};
+use bytes::Bytes;
+use serde_json::Value;
+use std::sync::Arc;
+
+const READ_ONLY: &str = "it is a bare OMF object module and not a library";
+
+struct Bare {
+    faults: Vec<Fault>,
+}
+
+pub fn recognises(start: &[u8]) -> bool {
+    module::has_header(start)
+}
+
+pub fn open(image: Bytes) -> Result<Library> {
+    let mut module = Module::default();
+    module.read(&image);
+    let Some(length) = module.length else {
+        fail!(NotALibrary, "not a supported library: it is a bare OMF object module that ends without MODEND");
+    };
+    let mut faults = Vec::new();
+    if let Some(at) = module.malformed {
+        faults.push(Fault::new("unreadable", at, format!("the module has a malformed record at {at:#x}")));
+    }
+    if objects::holds_a_module(&image[length..], module::has_header) {
+        faults.push(Fault::new("unreadable", length, "more modules follow the first, and are not shown"));
+    }
+    let names = [module.libmod.as_ref().map(|(_, name)| *name), Some(module.header_stem()), module.first_symbol()];
+    let name = names.into_iter().flatten().find(|name| !name.is_empty()).unwrap_or(b"module1");
+    let member = module.member(image.slice(..length), name, |_| Symbol::PRESENT);
+    let mut library = Library::new(Bare { faults }, vec![Arc::new(member)]);
+    library.read_only = Some(READ_ONLY.into());
+    Ok(library)
+}
+
+fn refuse<T>() -> Result<T> {
+    fail!(ReadOnly, "{READ_ONLY}")
+}
+
+impl Format for Bare {
+    fn rules(&self) -> Rules {
+        Rules {
+            format: "omf-module",
+            names_ignore_case: true,
+            symbols_ignore_case: true,
+            stores_empty: false,
+            valid_names_are_members: false,
+            members_removable: false,
+            max_content: MAX_LIBRARY,
+        }
+    }
+
+    fn check_name(&self, _name: &[u8]) -> Result<Vec<u8>> {
+        refuse()
+    }
+
+    fn make_member(&self, _source: Source) -> Result<Member> {
+        refuse()
+    }
+
+    fn rename(&self, _member: &Member, _name: &[u8]) -> Result<Member> {
+        refuse()
+    }
+
+    fn write(&self, _members: &[&Member], _sink: &mut dyn Sink) -> Result<Vec<String>> {
+        refuse()
+    }
+
+    fn facts(&self) -> Vec<(&'static str, Value)> {
+        Vec::new()
+    }
+
+    fn faults(&self, _members: &[&Member], _depth: Depth) -> Vec<Fault> {
+        self.faults.clone()
+    }
+
+    fn as_symbols(&self) -> Option<&dyn Symbols> {
+        Some(self)
+    }
+}
+
+impl Symbols for Bare {
+    fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
+        objects::definitions(members, &self.file_order(members))
+    }
+
+    fn references<'a>(&self, member: &'a Member) -> &'a References {
+        member.references.get_or_init(|| Arc::new(references::references(member)))
+    }
+
+    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+        Ok(mentions(member))
+    }
+}

@@ -1,0 +1,47 @@
+//! The symbols that go in the dictionary, one entry for each.
+//!
+//! A sound entry of the file stays with its module. Otherwise a strong definition beats a weak
+//! one, and then the older beats the newer and the earlier the later.
+
+use super::Omf;
+use crate::name_table::NameTable;
+use crate::{Definition, Member, Strength, Symbol};
+
+pub struct Index<'a> {
+    pub definitions: Vec<Definition<'a>>,
+    positions: NameTable<u32>,
+}
+
+impl<'a> Index<'a> {
+    pub fn new(omf: &Omf, members: &[&'a Member]) -> Self {
+        let mut offered: Vec<(&Symbol, usize)> = Vec::new();
+        for (number, member) in members.iter().enumerate() {
+            let wanted = |symbol: &&Symbol| {
+                symbol.strength != Strength::Common || omf.indexes_communals || symbol.since == Symbol::INDEXED
+            };
+            offered.extend(member.known_symbols().iter().filter(wanted).map(|symbol| (symbol, number)));
+        }
+        offered.sort_by_key(|(symbol, _)| (symbol.since != Symbol::INDEXED).then_some((symbol.strength, symbol.since)));
+        let mut definitions: Vec<Definition> = Vec::with_capacity(offered.len());
+        let mut positions = NameTable::new(offered.len(), omf.ignores_case());
+        for (symbol, number) in offered {
+            // Some librarians index two spellings of a name even where case is ignored. Both stay.
+            let any_case = omf.ignores_case() && symbol.since != Symbol::INDEXED;
+            let is_taken = |at: u32| {
+                let other = definitions[at as usize].0;
+                if any_case { other.eq_ignore_ascii_case(&symbol.name) } else { *other == symbol.name }
+            };
+            if positions.insert_first(&symbol.name, definitions.len() as u32, is_taken) {
+                definitions.push((&symbol.name, number));
+            }
+        }
+        Index { definitions, positions }
+    }
+
+    /// The member that has the entry for a symbol. An exact match wins.
+    pub fn find(&self, name: &[u8]) -> Option<usize> {
+        let candidates = self.positions.candidates(name).map(|at| (at, self.definitions[at as usize]));
+        let matching = candidates.filter(|(_, (other, _))| self.positions.matches(other, name));
+        matching.min_by_key(|(at, (other, _))| (*other != name, *at)).map(|(_, (_, number))| number)
+    }
+}

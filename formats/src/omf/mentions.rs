@@ -1,0 +1,125 @@
+//! What each symbol of a module is: code, data, an import and so on.
+
+use super::record::*;
+use super::references::Externals;
+use crate::cursor::Cursor;
+use crate::{Member, Mention, Role, objects};
+use bytes::Bytes;
+
+/// Each symbol that a module defines or needs, once, from one pass over its records.
+pub fn mentions(member: &Member) -> Vec<Mention> {
+    let module = &member.stored;
+    let mut definitions =
+        Definitions { module, found: Vec::new(), names: Vec::new(), segments: Vec::new(), easy_omf: false };
+    let mut externals = Externals::default();
+    for record in records(module) {
+        // A malformed record was reported when the module was read; the others still count.
+        let _ = definitions.read_record(&record);
+        let _ = externals.read_record(&record);
+    }
+    let mut found = definitions.found;
+    found.extend(externals.into_names().map(|(name, _)| Mention::new(module.slice_ref(name), Role::Needs)));
+    objects::each_once(found)
+}
+
+struct Definitions<'a> {
+    module: &'a Bytes,
+    found: Vec<Mention>,
+    /// The entries of LNAMES and LLNAMES, and whether each is local.
+    names: Vec<(&'a [u8], bool)>,
+    /// What each segment holds.
+    segments: Vec<Role>,
+    easy_omf: bool,
+}
+
+impl<'a> Definitions<'a> {
+    fn add(&mut self, name: &[u8], role: Role, detail: Bytes) {
+        self.found.push(Mention { name: self.module.slice_ref(name), role, detail });
+    }
+
+    fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
+        let mut fields = Cursor(record.body);
+        let offset_width = if record.wide || self.easy_omf { 4 } else { 2 };
+        match (record.kind, record.body) {
+            (COMENT, [_, EASY_OMF, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
+            (COMENT, [_, EXTENSION, IMPDEF, by_ordinal, import @ ..]) => {
+                let mut fields = Cursor(import);
+                let name = fields.name()?;
+                self.add(name, Role::Import, import_source(fields, name, *by_ordinal != 0).unwrap_or_default());
+            }
+            (LNAMES | LLNAMES, _) => {
+                while fields.more() {
+                    self.names.push((fields.name()?, record.kind == LLNAMES));
+                }
+            }
+            (SEGDEF, _) => self.segments.push(self.read_segment(fields, offset_width).unwrap_or(Role::Defined)),
+            (PUBDEF, _) => {
+                let role = self.role_in(fields.base()?);
+                while fields.more() {
+                    self.add(fields.name()?, role, Bytes::new());
+                    fields.take(offset_width)?;
+                    fields.index()?;
+                }
+            }
+            (COMDEF, _) => {
+                while fields.more() {
+                    self.add(fields.name()?, Role::Common, Bytes::new());
+                    fields.skip_communal()?;
+                }
+            }
+            (ALIAS, _) => {
+                while fields.more() {
+                    self.add(fields.name()?, Role::Alias, self.module.slice_ref(fields.name()?));
+                }
+            }
+            (COMDAT, _) => self.add_comdat(fields.comdat(offset_width)?)?,
+            _ => {}
+        }
+        Some(())
+    }
+
+    /// OMF has no flag for code. Linkers go by the segment's class, and failing that its name tells.
+    fn read_segment(&self, mut fields: Cursor, offset_width: usize) -> Option<Role> {
+        let alignment = fields.byte()? >> 5;
+        if alignment == 0 {
+            return Some(Role::Absolute);
+        }
+        fields.take(offset_width)?;
+        let (name, class) = (fields.index()?, fields.index()?);
+        let role = |index: usize| objects::role_by_name(self.names.get(index.checked_sub(1)?)?.0);
+        role(class).or_else(|| role(name))
+    }
+
+    /// Segments are numbered from 1, and 0 is none.
+    fn role_in(&self, segment: usize) -> Role {
+        match segment.checked_sub(1) {
+            Some(at) => self.segments.get(at).copied().unwrap_or(Role::Defined),
+            None => Role::Absolute,
+        }
+    }
+
+    fn add_comdat(&mut self, comdat: Comdat) -> Option<()> {
+        let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
+        let role = match comdat.allocation {
+            0 => self.role_in(comdat.segment),
+            1 | 3 => Role::Code,
+            2 | 4 => Role::Data,
+            _ => Role::Defined,
+        };
+        if comdat.is_public && !local {
+            self.add(name, role, Bytes::new());
+        }
+        Some(())
+    }
+}
+
+/// The DLL and its ordinal or entry name. An empty entry name stands for the import's own.
+fn import_source(mut fields: Cursor, name: &[u8], by_ordinal: bool) -> Option<Bytes> {
+    let library = fields.name()?;
+    let source = if by_ordinal {
+        [library, fields.word()?.to_string().as_bytes()].join(&b'.')
+    } else {
+        [library, fields.name().filter(|entry| !entry.is_empty()).unwrap_or(name)].join(&b'.')
+    };
+    Some(source.into())
+}

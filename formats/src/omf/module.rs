@@ -1,0 +1,170 @@
+//! One object module: its extent, its names, and what it defines.
+
+use super::record::{self, *};
+use crate::cursor::Cursor;
+use crate::error::{Result, fail};
+use crate::{Member, Strength, Symbol, objects};
+use bytes::Bytes;
+use std::ops::Range;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub struct Module<'a> {
+    /// Through MODEND; `None` if there is none.
+    pub length: Option<usize>,
+    /// Where the first record ends.
+    header_end: usize,
+    pub header_name: &'a [u8],
+    /// The first LIBMOD record and the name in it.
+    pub libmod: Option<(Range<usize>, &'a [u8])>,
+    definitions: Vec<(&'a [u8], Strength)>,
+    /// The offset of the first record whose fields overrun it.
+    pub malformed: Option<usize>,
+    /// Each entry of LNAMES and LLNAMES, and whether it is local.
+    names: Vec<(&'a [u8], bool)>,
+    easy_omf: bool,
+}
+
+impl<'a> Module<'a> {
+    /// Reads the module at the start of `data`, reusing the buffers of the last one.
+    pub fn read(&mut self, data: &'a [u8]) {
+        let (mut definitions, mut names) = (std::mem::take(&mut self.definitions), std::mem::take(&mut self.names));
+        definitions.clear();
+        names.clear();
+        *self = Module { definitions, names, ..Module::default() };
+        for record in records(data) {
+            if record.start > 0 && record.kind & 0xF0 == LIBRARY_HEADER {
+                break;
+            }
+            if self.read_record(&record).is_none() {
+                self.malformed.get_or_insert(record.start);
+            }
+            if record.kind == MODEND {
+                self.length = Some(record.end);
+            }
+        }
+    }
+
+    fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
+        let mut fields = Cursor(record.body);
+        let offset_width = if record.wide || self.easy_omf { 4 } else { 2 };
+        match (record.kind, record.body) {
+            _ if record.start == 0 => {
+                self.header_end = record.end;
+                self.header_name = if fields.more() { fields.name()? } else { b"" };
+            }
+            (COMENT, [_, EASY_OMF, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
+            (COMENT, [_, LIBMOD, name @ ..]) if self.libmod.is_none() => {
+                self.libmod = Some((record.start..record.end, Cursor(name).name()?));
+            }
+            (COMENT, [_, EXTENSION, IMPDEF, _, import @ ..]) => {
+                self.definitions.push((Cursor(import).name()?, Strength::Strong));
+            }
+            (LNAMES | LLNAMES, _) => {
+                while fields.more() {
+                    self.names.push((fields.name()?, record.kind == LLNAMES));
+                }
+            }
+            (PUBDEF, _) => {
+                fields.base()?;
+                while fields.more() {
+                    self.definitions.push((fields.name()?, Strength::Strong));
+                    fields.take(offset_width)?;
+                    fields.index()?;
+                }
+            }
+            (COMDEF, _) => {
+                while fields.more() {
+                    self.definitions.push((fields.name()?, Strength::Common));
+                    fields.skip_communal()?;
+                }
+            }
+            (ALIAS, _) => {
+                while fields.more() {
+                    self.definitions.push((fields.name()?, Strength::Weak));
+                    fields.name()?;
+                }
+            }
+            (COMDAT, _) => {
+                let comdat = fields.comdat(offset_width)?;
+                let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
+                if comdat.is_public && !local {
+                    self.definitions.push((name, Strength::Weak));
+                }
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    pub fn defines(&self, name: &[u8]) -> bool {
+        self.definitions.iter().any(|&(other, _)| other == name)
+    }
+
+    /// The member for this module, whose bytes are `stored`.
+    pub fn member(&self, stored: Bytes, name: &[u8], since: impl Fn(&[u8]) -> u32) -> Member {
+        let named = self.definitions.iter().filter(|(name, _)| !name.is_empty());
+        let symbol = |&(name, strength)| Symbol { name: stored.slice_ref(name), strength, since: since(name) };
+        Member {
+            name: super::file_name(name).into(),
+            hidden: self.libmod.as_ref().map_or(0..0, |(record, _)| record.clone()),
+            symbols: named.map(symbol).collect::<Arc<[_]>>().into(),
+            stored,
+            ..Member::default()
+        }
+    }
+
+    /// The name in the header record, without directory and extension.
+    pub fn header_stem(&self) -> &'a [u8] {
+        let last = self.header_name.rsplit(|byte| b"/\\:".contains(byte)).next().unwrap_or_default();
+        &last[..last.iter().rposition(|&byte| byte == b'.').unwrap_or(last.len())]
+    }
+
+    pub fn first_symbol(&self) -> Option<&'a [u8]> {
+        self.definitions.iter().map(|&(name, _)| name).find(|name| !name.is_empty())
+    }
+}
+
+pub fn check_start(start: &[u8]) -> Result<()> {
+    let what = match start {
+        [] | [THEADR | LHEADR, ..] => return Ok(()),
+        [LIBRARY_HEADER, ..] => "a library; mount it and copy its members",
+        [0x7F, b'E', b'L', b'F', ..] => "an ELF object",
+        [0x4C, 0x01, ..] | [0x64, 0x86, ..] => "a COFF object, which needs a library made with `--format coff`",
+        [first, ..] => fail!(Invalid, "not an OMF object module: it starts with byte {first:02X}, not a THEADR record"),
+    };
+    fail!(Invalid, "not an OMF object module: it is {what}")
+}
+
+/// Whether `data` starts with a header record that holds just a name.
+pub fn has_header(data: &[u8]) -> bool {
+    let is_just_a_name = |record: Record| {
+        let mut fields = Cursor(record.body);
+        fields.name().is_some() && !fields.more() && record.end > 4
+    };
+    matches!(data, [THEADR | LHEADR, ..]) && Record::at(data, 0).is_some_and(is_just_a_name)
+}
+
+/// Checks that `content` is one whole module, cuts it after MODEND, and names it with a LIBMOD
+/// record as Microsoft LIB does.
+pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
+    check_start(content)?;
+    let mut module = Module::default();
+    module.read(content);
+    let length = match (module.length, module.malformed) {
+        (None, _) => fail!(Invalid, "not a whole OMF module: it ends after {} bytes without MODEND", content.len()),
+        (_, Some(at)) => fail!(Invalid, "not a valid OMF module: the record at {at:#x} is malformed"),
+        _ if name.len() > 254 => fail!(Invalid, "a module name has at most 254 bytes; rename the member first"),
+        (Some(length), None) => length,
+    };
+    let leftovers = &content[length..];
+    if objects::holds_a_module(leftovers, has_header) {
+        fail!(Invalid, "not exactly one OMF module: {} bytes with a second module follow MODEND", leftovers.len());
+    }
+    let (header, rest) = content[..length].split_at(module.header_end);
+    let stored = Bytes::from([header, &record::libmod(name), rest].concat());
+    let mut module = Module::default();
+    module.read(&stored);
+    let member = module.member(stored.clone(), name, |_| Symbol::PRESENT);
+    Ok(Member { warning: objects::cut_warning(&member.name, leftovers), ..member })
+}

@@ -1,0 +1,3 @@
+//! What the filesystem takes from the crate `libraryfs-formats`.
+
+pub use libraryfs_formats::*;
