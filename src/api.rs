@@ -30,7 +30,7 @@ impl Library {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let settings = Settings { save: SaveMode::Idle, ..Settings::default() };
-        Shelf::open(path, &settings, None).map(Library).map_err(|error| error.about(escape::path(path)))
+        Shelf::open(path, &settings, None).map(Library).map_err(|error| error.context(escape::path(path)))
     }
 
     /// The members, in library order.
@@ -42,7 +42,7 @@ impl Library {
     }
 
     fn find(&self, name: &str) -> Result<FileId> {
-        let missing = || ErrorKind::NotFound.because("no such member").about(escape::text(name.as_bytes()));
+        let missing = || ErrorKind::NotFound.because("no such member").context(escape::text(name.as_bytes()));
         self.0.find(name.as_bytes()).ok_or_else(missing)
     }
 
@@ -70,6 +70,6 @@ impl Library {
     /// Replaces the file atomically, if there are edits. Fails with [`ErrorKind::Stale`], and
     /// leaves the file alone, if another program has changed it since it was read.
     pub fn save(&mut self) -> Result<()> {
-        self.0.save().map_err(|error| error.about(self.0.label()))
+        self.0.save().map_err(|error| error.context(self.0.label()))
     }
 }

@@ -1,6 +1,6 @@
 //! A library in memory: a format and its members in order.
 
-use super::{Depth, Fault, Format, MAX_LIBRARY, Member, Strength, Symbol, SymbolTable};
+use super::{Depth, Fault, Format, IndexEntry, MAX_LIBRARY, Member, Strength, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::name_table::NameTable;
@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 /// A member's rank in library order. It stays the same while others come and go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place(pub u32);
+pub struct Slot(pub u32);
 
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
@@ -18,25 +18,25 @@ pub struct Totals {
     pub bytes: usize,
 }
 
-pub struct Library {
+pub struct Archive {
     pub format: Arc<dyn Format>,
     /// Why writing the library back would lose something.
     pub read_only: Option<String>,
-    members: BTreeMap<Place, Arc<Member>>,
-    /// The place of each member that was read from the file, by its `origin`.
-    origins: Vec<Place>,
+    members: BTreeMap<Slot, Arc<Member>>,
+    /// The slot of each member that was read from the file, by its `origin`.
+    origins: Vec<Slot>,
     stored_bytes: usize,
-    symbols: OnceLock<SymbolTable<Place>>,
+    symbols: OnceLock<SymbolTable<Slot>>,
 }
 
-impl Library {
+impl Archive {
     pub fn new(format: impl Format + 'static, members: Vec<Arc<Member>>) -> Self {
         let numbered = |(number, mut member): (usize, Arc<Member>)| {
             Arc::make_mut(&mut member).origin = Some(number);
-            (Place(number as u32), member)
+            (Slot(number as u32), member)
         };
         let members: BTreeMap<_, _> = members.into_iter().enumerate().map(numbered).collect();
-        Library {
+        Archive {
             format: Arc::new(format),
             read_only: None,
             origins: members.keys().copied().collect(),
@@ -46,19 +46,19 @@ impl Library {
         }
     }
 
-    /// Gives the members of a library that was just read the places that they had before.
-    pub fn restore_places(&mut self, places: Vec<Place>) {
+    /// Gives the members of a library that was just read the slots that they had before.
+    pub fn restore_slots(&mut self, slots: Vec<Slot>) {
         let members = std::mem::take(&mut self.members).into_values();
-        self.members = places.iter().copied().zip(members).collect();
-        self.origins = places;
+        self.members = slots.iter().copied().zip(members).collect();
+        self.origins = slots;
     }
 
-    pub fn get(&self, place: Place) -> Option<&Arc<Member>> {
-        self.members.get(&place)
+    pub fn get(&self, slot: Slot) -> Option<&Arc<Member>> {
+        self.members.get(&slot)
     }
 
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Place, &Arc<Member>)> {
-        self.members.iter().map(|(&place, member)| (place, member))
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Slot, &Arc<Member>)> {
+        self.members.iter().map(|(&slot, member)| (slot, member))
     }
 
     pub fn members(&self) -> Vec<&Member> {
@@ -69,13 +69,13 @@ impl Library {
         Totals { members: self.members.len(), bytes: self.stored_bytes }
     }
 
-    /// Puts a member in a place or empties it, and returns what was there.
-    pub fn set(&mut self, place: Place, member: Option<Arc<Member>>) -> Option<Arc<Member>> {
+    /// Puts a member in a slot or empties it, and returns what was there.
+    pub fn set(&mut self, slot: Slot, member: Option<Arc<Member>>) -> Option<Arc<Member>> {
         self.symbols.take();
         self.stored_bytes += member.as_ref().map_or(0, |member| member.stored_size());
         let old = match member {
-            Some(member) => self.members.insert(place, member),
-            None => self.members.remove(&place),
+            Some(member) => self.members.insert(slot, member),
+            None => self.members.remove(&slot),
         };
         self.stored_bytes -= old.as_ref().map_or(0, |member| member.stored_size());
         old
@@ -93,7 +93,7 @@ impl Library {
     /// Refuses now what a later save would refuse.
     pub fn check_writable(&self) -> Result<()> {
         match self.format.as_limits() {
-            Some(limits) if limits.needs_trial() => super::to_bytes(&*self.format, &self.members()).map(drop),
+            Some(limits) if limits.needs_dry_run() => super::to_bytes(&*self.format, &self.members()).map(drop),
             _ => Ok(()),
         }
     }
@@ -106,11 +106,11 @@ impl Library {
         self.symbols.get().is_some()
     }
 
-    pub fn symbols(&self) -> &SymbolTable<Place> {
+    pub fn symbols(&self) -> &SymbolTable<Slot> {
         self.symbols.get_or_init(|| {
-            let places: Vec<Place> = self.members.keys().copied().collect();
+            let slots: Vec<Slot> = self.members.keys().copied().collect();
             let index = self.format.as_symbols().map(|symbols| symbols.index(&self.members())).unwrap_or_default();
-            let entries = index.into_iter().map(|(name, member)| (name.clone(), places[member]));
+            let entries = index.into_iter().map(|(name, member)| (name.clone(), slots[member]));
             SymbolTable::new(entries, self.format.rules().symbols_ignore_case)
         })
     }
@@ -119,22 +119,21 @@ impl Library {
     ///
     /// The file's dictionary answers first. Shipped dictionaries have holes and wrong entries, so
     /// a hit counts only if the member bears it out, and a miss goes to the members' own records.
-    pub fn find_symbol(&self, name: &[u8]) -> Option<Place> {
+    pub fn find_symbol(&self, name: &[u8]) -> Option<Slot> {
         let confirmed = self.format.as_symbols()?.probe(name).and_then(|origin| {
-            let place = *self.origins.get(origin)?;
-            let indexed = |symbol: &Symbol| symbol.since == Symbol::INDEXED && symbol.name == name;
-            self.get(place)?.known_symbols().iter().any(indexed).then_some(place)
+            let slot = *self.origins.get(origin)?;
+            let indexed = |symbol: &IndexEntry| symbol.precedence == IndexEntry::INDEXED && symbol.name == name;
+            self.get(slot)?.known_symbols().iter().any(indexed).then_some(slot)
         });
         confirmed.or_else(|| self.symbols().find(name))
     }
 
     /// A warning for each member at `fresh` that defines what is defined elsewhere too or, where
     /// case is ignored, differs from that only in case.
-    pub fn second_definitions(&self, fresh: &[Place]) -> Vec<String> {
-        let fresh = fresh.iter().filter_map(|&place| Some((place, self.get(place)?)));
-        let wanted: Vec<(Place, &Symbol)> = fresh
-            .flat_map(|(place, member)| member.known_symbols().iter().map(move |symbol| (place, symbol)))
-            .collect();
+    pub fn second_definitions(&self, fresh: &[Slot]) -> Vec<String> {
+        let fresh = fresh.iter().filter_map(|&slot| Some((slot, self.get(slot)?)));
+        let wanted: Vec<(Slot, &IndexEntry)> =
+            fresh.flat_map(|(slot, member)| member.known_symbols().iter().map(move |symbol| (slot, symbol))).collect();
         let mut table = NameTable::new(wanted.len(), self.format.rules().symbols_ignore_case);
         // A template may be defined in thousands of members, and one of them shows any clash.
         for (at, (_, symbol)) in wanted.iter().enumerate() {
@@ -142,14 +141,14 @@ impl Library {
             table.insert_first(&symbol.name, at, is_repeat);
         }
         let mut warnings = BTreeMap::new();
-        for (place, member) in self.iter().filter(|_| !wanted.is_empty()) {
+        for (slot, member) in self.iter().filter(|_| !wanted.is_empty()) {
             for symbol in member.known_symbols() {
-                for (own_place, own) in table.candidates(&symbol.name).take(8).map(|at| wanted[at]) {
-                    let is_second = own.name == symbol.name && own_place != place && own.strength == Strength::Strong;
+                for (own_slot, own) in table.candidates(&symbol.name).take(8).map(|at| wanted[at]) {
+                    let is_second = own.name == symbol.name && own_slot != slot && own.strength == Strength::Strong;
                     let is_twin = own.name != symbol.name && table.matches(&own.name, &symbol.name);
                     if is_second || is_twin {
-                        let warning = || clash([&self.members[&own_place].name, &own.name, &member.name, &symbol.name]);
-                        warnings.entry((own_place, is_twin)).or_insert_with(warning);
+                        let warning = || clash([&self.members[&own_slot].name, &own.name, &member.name, &symbol.name]);
+                        warnings.entry((own_slot, is_twin)).or_insert_with(warning);
                     }
                 }
             }

@@ -23,7 +23,7 @@ pub trait Limits {
 
     /// Whether members that are sound one by one may still make no library, so that only writing
     /// it can tell.
-    fn needs_trial(&self) -> bool {
+    fn needs_dry_run(&self) -> bool {
         false
     }
 }
@@ -48,17 +48,17 @@ pub trait Symbols {
     fn references<'a>(&self, member: &'a Member) -> &'a References;
 
     /// Each symbol that a member defines or needs, once, with what it is. Nothing is kept.
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         let references = self.references(member);
-        let defines = references.defines.iter().map(|name| Mention::new(name.clone(), Role::Defined));
+        let defines = references.defines.iter().map(|name| Symbol::new(name.clone(), SymbolKind::Defined));
         let needs = references.needs.iter().chain(&references.weak_needs);
-        Ok(defines.chain(needs.map(|name| Mention::new(name.clone(), Role::Needs))).collect())
+        Ok(defines.chain(needs.map(|name| Symbol::new(name.clone(), SymbolKind::Needs))).collect())
     }
 }
 
 /// What a symbol is to a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum SymbolKind {
     Code,
     Data,
     Common,
@@ -71,21 +71,21 @@ pub enum Role {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Mention {
+pub struct Symbol {
     pub name: Bytes,
-    pub role: Role,
+    pub role: SymbolKind,
     /// An import's DLL with its ordinal or name, as in `USER.1`; an alias's target; else empty.
     pub detail: Bytes,
 }
 
-impl Mention {
-    pub fn new(name: Bytes, role: Role) -> Self {
-        Mention { name, role, detail: Bytes::new() }
+impl Symbol {
+    pub fn new(name: Bytes, role: SymbolKind) -> Self {
+        Symbol { name, role, detail: Bytes::new() }
     }
 }
 
 /// A member is a set of keys. This brings a directory with an empty file for each.
-pub trait Keys {
+pub trait WordSet {
     fn directory(&self) -> &'static str;
 
     fn keys(&self, member: &Member) -> Result<Vec<Vec<u8>>>;
@@ -94,7 +94,7 @@ pub trait Keys {
 }
 
 /// Members are CP/M files, which may be compressed. This brings `expanded/`.
-pub trait Packed {
+pub trait CpmFiles {
     /// Fails if the library's own records show that a member's bytes are not the ones stored.
     fn verify(&self, member: &Member) -> Result<()>;
 

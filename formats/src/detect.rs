@@ -1,7 +1,7 @@
 //! Which format a file is in, by its content; and what it is, when it is no library.
 
 use super::table::{FAMILIES, Family, Open};
-use super::{Image, Library};
+use super::{Archive, Image};
 use crate::error::{ErrorKind, Result};
 use bytes::Bytes;
 use std::path::Path;
@@ -35,7 +35,7 @@ pub fn sniff(start: &[u8]) -> Sniff {
     }
 }
 
-pub fn open(data: Bytes) -> Result<Library> {
+pub fn open(data: Bytes) -> Result<Archive> {
     match family(&data)?.open {
         Open::Whole(open) => open(data),
         Open::ByOffset(open) => open(Image::Memory(data)),
@@ -43,7 +43,7 @@ pub fn open(data: Bytes) -> Result<Library> {
 }
 
 /// How to open a file that starts with `start`, if its format can leave the members in it.
-pub fn opener_by_offset(start: &[u8]) -> Option<fn(Image) -> Result<Library>> {
+pub fn opener_by_offset(start: &[u8]) -> Option<fn(Image) -> Result<Archive>> {
     match family(start).ok()?.open {
         Open::Whole(_) => None,
         Open::ByOffset(open) => Some(open),

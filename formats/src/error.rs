@@ -50,7 +50,7 @@ impl Error {
     }
 
     /// Says what the error is about: a file, a member, a step.
-    pub fn about(self, subject: impl fmt::Display) -> Self {
+    pub fn context(self, subject: impl fmt::Display) -> Self {
         self.kind.because(format!("{subject}: {}", self.message))
     }
 }
@@ -95,7 +95,7 @@ macro_rules! fail {
 pub use fail;
 
 /// Runs code that may panic on bad input, and turns a panic into an error.
-pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
         .unwrap_or_else(|_| fail!(Damaged, "internal error while handling this data"))
 }

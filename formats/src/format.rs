@@ -1,7 +1,7 @@
 //! The trait that each format implements.
 
 use crate::error::Result;
-use crate::{Keys, Limits, Member, Packed, Repair, Sink, Symbols};
+use crate::{CpmFiles, Limits, Member, Repair, Sink, Symbols, WordSet};
 use bytes::Bytes;
 use std::time::SystemTime;
 
@@ -45,7 +45,7 @@ pub enum Depth {
 }
 
 /// What a member is to be made from.
-pub struct Source<'a> {
+pub struct NewMember<'a> {
     /// A result of [`Format::check_name`], or the name of `replaces`.
     pub name: &'a [u8],
     pub content: Bytes,
@@ -63,7 +63,7 @@ pub trait Format: Send + Sync {
     /// The name that a member created as `name` has.
     fn check_name(&self, name: &[u8]) -> Result<Vec<u8>>;
 
-    fn make_member(&self, source: Source) -> Result<Member>;
+    fn make_member(&self, source: NewMember) -> Result<Member>;
 
     /// The same content under another name. `name` is a result of [`Format::check_name`].
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member>;
@@ -82,7 +82,7 @@ pub trait Format: Send + Sync {
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>>;
 
     /// Label and value of each fact that `info` shows about the file as it was read.
-    fn facts(&self) -> Vec<(&'static str, serde_json::Value)>;
+    fn properties(&self) -> Vec<(&'static str, serde_json::Value)>;
 
     /// The faults of the file as it was read, given its unedited members.
     fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault>;
@@ -95,11 +95,11 @@ pub trait Format: Send + Sync {
         None
     }
 
-    fn as_keys(&self) -> Option<&dyn Keys> {
+    fn as_word_set(&self) -> Option<&dyn WordSet> {
         None
     }
 
-    fn as_packed(&self) -> Option<&dyn Packed> {
+    fn as_cpm_files(&self) -> Option<&dyn CpmFiles> {
         None
     }
 

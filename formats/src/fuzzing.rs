@@ -1,7 +1,7 @@
 //! What the fuzz targets and the mutation tests do with arbitrary bytes. A panic is a failure.
 
 use crate::codec;
-use crate::{Library, Member, Source};
+use crate::{Archive, Member, NewMember};
 use bytes::Bytes;
 use std::time::SystemTime;
 
@@ -11,19 +11,19 @@ pub fn library(data: &[u8]) {
     let (format, members) = (&library.format, library.members());
     let faults = library.faults();
     format.faults(&members, crate::Depth::Quick);
-    format.facts();
+    format.properties();
     format.as_repair().map(|format| format.repair(&members, &faults));
     for member in members.iter().take(64) {
         if let Ok(content) = member.content() {
             assert_eq!(content.len() as u64, member.size());
             let (content, modified) = (Bytes::copy_from_slice(&content), SystemTime::UNIX_EPOCH);
-            let _ = format.make_member(Source { name: &member.name, content, modified, replaces: Some(member) });
+            let _ = format.make_member(NewMember { name: &member.name, content, modified, replaces: Some(member) });
         }
         if let Some(symbols) = format.as_symbols() {
             symbols.references(member);
             let _ = symbols.mentions(member);
         }
-        if let Some(keys) = format.as_keys() {
+        if let Some(keys) = format.as_word_set() {
             for key in keys.keys(member).unwrap_or_default().iter().take(4) {
                 let _ = keys.has_key(member, key);
             }
@@ -41,7 +41,7 @@ pub fn library(data: &[u8]) {
     }
 }
 
-fn same_members(before: &[&Member], after: &Library) -> bool {
+fn same_members(before: &[&Member], after: &Archive) -> bool {
     before.len() == after.iter().len() && before.iter().zip(after.members()).all(|(a, b)| a.same_content(b))
 }
 
@@ -49,7 +49,7 @@ fn same_members(before: &[&Member], after: &Library) -> bool {
 pub fn content(empty_library: &[u8], name: &str, data: &[u8]) {
     let library = crate::open(Bytes::copy_from_slice(empty_library)).expect("the empty library opens");
     let (content, modified) = (Bytes::copy_from_slice(data), SystemTime::UNIX_EPOCH);
-    match library.format.make_member(Source { name: name.as_bytes(), content, modified, replaces: None }) {
+    match library.format.make_member(NewMember { name: name.as_bytes(), content, modified, replaces: None }) {
         Ok(member) => {
             let half = data.len() / 2;
             if let Some(limits) = library.format.as_limits() {
@@ -82,8 +82,14 @@ pub fn empty_library(variant: &str) -> Vec<u8> {
     let mut variants = crate::FAMILIES.iter().flat_map(|family| family.variants);
     let create = variants.find(|one| one.name == variant).expect("the variant is in the table").create;
     let now = SystemTime::UNIX_EPOCH;
-    create(&crate::Blank { stem: b"x", now, page_size: None, case_sensitive: false, extended_dictionary: false })
-        .expect("an empty library is written")
+    create(&crate::CreateOptions {
+        stem: b"x",
+        now,
+        page_size: None,
+        case_sensitive: false,
+        extended_dictionary: false,
+    })
+    .expect("an empty library is written")
 }
 
 pub fn intel(data: &[u8]) {

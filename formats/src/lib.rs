@@ -31,15 +31,15 @@ mod testing;
 mod views;
 pub mod wordlist;
 
-pub use archive::{Library, Place, Totals};
-pub use capability::{Definition, Keys, Limits, Mention, Packed, Repair, Role, Symbols};
+pub use archive::{Archive, Slot, Totals};
+pub use capability::{CpmFiles, Definition, Limits, Repair, Symbol, SymbolKind, Symbols, WordSet};
 pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
 pub use image::{Backing, Extent, Image, Sink};
-pub use member::{Content, Member, References, Strength, Symbol};
+pub use member::{Content, IndexEntry, Member, References, Strength};
 pub use pairing::{Partner, pair};
 pub use symbols::SymbolTable;
-pub use table::{Blank, FAMILIES, Variant};
+pub use table::{CreateOptions, FAMILIES, Variant};
 pub use views::View;
 
 pub use error::{Error, ErrorKind, Result};
-pub use format::{Depth, Fault, Format, MAX_LIBRARY, Rules, Source, to_bytes};
+pub use format::{Depth, Fault, Format, MAX_LIBRARY, NewMember, Rules, to_bytes};

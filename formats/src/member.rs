@@ -38,7 +38,7 @@ pub struct Member {
     /// The position in the file as it was read; `None` for content that came later.
     pub origin: Option<usize>,
     /// The symbols that the member offers to the library's index.
-    pub symbols: OnceLock<Arc<[Symbol]>>,
+    pub symbols: OnceLock<Arc<[IndexEntry]>>,
     pub references: OnceLock<Arc<References>>,
     /// What the user should know about storing this member.
     pub warning: Option<Arc<str>>,
@@ -55,14 +55,14 @@ pub enum Strength {
 }
 
 #[derive(Clone, Debug)]
-pub struct Symbol {
+pub struct IndexEntry {
     pub name: Bytes,
     pub strength: Strength,
     /// How long the member has defined it; lower is longer.
-    pub since: u32,
+    pub precedence: u32,
 }
 
-impl Symbol {
+impl IndexEntry {
     /// The file's index led to this definition when it was read.
     pub const INDEXED: u32 = 0;
     /// The definition was in the file when it was read.
@@ -70,7 +70,7 @@ impl Symbol {
 
     /// A value of `since` later than all before it.
     pub fn now() -> u32 {
-        static CLOCK: AtomicU32 = AtomicU32::new(Symbol::PRESENT + 1);
+        static CLOCK: AtomicU32 = AtomicU32::new(IndexEntry::PRESENT + 1);
         CLOCK.fetch_add(1, Ordering::Relaxed)
     }
 }
@@ -144,13 +144,13 @@ impl Member {
         self.header == other.header && self.name == other.name && self.same_content(other)
     }
 
-    pub fn known_symbols(&self) -> &[Symbol] {
+    pub fn known_symbols(&self) -> &[IndexEntry] {
         self.symbols.get().map_or(&[], |symbols| symbols)
     }
 
     /// What a successor inherits, without keeping the content in memory.
-    pub fn legacy(&self) -> Member {
-        let copy = |symbol: &Symbol| Symbol { name: Bytes::copy_from_slice(&symbol.name), ..*symbol };
+    pub fn metadata_only(&self) -> Member {
+        let copy = |symbol: &IndexEntry| IndexEntry { name: Bytes::copy_from_slice(&symbol.name), ..*symbol };
         Member {
             name: Bytes::copy_from_slice(&self.name),
             header: Bytes::copy_from_slice(&self.header),

@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Image, Library, ar, hitech, intel, lbr, omf, psyq, wordlist};
+use super::{Archive, Image, ar, hitech, intel, lbr, omf, psyq, wordlist};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -19,9 +19,9 @@ pub struct Family {
 }
 
 pub enum Open {
-    Whole(fn(Bytes) -> Result<Library>),
+    Whole(fn(Bytes) -> Result<Archive>),
     /// The members can stay in the file.
-    ByOffset(fn(Image) -> Result<Library>),
+    ByOffset(fn(Image) -> Result<Archive>),
 }
 
 /// What `create --format` can make.
@@ -31,11 +31,11 @@ pub struct Variant {
     pub default_for: &'static [&'static str],
     /// Whether it takes a page size, a case flag and an extended dictionary.
     pub has_settings: bool,
-    pub create: fn(&Blank) -> Result<Vec<u8>>,
+    pub create: fn(&CreateOptions) -> Result<Vec<u8>>,
 }
 
 /// What an empty library is made from.
-pub struct Blank<'a> {
+pub struct CreateOptions<'a> {
     /// The file's name without its extension.
     pub stem: &'a [u8],
     pub now: SystemTime,
@@ -47,7 +47,7 @@ pub struct Blank<'a> {
 const fn variant(
     name: &'static str,
     default_for: &'static [&'static str],
-    create: fn(&Blank) -> Result<Vec<u8>>,
+    create: fn(&CreateOptions) -> Result<Vec<u8>>,
 ) -> Variant {
     Variant { name, default_for, has_settings: false, create }
 }

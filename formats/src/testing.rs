@@ -1,7 +1,7 @@
 //! What the unit tests share: the test data, and seeded mutation with a watch on memory.
 
 use crate::escape;
-use crate::{Library, Member, Mention, Source};
+use crate::{Archive, Member, NewMember, Symbol};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
@@ -24,34 +24,34 @@ pub fn table(path: &str) -> Vec<Vec<String>> {
         .collect()
 }
 
-pub fn open(bytes: &[u8]) -> Library {
+pub fn open(bytes: &[u8]) -> Archive {
     crate::open(bytes.to_vec().into()).unwrap()
 }
 
-pub fn member(library: &Library, name: &str, content: &[u8]) -> crate::Result<Member> {
+pub fn member(library: &Archive, name: &str, content: &[u8]) -> crate::Result<Member> {
     let (content, modified) = (content.to_vec().into(), std::time::SystemTime::UNIX_EPOCH);
-    library.format.make_member(Source { name: name.as_bytes(), content, modified, replaces: None })
+    library.format.make_member(NewMember { name: name.as_bytes(), content, modified, replaces: None })
 }
 
 /// The file that a library with these members added would be.
-pub fn saved_with(library: &Library, added: &[Member]) -> Vec<u8> {
+pub fn saved_with(library: &Archive, added: &[Member]) -> Vec<u8> {
     let members: Vec<&Member> = library.members().into_iter().chain(added).collect();
     crate::to_bytes(library.format.as_ref(), &members).unwrap()
 }
 
-pub fn fault_codes(library: &Library) -> Vec<&'static str> {
+pub fn fault_codes(library: &Archive) -> Vec<&'static str> {
     library.faults().iter().map(|fault| fault.code).collect()
 }
 
 /// Why content is refused as a member. It must be refused as invalid.
-pub fn refusal(library: &Library, name: &str, content: &[u8]) -> String {
+pub fn refusal(library: &Archive, name: &str, content: &[u8]) -> String {
     let error = member(library, name, content).err().expect("the content is refused");
     assert_eq!(error.kind(), crate::ErrorKind::Invalid, "{error}");
     error.to_string()
 }
 
 /// No part of an object that stops short of `length` is a member, and none is refused early.
-pub fn assert_unfinished_objects_wait(library: &Library, object: &[u8], length: usize) {
+pub fn assert_unfinished_objects_wait(library: &Archive, object: &[u8], length: usize) {
     for part in (1..length).map(|end| &object[..end]) {
         refusal(library, "X.obj", part);
         assert_eq!(library.format.as_limits().unwrap().check_start(part), Ok(()));
@@ -59,13 +59,13 @@ pub fn assert_unfinished_objects_wait(library: &Library, object: &[u8], length: 
     assert!(member(library, "X.obj", &object[..length]).is_ok());
 }
 
-pub fn names(library: &Library) -> Vec<String> {
+pub fn names(library: &Archive) -> Vec<String> {
     library.members().iter().map(|member| String::from_utf8_lossy(&member.name).into()).collect()
 }
 
 /// The name, the role and any detail of each symbol that a member mentions, sorted.
-pub fn mentioned(library: &Library, member: &Member) -> Vec<String> {
-    let line = |Mention { name, role, detail }| {
+pub fn mentioned(library: &Archive, member: &Member) -> Vec<String> {
+    let line = |Symbol { name, role, detail }| {
         format!("{} {role:?} {}", escape::text(&name), escape::text(&detail)).trim_end().to_owned()
     };
     let mut lines: Vec<String> =
@@ -75,12 +75,12 @@ pub fn mentioned(library: &Library, member: &Member) -> Vec<String> {
 }
 
 /// The file that `check --repair` would write.
-pub fn repaired(library: &Library) -> Option<Vec<u8>> {
+pub fn repaired(library: &Archive) -> Option<Vec<u8>> {
     library.format.as_repair().unwrap().repair(&library.members(), &library.faults()).unwrap()
 }
 
 /// A library with one change made to its file.
-pub fn open_edited(path: &str, edit: impl FnOnce(&mut Vec<u8>)) -> Library {
+pub fn open_edited(path: &str, edit: impl FnOnce(&mut Vec<u8>)) -> Archive {
     let mut image = data(path);
     edit(&mut image);
     open(&image)

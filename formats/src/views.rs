@@ -8,7 +8,7 @@ pub enum View {
     Xref,
     Expanded,
     /// One empty file for each key, in a directory of this name.
-    Keys(&'static str),
+    Words(&'static str),
     Map,
     Text,
     Deleted,
@@ -18,12 +18,12 @@ pub enum View {
 impl View {
     /// Those that a format's capabilities bring, the usual ones first.
     pub fn all_of(format: &dyn Format) -> impl Iterator<Item = View> + use<> {
-        let (symbols, packed) = (format.as_symbols().is_some(), format.as_packed().is_some());
+        let (symbols, packed) = (format.as_symbols().is_some(), format.as_cpm_files().is_some());
         [
             symbols.then_some(View::Symbols),
             symbols.then_some(View::Xref),
             packed.then_some(View::Expanded),
-            format.as_keys().map(|keys| View::Keys(keys.directory())),
+            format.as_word_set().map(|keys| View::Words(keys.directory())),
             symbols.then_some(View::Map),
             packed.then_some(View::Text),
             packed.then_some(View::Deleted),
@@ -47,7 +47,7 @@ impl View {
             View::Symbols => "symbols",
             View::Xref => "xref",
             View::Expanded => "expanded",
-            View::Keys(name) => name,
+            View::Words(name) => name,
             View::Map => ".map",
             View::Text => ".text",
             View::Deleted => ".deleted",

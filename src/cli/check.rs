@@ -4,7 +4,7 @@ use super::survey::{Finding, Selection};
 use super::{Exit, say};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
-use crate::format::{self, Fault, Library};
+use crate::format::{self, Archive, Fault};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -89,7 +89,7 @@ fn to_json(faults: &[Fault]) -> Value {
 }
 
 /// Returns the backup's path and the faults that remain.
-fn repair(store: &mut Store, library: &Library, faults: &[Fault]) -> Result<(PathBuf, Vec<Fault>)> {
+fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(PathBuf, Vec<Fault>)> {
     if let Some(reason) = &library.read_only {
         fail!(ReadOnly, "{reason}");
     }
@@ -131,7 +131,7 @@ fn back_up(store: &Store) -> Result<PathBuf> {
         };
         match store::create_new(&backup, &content, mode) {
             Err(error) if error.kind() == ErrorKind::Exists => {}
-            result => return result.map(|()| backup).map_err(|error| error.about("making the backup")),
+            result => return result.map(|()| backup).map_err(|error| error.context("making the backup")),
         }
     }
     fail!(Exists, "there is no free name for a backup")

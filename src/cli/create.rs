@@ -3,7 +3,7 @@
 use super::Exit;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::format::{Blank, FAMILIES, Variant};
+use crate::format::{CreateOptions, FAMILIES, Variant};
 use clap::builder::PossibleValuesParser;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -30,7 +30,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let created =
         empty_library(&arguments).and_then(|content| crate::store::create_new(&arguments.path, &content, 0o666));
-    created.map(|()| Exit::Success).map_err(|error| error.about(escape::path(&arguments.path)))
+    created.map(|()| Exit::Success).map_err(|error| error.context(escape::path(&arguments.path)))
 }
 
 fn variants() -> impl Iterator<Item = &'static Variant> {
@@ -58,5 +58,11 @@ fn empty_library(arguments: &Arguments) -> Result<Vec<u8>> {
         fail!(Invalid, "--page-size, --case-sensitive and --extended-dictionary are for OMF libraries only");
     }
     let stem = arguments.path.file_stem().unwrap_or_default().as_bytes();
-    (variant.create)(&Blank { stem, now: std::time::SystemTime::now(), page_size, case_sensitive, extended_dictionary })
+    (variant.create)(&CreateOptions {
+        stem,
+        now: std::time::SystemTime::now(),
+        page_size,
+        case_sensitive,
+        extended_dictionary,
+    })
 }

@@ -28,7 +28,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    list_or_clear(&arguments).map(|()| Exit::Success).map_err(|error| error.about(escape::path(&arguments.path)))
+    list_or_clear(&arguments).map(|()| Exit::Success).map_err(|error| error.context(escape::path(&arguments.path)))
 }
 
 fn list_or_clear(arguments: &Arguments) -> Result<()> {

@@ -22,7 +22,7 @@ pub fn run(arguments: Arguments) -> Exit {
         if library.format.as_symbols().is_some() {
             facts.push(("symbols", json!(library.symbols().entries().len())));
         }
-        facts.extend(library.format.facts());
+        facts.extend(library.format.properties());
         facts.extend(library.read_only.as_ref().map(|reason| ("read_only", json!(reason))));
         let line = |(name, value): &(&str, Value)| {
             let value = match value {

@@ -69,8 +69,8 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let options = MountOptions::parse(&arguments.options)?;
     let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
     journal::start(log_file, arguments.open)
-        .map_err(|error| error.about(escape::path(log_file.unwrap_or(Path::new("")))))?;
-    let about_source = |error: Error| error.about(escape::path(&arguments.source));
+        .map_err(|error| error.context(escape::path(log_file.unwrap_or(Path::new("")))))?;
+    let about_source = |error: Error| error.context(escape::path(&arguments.source));
     let real = resolve_source(&arguments.source).map_err(about_source)?;
     let source =
         if real.is_dir() { real.clone() } else { store::as_listed(&point::resolve_parent(&arguments.source)?) };
@@ -118,7 +118,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let shelf = (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
     prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {
         settings.remove_made();
-        error.about(escape::path(&wanted))
+        error.context(escape::path(&wanted))
     })?;
     fence::raise(&[&source, &real]);
     let tree = match shelf {

@@ -28,7 +28,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
         }
         _ => error,
     });
-    let status = status.map_err(|error| error.about(escape::path(&arguments.mount_point)))?;
+    let status = status.map_err(|error| error.context(escape::path(&arguments.mount_point)))?;
     let items = |key: &str| status[key].as_array().cloned().unwrap_or_default();
     for line in items("lines") {
         say(format!("{}: {}", line[0].as_str().unwrap_or_default(), line[1].as_str().unwrap_or_default()));

@@ -4,7 +4,7 @@ use super::target::behind_mount;
 use super::{Exit, complain, say};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
-use crate::format::{Library, has_library_extension};
+use crate::format::{Archive, has_library_extension};
 use crate::store::{Loading, Store};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
@@ -75,7 +75,7 @@ impl Selection {
 
     /// Prints what `examine` finds. Returns the first exit code other than success, and how many
     /// files of the folders were passed over as not being libraries.
-    pub fn survey(&self, mut examine: impl FnMut(&str, Store, Library) -> Result<Finding>) -> (Exit, usize) {
+    pub fn survey(&self, mut examine: impl FnMut(&str, Store, Archive) -> Result<Finding>) -> (Exit, usize) {
         let (files, start) = (self.files(), Instant::now());
         let progress = ProgressBar::with_draw_target(Some(files.len() as u64), ProgressDrawTarget::hidden());
         progress.set_style(
@@ -92,18 +92,19 @@ impl Selection {
             progress.inc(1);
             let label = escape::path(&path);
             let opened = chosen.clone().and_then(|_| Store::open(&real, Loading::Whole));
-            let mut finding =
-                match opened.and_then(|(store, library)| crate::error::contain(|| examine(&label, store, library))) {
-                    Ok(finding) => finding,
-                    Err(error) if error.kind() == ErrorKind::NotALibrary && chosen == Ok(Chosen::ByExtension) => {
-                        passed_over += 1;
-                        continue;
-                    }
-                    Err(error) => {
-                        progress.suspend(|| complain(format!("{label}: {error}")));
-                        failure(&error)
-                    }
-                };
+            let mut finding = match opened
+                .and_then(|(store, library)| crate::error::catch_panic(|| examine(&label, store, library)))
+            {
+                Ok(finding) => finding,
+                Err(error) if error.kind() == ErrorKind::NotALibrary && chosen == Ok(Chosen::ByExtension) => {
+                    passed_over += 1;
+                    continue;
+                }
+                Err(error) => {
+                    progress.suspend(|| complain(format!("{label}: {error}")));
+                    failure(&error)
+                }
+            };
             exit = if exit == Exit::Success { finding.exit } else { exit };
             if self.json {
                 finding.json["path"] = json!(path.to_str().unwrap_or(&label));

@@ -24,7 +24,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    undo(&arguments).map(|()| Exit::Success).map_err(|error| error.about(escape::path(&arguments.path)))
+    undo(&arguments).map(|()| Exit::Success).map_err(|error| error.context(escape::path(&arguments.path)))
 }
 
 fn undo(arguments: &Arguments) -> Result<()> {

@@ -27,7 +27,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let given = &arguments.mount_point;
-    point::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.about(escape::path(given)))
+    point::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.context(escape::path(given)))
 }
 
 /// Frees the clients of a daemon that is stuck.

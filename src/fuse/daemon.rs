@@ -55,7 +55,7 @@ impl Settings {
 fn explain(error: io::Error) -> Error {
     match std::fs::File::options().read(true).write(true).open("/dev/fuse") {
         Err(device) => {
-            ErrorKind::NotPermitted.because(Error::from(device).to_string()).about("FUSE is not available: /dev/fuse")
+            ErrorKind::NotPermitted.because(Error::from(device).to_string()).context("FUSE is not available: /dev/fuse")
         }
         Ok(_) if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_none() => {
             ErrorKind::NotPermitted.because(NO_HELPER)
@@ -84,7 +84,8 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     log::info!("mounting {} on {}", escape::path(tree.source()), escape::path(point));
     let shared = Arc::new(Shared::new(tree));
     let session = Session::new(Adapter::new(shared.clone(), settings.ownership), point, &config);
-    let session = session.map_err(|error| explain(error).about(format!("cannot mount on {}", escape::path(point))))?;
+    let session =
+        session.map_err(|error| explain(error).context(format!("cannot mount on {}", escape::path(point))))?;
     let device = mounts::at(point).map_or(0, |mount| mount.device);
     mounted();
     desktop::begin();

@@ -1,7 +1,7 @@
 //! What the daemon's threads share: the tree, and the connection to the kernel.
 
 use super::notify::Kernel;
-use crate::error::{Result, contain};
+use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -38,7 +38,7 @@ impl Shared {
     /// A panic fails this one call, and the mount goes on.
     pub fn with_tree<T>(&self, work: impl FnOnce(&mut Tree) -> Result<T>) -> Result<T> {
         let mut tree = self.tree.lock().unwrap_or_else(PoisonError::into_inner);
-        let result = contain(|| work(&mut tree));
+        let result = catch_panic(|| work(&mut tree));
         let notices = tree.end_turn();
         if let Some(connection) = self.connection.get() {
             notices.into_iter().for_each(|notice| connection.kernel.tell(notice));

@@ -1,6 +1,6 @@
 //! What the history has yet to hear of a library's changes.
 
-use crate::format::{Library, Member, Place};
+use crate::format::{Archive, Member, Slot};
 use crate::store::history::{Deed, Entry, History, Recorder};
 use crate::store::real_path;
 use std::path::{Path, PathBuf};
@@ -37,16 +37,16 @@ impl Diary {
         self.losses > MAX_LOSSES
     }
 
-    /// Notes changes that are about to be made. A member that leaves one place and comes to
+    /// Notes changes that are about to be made. A member that leaves one slot and comes to
     /// another has been renamed.
-    pub fn note(&mut self, library: &Library, changes: &[(Place, Option<Arc<Member>>)]) {
-        let old = |place: &Place| library.get(*place);
+    pub fn note(&mut self, library: &Archive, changes: &[(Slot, Option<Arc<Member>>)]) {
+        let old = |slot: &Slot| library.get(*slot);
         let deeds = match changes {
             _ if self.history.is_none() => return,
             [(from, None), (to, Some(new))] if old(from).is_some() => {
                 [Deed::of(old(to), None), Deed::of(old(from), Some(new))].concat()
             }
-            _ => changes.iter().flat_map(|(place, new)| Deed::of(old(place), new.as_ref())).collect(),
+            _ => changes.iter().flat_map(|(slot, new)| Deed::of(old(slot), new.as_ref())).collect(),
         };
         self.losses += losses(&deeds);
         self.deeds.extend(deeds);

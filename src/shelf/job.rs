@@ -1,8 +1,8 @@
 //! The slow part of a save: writing the new file and its history. It borrows nothing, so that
 //! whoever runs it need not keep others from the library meanwhile.
 
-use crate::error::{Error, ErrorKind, Result, contain};
-use crate::format::{Format, Library, Member, Place};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
+use crate::format::{Archive, Format, Member, Slot};
 use crate::store::history::Entry;
 use crate::store::{Save, Stamp, Successor};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub fn is_postponed(error: &Error) -> bool {
 
 /// The library as a job is to write it.
 pub struct Snapshot {
-    pub members: Vec<(Place, Arc<Member>)>,
+    pub members: Vec<(Slot, Arc<Member>)>,
     /// The file that it is to replace.
     pub stamp: Stamp,
     /// How many deeds it includes.
@@ -29,10 +29,10 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn is_of(&self, library: &Library) -> bool {
+    pub fn is_of(&self, library: &Archive) -> bool {
         self.members.len() == library.iter().len()
-            && self.members.iter().zip(library.iter()).all(|((place, member), (other_place, other))| {
-                *place == other_place && (Arc::ptr_eq(member, other) || member.same_on_disk(other))
+            && self.members.iter().zip(library.iter()).all(|((slot, member), (other_slot, other))| {
+                *slot == other_slot && (Arc::ptr_eq(member, other) || member.same_on_disk(other))
             })
     }
 }
@@ -61,7 +61,7 @@ impl Job {
                 // Without a thread the entry stays unprepared, and the save goes on without history.
                 let _ = std::thread::Builder::new().spawn_scoped(scope, || entry.prepare());
             }
-            save.write(|sink| contain(|| format.write(&members, sink)))
+            save.write(|sink| catch_panic(|| format.write(&members, sink)))
         });
         Done { snapshot, written, entry }
     }

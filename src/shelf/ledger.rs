@@ -4,7 +4,7 @@ use super::diary::Diary;
 use super::job::{Done, Job, Snapshot, is_postponed, postponed};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
-use crate::format::{Library, Member, Place};
+use crate::format::{Archive, Member, Slot};
 use crate::store::history::{History, has_same_content};
 use crate::store::{Found, LARGE, Reading, Store};
 use foldhash::HashMap;
@@ -26,11 +26,11 @@ pub enum SaveMode {
     Idle,
 }
 
-/// A place, and what is to be in it.
-pub type Change = (Place, Option<Arc<Member>>);
+/// A slot, and what is to be in it.
+pub type Change = (Slot, Option<Arc<Member>>);
 
-/// For each changed place, what the file on disk has there.
-pub type Bases = BTreeMap<Place, Option<Arc<Member>>>;
+/// For each changed slot, what the file on disk has there.
+pub type Bases = BTreeMap<Slot, Option<Arc<Member>>>;
 
 #[derive(Default)]
 struct Unsaved {
@@ -42,11 +42,11 @@ struct Unsaved {
 
 impl Unsaved {
     /// The members that `library` would have without these changes.
-    fn taken_from(&self, library: &Library) -> Vec<(Place, Arc<Member>)> {
-        let untouched = library.iter().filter(|(place, _)| !self.bases.contains_key(place));
-        let bases = self.bases.iter().filter_map(|(&place, base)| Some((place, base.as_ref()?)));
-        let mut members: Vec<_> = untouched.chain(bases).map(|(place, member)| (place, member.clone())).collect();
-        members.sort_by_key(|(place, _)| *place);
+    fn taken_from(&self, library: &Archive) -> Vec<(Slot, Arc<Member>)> {
+        let untouched = library.iter().filter(|(slot, _)| !self.bases.contains_key(slot));
+        let bases = self.bases.iter().filter_map(|(&slot, base)| Some((slot, base.as_ref()?)));
+        let mut members: Vec<_> = untouched.chain(bases).map(|(slot, member)| (slot, member.clone())).collect();
+        members.sort_by_key(|(slot, _)| *slot);
         members
     }
 }
@@ -69,7 +69,7 @@ enum Changes {
 
 pub struct Ledger {
     store: Store,
-    library: Library,
+    library: Archive,
     mode: SaveMode,
     unsaved: Unsaved,
     diary: Diary,
@@ -83,7 +83,7 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(store: Store, library: Library, mode: SaveMode, state: Option<&Path>) -> Self {
+    pub fn new(store: Store, library: Archive, mode: SaveMode, state: Option<&Path>) -> Self {
         Ledger {
             store,
             library,
@@ -98,7 +98,7 @@ impl Ledger {
         }
     }
 
-    pub fn library(&self) -> &Library {
+    pub fn library(&self) -> &Archive {
         &self.library
     }
 
@@ -142,7 +142,7 @@ impl Ledger {
     }
 
     /// The members that the file on disk has, in order.
-    pub fn on_disk(&self) -> Vec<(Place, Arc<Member>)> {
+    pub fn on_disk(&self) -> Vec<(Slot, Arc<Member>)> {
         self.unsaved.taken_from(&self.library)
     }
 
@@ -166,8 +166,8 @@ impl Ledger {
         self.store.reclaim();
     }
 
-    fn alters_the_file(&self, (place, new): &Change) -> bool {
-        match (self.library.get(*place), new) {
+    fn alters_the_file(&self, (slot, new): &Change) -> bool {
+        match (self.library.get(*slot), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
             (old, new) => old.is_some() || new.is_some(),
         }
@@ -181,7 +181,7 @@ impl Ledger {
             self.claim()?;
         }
         if !alters_the_file {
-            changes.into_iter().for_each(|(place, member)| drop(self.library.set(place, member)));
+            changes.into_iter().for_each(|(slot, member)| drop(self.library.set(slot, member)));
             return Ok(());
         }
         // Once a deferred save has failed, nothing more is accepted on credit.
@@ -217,22 +217,22 @@ impl Ledger {
     fn attempt(&mut self, changes: Vec<Change>, then: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let before = self.library.totals();
         let mut undo = Vec::new();
-        for (place, member) in changes {
-            let old = self.library.set(place, member);
-            let is_first_change = !self.unsaved.bases.contains_key(&place);
+        for (slot, member) in changes {
+            let old = self.library.set(slot, member);
+            let is_first_change = !self.unsaved.bases.contains_key(&slot);
             if is_first_change {
-                self.unsaved.bases.insert(place, old.clone());
+                self.unsaved.bases.insert(slot, old.clone());
             }
-            undo.push((place, old, is_first_change));
+            undo.push((slot, old, is_first_change));
         }
         let after = self.library.totals();
         let grew = after.bytes > before.bytes || after.members > before.members;
         let result = if grew { self.library.check_room() } else { Ok(()) }.and_then(|()| then(self));
         if result.is_err() {
-            for (place, old, is_first_change) in undo.into_iter().rev() {
-                self.library.set(place, old);
+            for (slot, old, is_first_change) in undo.into_iter().rev() {
+                self.library.set(slot, old);
                 if is_first_change {
-                    self.unsaved.bases.remove(&place);
+                    self.unsaved.bases.remove(&slot);
                 }
             }
         } else if self.has_unsaved() {
@@ -262,7 +262,7 @@ impl Ledger {
 
     fn snapshot(&self, changes: Changes) -> Snapshot {
         Snapshot {
-            members: self.library.iter().map(|(place, member)| (place, member.clone())).collect(),
+            members: self.library.iter().map(|(slot, member)| (slot, member.clone())).collect(),
             stamp: self.store.stamp(),
             deeds: self.diary.len(),
             is_acknowledged: changes == Changes::Acknowledged,
@@ -286,14 +286,14 @@ impl Ledger {
         }
         self.diary.saved(snapshot.deeds, entry);
         let mut fresh = Vec::new();
-        for place in std::mem::take(&mut self.unsaved).bases.into_keys() {
-            let at = snapshot.members.binary_search_by_key(&place, |(place, _)| *place);
+        for slot in std::mem::take(&mut self.unsaved).bases.into_keys() {
+            let at = snapshot.members.binary_search_by_key(&slot, |(slot, _)| *slot);
             let saved = at.ok().map(|at| snapshot.members[at].1.clone());
-            if saved.as_ref().map(Arc::as_ptr) == self.library.get(place).map(Arc::as_ptr) {
+            if saved.as_ref().map(Arc::as_ptr) == self.library.get(slot).map(Arc::as_ptr) {
                 warnings.extend(saved.and_then(|member| member.warning.as_deref().map(str::to_owned)));
-                fresh.push(place);
+                fresh.push(slot);
             } else {
-                self.unsaved.bases.insert(place, saved);
+                self.unsaved.bases.insert(slot, saved);
                 self.unsaved.between = Some((Instant::now(), Instant::now()));
             }
         }
@@ -366,7 +366,7 @@ impl Ledger {
         };
         let error = match error.kind() {
             ErrorKind::NotFound => ErrorKind::ReadOnly.because("the library has been deleted or moved"),
-            _ => error.about("another program has changed the library"),
+            _ => error.context("another program has changed the library"),
         };
         if self.outdated.as_ref() != Some(&error) {
             log::warn!(target: ALERT, "{}: {error}; its last content is shown, read-only", self.label());
@@ -377,10 +377,10 @@ impl Ledger {
     }
 
     /// Gives the history the members that were stored from here, and that the file now lacks.
-    fn keep_own_members(&mut self, file: Option<&Library>) -> Option<PathBuf> {
+    fn keep_own_members(&mut self, file: Option<&Archive>) -> Option<PathBuf> {
         let folder = self.diary.keep_taken(|| {
             let mut by_name: HashMap<&[u8], Vec<&Member>> = HashMap::default();
-            for (_, member) in file.into_iter().flat_map(Library::iter) {
+            for (_, member) in file.into_iter().flat_map(Archive::iter) {
                 by_name.entry(&member.name).or_default().push(member);
             }
             let is_there = |member: &Member| {
@@ -398,11 +398,11 @@ impl Ledger {
         self.outdated.as_ref().zip(self.kept.as_deref())
     }
 
-    /// Goes over to what [`look`](Self::look) has read, with its members in these places. Returns
+    /// Goes over to what [`look`](Self::look) has read, with its members in these slots. Returns
     /// the library as it was, and its unsaved changes.
-    pub fn take_in(&mut self, reading: Reading, places: Vec<Place>) -> (Library, Bases) {
+    pub fn take_in(&mut self, reading: Reading, slots: Vec<Slot>) -> (Archive, Bases) {
         let mut library = self.store.accept(reading);
-        library.restore_places(places);
+        library.restore_slots(slots);
         (self.outdated, self.kept) = (None, None);
         self.readings += 1;
         // The next save must keep what the other program made.

@@ -1,21 +1,21 @@
 //! The files at the top of a library's directory, by name and in library order.
 
-use crate::format::Place;
+use crate::format::Slot;
 use crate::name_table::NameTable;
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-/// A file's identity, which outlasts its name and its place.
+/// A file's identity, which outlasts its name and its slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(pub u32);
 
 #[derive(Clone)]
 pub struct File {
     pub name: Box<str>,
-    /// Where its member is or will be. A scratch file may stand in the place of the member that
+    /// Where its member is or will be. A scratch file may stand in the slot of the member that
     /// it was renamed from.
-    pub place: Place,
+    pub slot: Slot,
     /// The time to show if the member has none.
     pub undated: SystemTime,
     /// Counts the members that this file has been.
@@ -24,21 +24,21 @@ pub struct File {
 
 pub struct Listing {
     files: HashMap<FileId, File>,
-    by_place: BTreeMap<Place, FileId>,
+    by_slot: BTreeMap<Slot, FileId>,
     by_name: NameTable<FileId>,
     next_id: u32,
-    next_place: u32,
+    next_slot: u32,
 }
 
 impl Listing {
-    /// The places before `next_place` are taken, and so are the numbers before `next_id`.
-    pub fn new(capacity: usize, ignore_case: bool, next_id: FileId, next_place: Place) -> Self {
+    /// The slots before `next_slot` are taken, and so are the numbers before `next_id`.
+    pub fn new(capacity: usize, ignore_case: bool, next_id: FileId, next_slot: Slot) -> Self {
         Listing {
             files: HashMap::with_capacity_and_hasher(capacity, Default::default()),
-            by_place: BTreeMap::new(),
+            by_slot: BTreeMap::new(),
             by_name: NameTable::new(capacity, ignore_case),
             next_id: next_id.0,
-            next_place: next_place.0,
+            next_slot: next_slot.0,
         }
     }
 
@@ -46,31 +46,31 @@ impl Listing {
         FileId(self.next_id)
     }
 
-    pub fn next_place(&self) -> Place {
-        Place(self.next_place)
+    pub fn next_slot(&self) -> Slot {
+        Slot(self.next_slot)
     }
 
-    /// A place after all others.
-    pub fn fresh_place(&mut self) -> Place {
-        self.next_place += 1;
-        Place(self.next_place - 1)
+    /// A slot after all others.
+    pub fn fresh_slot(&mut self) -> Slot {
+        self.next_slot += 1;
+        Slot(self.next_slot - 1)
     }
 
     /// Lists a new file.
-    pub fn add(&mut self, name: Box<str>, place: Place, undated: SystemTime) -> FileId {
+    pub fn add(&mut self, name: Box<str>, slot: Slot, undated: SystemTime) -> FileId {
         let id = FileId(self.next_id);
         self.next_id += 1;
-        self.insert(id, File { name, place, undated, revision: 0 });
+        self.insert(id, File { name, slot, undated, revision: 0 });
         id
     }
 
-    /// A file that is in the place already moves to the end.
+    /// A file that is in the slot already moves to the end.
     pub fn insert(&mut self, id: FileId, file: File) {
         self.by_name.insert(file.name.as_bytes(), id);
-        if let Some(other) = self.by_place.insert(file.place, id) {
-            let place = self.fresh_place();
-            self.by_place.insert(place, other);
-            self.files.entry(other).and_modify(|file| file.place = place);
+        if let Some(other) = self.by_slot.insert(file.slot, id) {
+            let slot = self.fresh_slot();
+            self.by_slot.insert(slot, other);
+            self.files.entry(other).and_modify(|file| file.slot = slot);
         }
         self.files.insert(id, file);
     }
@@ -78,7 +78,7 @@ impl Listing {
     pub fn remove(&mut self, id: FileId) -> Option<File> {
         let file = self.files.remove(&id)?;
         self.by_name.remove(file.name.as_bytes(), id);
-        self.by_place.remove(&file.place);
+        self.by_slot.remove(&file.slot);
         Some(file)
     }
 
@@ -94,17 +94,17 @@ impl Listing {
         }
     }
 
-    pub fn at(&self, place: Place) -> Option<(FileId, &File)> {
-        self.by_place.get(&place).map(|id| (*id, &self.files[id]))
+    pub fn at(&self, slot: Slot) -> Option<(FileId, &File)> {
+        self.by_slot.get(&slot).map(|id| (*id, &self.files[id]))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (FileId, &File)> {
-        self.from(Place(0))
+        self.from(Slot(0))
     }
 
-    /// The files from a place on.
-    pub fn from(&self, place: Place) -> impl Iterator<Item = (FileId, &File)> {
-        self.by_place.range(place..).map(|(_, id)| (*id, &self.files[id]))
+    /// The files from a slot on.
+    pub fn from(&self, slot: Slot) -> impl Iterator<Item = (FileId, &File)> {
+        self.by_slot.range(slot..).map(|(_, id)| (*id, &self.files[id]))
     }
 
     /// The files of this name, in any letter case if the format ignores that.

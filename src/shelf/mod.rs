@@ -26,7 +26,7 @@ mod vacancies;
 mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{Library, Member, Place, View};
+use crate::format::{Archive, Member, Slot, View};
 use crate::store::history::{History, Times};
 use crate::store::{self, Loading, Stamp, Store};
 use draft::Draft;
@@ -113,7 +113,7 @@ pub struct Remains {
 struct EditedNames {
     listing: Listing,
     vacancies: Vacancies,
-    places: Vec<Place>,
+    slots: Vec<Slot>,
     /// Of the members' names in order, which a format may store otherwise than it was given them.
     order: u64,
 }
@@ -132,12 +132,12 @@ fn hash(value: impl std::hash::Hash) -> u64 {
     foldhash::fast::FixedState::default().hash_one(value)
 }
 
-fn order_of(library: &Library) -> u64 {
+fn order_of(library: &Archive) -> u64 {
     library.iter().fold(0, |order, (_, member)| hash((order, &member.name)))
 }
 
 /// Hands out the file names of members, which must not be those of views.
-fn namer_for(library: &Library) -> Namer {
+fn namer_for(library: &Archive) -> Namer {
     let mut namer = Namer::default();
     for view in View::all_of(&*library.format).filter(|view| view.is_usual()) {
         namer.reserve(view.name());
@@ -146,16 +146,16 @@ fn namer_for(library: &Library) -> Namer {
 }
 
 /// A stored name in the letter case in which it is listed.
-fn spelled<'a>(library: &Library, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> {
-    if lower && library.format.as_packed().is_some() { name.to_ascii_lowercase().into() } else { name.into() }
+fn spelled<'a>(library: &Archive, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> {
+    if lower && library.format.as_cpm_files().is_some() { name.to_ascii_lowercase().into() } else { name.into() }
 }
 
-fn fresh_listing(library: &Library, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
+fn fresh_listing(library: &Archive, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
     let count = library.totals().members;
-    let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Place(count as u32));
+    let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Slot(count as u32));
     let names = namer_for(library).assign(library.iter().map(|(_, member)| spelled(library, lower, &member.name)));
-    for (name, (place, member)) in names.into_iter().zip(library.iter()) {
-        listing.add(name, place, time_of(member));
+    for (name, (slot, member)) in names.into_iter().zip(library.iter()) {
+        listing.add(name, slot, time_of(member));
     }
     listing
 }
@@ -178,7 +178,7 @@ impl Shelf {
         let version = u64::from(edited.is_some());
         let (listing, vacancies) = match edited {
             Some(names) => {
-                library.restore_places(names.places);
+                library.restore_slots(names.slots);
                 (names.listing, names.vacancies)
             }
             None => {
@@ -218,13 +218,13 @@ impl Shelf {
         let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
         let library = self.ledger.library();
         let edited = (self.version > 0).then(|| {
-            let (places, order) = (library.iter().map(|(place, _)| place).collect(), order_of(library));
-            Box::new(EditedNames { listing: self.listing, vacancies: self.vacancies, places, order })
+            let (slots, order) = (library.iter().map(|(slot, _)| slot).collect(), order_of(library));
+            Box::new(EditedNames { listing: self.listing, vacancies: self.vacancies, slots, order })
         });
         Remains { stamp, identity: self.identity, next_id, edited }
     }
 
-    pub fn library(&self) -> &Library {
+    pub fn library(&self) -> &Archive {
         self.ledger.library()
     }
 
@@ -312,7 +312,7 @@ impl Shelf {
     }
 
     fn apply(&mut self, changes: Vec<ledger::Change>) -> Result<()> {
-        if changes.iter().any(|(place, member)| member.is_some() || self.library().get(*place).is_some()) {
+        if changes.iter().any(|(slot, member)| member.is_some() || self.library().get(*slot).is_some()) {
             self.remember_first_times();
         }
         self.ledger.apply(changes)
@@ -327,14 +327,14 @@ impl Shelf {
         self.listing.get(id)
     }
 
-    /// The files from a place on, in library order.
-    pub fn files_from(&self, place: Place) -> impl Iterator<Item = (FileId, &File)> {
-        self.listing.from(place)
+    /// The files from a slot on, in library order.
+    pub fn files_from(&self, slot: Slot) -> impl Iterator<Item = (FileId, &File)> {
+        self.listing.from(slot)
     }
 
-    /// The place that the next new file would get.
-    pub fn end(&self) -> Place {
-        self.listing.next_place()
+    /// The slot that the next new file would get.
+    pub fn end(&self) -> Slot {
+        self.listing.next_slot()
     }
 
     /// The files that are members, in library order.
@@ -352,12 +352,12 @@ impl Shelf {
 
     /// The member that a file is, unless it is scratch or has yet to be stored.
     pub fn member(&self, id: FileId) -> Option<&Arc<Member>> {
-        if self.is_scratch(id) { None } else { self.library().get(self.listing.get(id)?.place) }
+        if self.is_scratch(id) { None } else { self.library().get(self.listing.get(id)?.slot) }
     }
 
-    /// The name that the member in a place goes by.
-    pub fn name_at(&self, place: Place) -> Option<&str> {
-        self.listing.at(place).map(|(_, file)| &*file.name)
+    /// The name that the member in a slot goes by.
+    pub fn name_at(&self, slot: Slot) -> Option<&str> {
+        self.listing.at(slot).map(|(_, file)| &*file.name)
     }
 
     pub fn status(&self, id: FileId) -> Result<Status> {
@@ -366,7 +366,7 @@ impl Shelf {
             let (size, modified) = (draft.size(), draft.modified());
             return Ok(Status { size, modified, has_name: file.is_some(), is_stored: false });
         }
-        let (file, member) = file.and_then(|file| Some((file, self.library().get(file.place)?))).ok_or_else(gone)?;
+        let (file, member) = file.and_then(|file| Some((file, self.library().get(file.slot)?))).ok_or_else(gone)?;
         Ok(Status {
             size: member.size(),
             modified: member.modified.unwrap_or(file.undated),
@@ -399,7 +399,7 @@ impl Shelf {
 
     /// A draft of what the library has for a file.
     fn stored_draft(&self, file: &File) -> Draft {
-        draft_of(self.library().get(file.place), file)
+        draft_of(self.library().get(file.slot), file)
     }
 
     fn note_change(&mut self) {
@@ -410,7 +410,7 @@ impl Shelf {
     /// Names the file that an error is about.
     fn blame(&self, id: FileId, error: Error) -> Error {
         match self.listing.get(id) {
-            Some(file) => error.about(&file.name),
+            Some(file) => error.context(&file.name),
             None => error,
         }
     }

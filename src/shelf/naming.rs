@@ -9,7 +9,7 @@ use super::vacancies::Vacancy;
 use super::{Shelf, gone};
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::format::{Member, Place, View};
+use crate::format::{Member, Slot, View};
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -22,8 +22,8 @@ enum Destination {
 /// A member's name, and what comes with it.
 struct Seat {
     name: Box<str>,
-    /// `None` if the name has no place of its own.
-    place: Option<Place>,
+    /// `None` if the name has no slot of its own.
+    slot: Option<Slot>,
     heritage: Heritage,
     /// The name of the vacancy that it fills.
     fills: Option<Box<str>>,
@@ -42,11 +42,11 @@ impl Shelf {
     /// An exact match wins, and then the first in the library. A member that has gone still
     /// competes, so that its name does not pass to its twin.
     fn find_spelling(&self, name: &[u8]) -> Option<FileId> {
-        let rank = |own: &str, place| (own.as_bytes() != name, place);
+        let rank = |own: &str, slot| (own.as_bytes() != name, slot);
         let namesakes = self.listing.namesakes(name);
         let matching = namesakes.filter(|(id, file)| file.name.as_bytes() == name || !self.is_scratch(*id));
-        let (id, file) = matching.min_by_key(|(_, file)| rank(&file.name, file.place))?;
-        let outranks = |vacancy: &Vacancy| rank(&vacancy.name, vacancy.place) < rank(&file.name, file.place);
+        let (id, file) = matching.min_by_key(|(_, file)| rank(&file.name, file.slot))?;
+        let outranks = |vacancy: &Vacancy| rank(&vacancy.name, vacancy.slot) < rank(&file.name, file.slot);
         let is_exact = file.name.as_bytes() == name;
         (is_exact || !self.vacancy(name).is_some_and(outranks)).then_some(id)
     }
@@ -56,10 +56,10 @@ impl Shelf {
     }
 
     fn seat(&self, name: Box<str>, stored_name: Vec<u8>, vacancy: Option<&Vacancy>) -> Seat {
-        let is_free = |vacancy: &&Vacancy| match self.listing.at(vacancy.place) {
-            // A member that was renamed to a scratch name holds its place until its own is back.
+        let is_free = |vacancy: &&Vacancy| match self.listing.at(vacancy.slot) {
+            // A member that was renamed to a scratch name holds its slot until its own is back.
             Some((id, _)) => {
-                let parked = self.library().get(vacancy.place);
+                let parked = self.library().get(vacancy.slot);
                 self.is_scratch(id) && parked.is_none_or(|member| member.name == vacancy.heritage.stored_name)
             }
             None => true,
@@ -73,7 +73,7 @@ impl Shelf {
         }
         Seat {
             name,
-            place: free.map(|vacancy| vacancy.place),
+            slot: free.map(|vacancy| vacancy.slot),
             heritage: Heritage { stored_name, legacy },
             fills: vacancy.map(|vacancy| vacancy.name.clone()),
         }
@@ -100,7 +100,7 @@ impl Shelf {
         if is_scratch(given, creation, fit, |name| self.find(name).is_some()) {
             return Ok(Destination::Scratch(spelled.into()));
         }
-        let stored_name = checked.map_err(|error| error.about(&spelled))?;
+        let stored_name = checked.map_err(|error| error.context(&spelled))?;
         let name: Box<str> = escape::file_name(&self.spelled(&stored_name)).into();
         if View::named(&**format, name.as_bytes()).is_some_and(View::is_usual) || self.find(name.as_bytes()).is_some() {
             fail!(Exists, "{name}: the name is taken");
@@ -116,7 +116,7 @@ impl Shelf {
             (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: None },
             (_, None) => return Destination::Scratch(file.name.clone()),
         };
-        Destination::Member(Box::new(Seat { name: file.name.clone(), place: Some(file.place), heritage, fills: None }))
+        Destination::Member(Box::new(Seat { name: file.name.clone(), slot: Some(file.slot), heritage, fills: None }))
     }
 
     /// Makes an empty file, open for writing.
@@ -124,21 +124,21 @@ impl Shelf {
         if self.find(name).is_some() {
             fail!(Exists, "{}: the name is taken", escape::text(name));
         }
-        self.claim().map_err(|error| error.about(escape::text(name)))?;
+        self.claim().map_err(|error| error.context(escape::text(name)))?;
         let now = SystemTime::now();
         let id = match self.destination(name, creation)? {
             Destination::Scratch(name) => {
-                let place = self.listing.fresh_place();
-                let id = self.listing.add(name, place, now);
+                let slot = self.listing.fresh_slot();
+                let id = self.listing.add(name, slot, now);
                 self.states.make_scratch(id, Draft::new(None, now));
                 id
             }
             Destination::Member(seat) => {
                 seat.fills.inspect(|name| self.vacancies.close(name));
-                let removed = seat.place.and_then(|place| self.removals.take_member(place));
-                let place = seat.place.unwrap_or_else(|| self.listing.fresh_place());
-                let old = self.library().get(place).cloned().or(removed);
-                let id = self.listing.add(seat.name, place, now);
+                let removed = seat.slot.and_then(|slot| self.removals.take_member(slot));
+                let slot = seat.slot.unwrap_or_else(|| self.listing.fresh_slot());
+                let old = self.library().get(slot).cloned().or(removed);
+                let id = self.listing.add(seat.name, slot, now);
                 let fallback = old.map_or(Fallback::Absent, Fallback::Member);
                 self.states.start_edit(id, Draft::new(None, now), seat.heritage, Progress::Pending, fallback);
                 id
@@ -157,18 +157,18 @@ impl Shelf {
         }
     }
 
-    /// Takes the member, if there is one, out of a file's place, and returns it.
+    /// Takes the member, if there is one, out of a file's slot, and returns it.
     fn remove_member(&mut self, file: &File) -> Result<Option<Arc<Member>>> {
-        let member = self.library().get(file.place).cloned();
+        let member = self.library().get(file.slot).cloned();
         if member.is_some() && !self.library().format.rules().members_removable {
             fail!(NotPermitted, "the library cannot be without this member");
         }
-        self.apply(vec![(file.place, None)]).map(|()| member)
+        self.apply(vec![(file.slot, None)]).map(|()| member)
     }
 
     pub fn unlink(&mut self, id: FileId) -> Result<()> {
         let file = self.listing.get(id).ok_or_else(gone)?.clone();
-        let member = self.remove_member(&file).map_err(|error| error.about(&file.name))?;
+        let member = self.remove_member(&file).map_err(|error| error.context(&file.name))?;
         self.take_name(id, member);
         Ok(())
     }
@@ -177,14 +177,14 @@ impl Shelf {
     pub(super) fn leave_vacancy(&mut self, id: FileId, file: &File, member: Option<&Member>) {
         let heritage = match (self.states.get(id), member) {
             (State::Scratch(_), _) => return,
-            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: Some(member.legacy()) },
+            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: Some(member.metadata_only()) },
             (State::Writing(edit), None) => edit.heritage.clone(),
             (_, None) => return,
         };
-        self.vacancies.open(Vacancy { name: file.name.clone(), place: file.place, heritage });
+        self.vacancies.open(Vacancy { name: file.name.clone(), slot: file.slot, heritage });
     }
 
-    /// The file lives on without a name. `member` has just been taken out of its place.
+    /// The file lives on without a name. `member` has just been taken out of its slot.
     pub(super) fn take_name(&mut self, id: FileId, member: Option<Arc<Member>>) {
         let Some(file) = self.listing.remove(id) else { return };
         self.leave_vacancy(id, &file, member.as_deref());
@@ -194,7 +194,7 @@ impl Shelf {
         };
         self.states.unlink(id, super::draft_of(member.as_ref(), &file));
         let size = self.status(id).map_or(0, |status| status.size);
-        self.removals.push(id, size, last_good.map(|member| (file.place, member)));
+        self.removals.push(id, size, last_good.map(|member| (file.slot, member)));
         self.expire();
         self.note_change();
     }
@@ -213,15 +213,15 @@ impl Shelf {
             Destination::Scratch(name) => self.move_to_scratch(id, source, name, target),
             Destination::Member(seat) => self.move_to_member(id, source, *seat, target.map(|(target, _)| target)),
         };
-        moved.map_err(|error| error.about(what))?;
+        moved.map_err(|error| error.context(what))?;
         self.note_change();
         self.settle(id);
         Ok(())
     }
 
-    fn relist(&mut self, id: FileId, name: Box<str>, place: Place) {
+    fn relist(&mut self, id: FileId, name: Box<str>, slot: Slot) {
         if let Some(file) = self.listing.remove(id) {
-            self.listing.insert(id, File { name, place, revision: file.revision + 1, ..file });
+            self.listing.insert(id, File { name, slot, revision: file.revision + 1, ..file });
         }
     }
 
@@ -241,66 +241,66 @@ impl Shelf {
         if self.member(id).is_none_or(|member| member.size() == 0) {
             self.put_back(id);
         }
-        let member = self.library().get(source.place).cloned();
+        let member = self.library().get(source.slot).cloned();
         self.leave_vacancy(id, &source, member.as_deref());
         self.states.make_scratch(id, self.stored_draft(&source));
         if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::hold) {
             log::warn!("{}: {name}: its content is only in the library: {error}", self.label());
         }
-        self.relist(id, name, source.place);
+        self.relist(id, name, source.slot);
         Ok(())
     }
 
     /// What a scratch file's content makes in a seat. It is judged now; a member's draft is judged
     /// at its flush.
-    fn promote(&self, id: FileId, seat: &Seat, place: Place) -> Result<Option<Arc<Member>>> {
+    fn promote(&self, id: FileId, seat: &Seat, slot: Slot) -> Result<Option<Arc<Member>>> {
         let State::Scratch(draft) = self.states.get(id) else { return Ok(None) };
         let is_parked = |member: &&Arc<Member>| {
-            let own = self.listing.get(id).and_then(|file| self.library().get(file.place));
+            let own = self.listing.get(id).and_then(|file| self.library().get(file.slot));
             own.is_some_and(|own| Arc::ptr_eq(own, member))
         };
         if let Some(member) = draft.as_member().filter(is_parked) {
-            return self.seated(member, seat, place).map(Some);
+            return self.seated(member, seat, slot).map(Some);
         }
-        self.make_member(draft, &seat.heritage.stored_name, self.predecessor(seat, place))
+        self.make_member(draft, &seat.heritage.stored_name, self.predecessor(seat, slot))
     }
 
     /// A member under a seat's name. One that the format would not give anew can still be inherited.
-    fn seated(&self, member: &Arc<Member>, seat: &Seat, place: Place) -> Result<Arc<Member>> {
+    fn seated(&self, member: &Arc<Member>, seat: &Seat, slot: Slot) -> Result<Arc<Member>> {
         let name = &seat.heritage.stored_name;
         match self.renamed(member, name) {
             Ok(renamed) if renamed.name == *name => Ok(renamed),
             failed => {
                 let draft = Draft::new(Some(member.clone()), member.modified.unwrap_or(self.modified));
-                self.make_member(&draft, name, self.predecessor(seat, place))?.map_or(failed, Ok)
+                self.make_member(&draft, name, self.predecessor(seat, slot))?.map_or(failed, Ok)
             }
         }
     }
 
-    fn predecessor<'a>(&'a self, seat: &'a Seat, place: Place) -> Option<&'a Member> {
-        let occupant = self.library().get(place).filter(|_| seat.place.is_some());
+    fn predecessor<'a>(&'a self, seat: &'a Seat, slot: Slot) -> Option<&'a Member> {
+        let occupant = self.library().get(slot).filter(|_| seat.slot.is_some());
         occupant.map(Arc::as_ref).or(seat.heritage.legacy.as_ref())
     }
 
     fn move_to_member(&mut self, id: FileId, source: File, seat: Seat, target: Option<FileId>) -> Result<()> {
         self.claim()?;
-        let place = seat.place.unwrap_or(source.place);
-        let own = self.library().get(source.place).cloned();
-        let ousted = self.library().get(place).filter(|_| place != source.place).cloned();
-        let promoted = self.promote(id, &seat, place)?;
+        let slot = seat.slot.unwrap_or(source.slot);
+        let own = self.library().get(source.slot).cloned();
+        let ousted = self.library().get(slot).filter(|_| slot != source.slot).cloned();
+        let promoted = self.promote(id, &seat, slot)?;
         let progress = if promoted.is_some() { Progress::Accepted } else { Progress::Pending };
         let member = match (promoted, &own) {
-            (None, Some(own)) => Some(self.seated(own, &seat, place)?),
+            (None, Some(own)) => Some(self.seated(own, &seat, slot)?),
             (promoted, _) => promoted,
         };
         let is_blank = member.as_ref().is_none_or(|member| member.size() == 0);
-        let mut changes = Vec::from_iter((place != source.place).then_some((source.place, None)));
-        changes.extend(member.map(|member| (place, Some(member))));
+        let mut changes = Vec::from_iter((slot != source.slot).then_some((source.slot, None)));
+        changes.extend(member.map(|member| (slot, Some(member))));
         self.apply(changes)?;
 
         if let Some(target) = target {
             self.take_name(target, ousted.clone());
-            self.removals.take_member(place);
+            self.removals.take_member(slot);
         }
         self.vacancies.close(seat.fills.as_ref().unwrap_or(&seat.name));
         self.leave_vacancy(id, &source, own.as_deref());
@@ -314,7 +314,7 @@ impl Shelf {
         if let Some(ousted) = ousted.filter(|_| is_blank) {
             self.states.set_fallback(id, Fallback::Member(ousted));
         }
-        self.relist(id, seat.name, place);
+        self.relist(id, seat.name, slot);
         Ok(())
     }
 }

@@ -9,9 +9,9 @@ use super::listing::{File, FileId, Listing};
 use super::state::{Fallback, Progress, State};
 use super::vacancies::Vacancy;
 use super::{Event, Shelf, draft_of, namer_for};
-use crate::error::{ALERT, ErrorKind, Result, contain, fail};
+use crate::error::{ALERT, ErrorKind, Result, catch_panic, fail};
 use crate::escape;
-use crate::format::{Library, Member, Place, Source};
+use crate::format::{Archive, Member, NewMember, Slot};
 use crate::store::Reading;
 use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
@@ -21,7 +21,7 @@ const CONFLICT: &str = "another program changed this member meanwhile";
 
 /// The library as it was before it was read again.
 struct Before {
-    library: Library,
+    library: Archive,
     bases: Bases,
     aligned: Alignment,
     /// The members that the other program added, or that come back under their old names, by their folded names.
@@ -30,17 +30,17 @@ struct Before {
 }
 
 impl Before {
-    fn new_place(&self, old: Place) -> Place {
+    fn new_slot(&self, old: Slot) -> Slot {
         self.aligned.moved[&old]
     }
 
-    /// What the old file had in a place.
-    fn on_disk(&self, place: Place) -> Option<&Arc<Member>> {
-        self.bases.get(&place).map_or(self.library.get(place), Option::as_ref)
+    /// What the old file had in a slot.
+    fn on_disk(&self, slot: Slot) -> Option<&Arc<Member>> {
+        self.bases.get(&slot).map_or(self.library.get(slot), Option::as_ref)
     }
 
-    fn they_changed(&self, place: Place) -> bool {
-        self.on_disk(place).is_some() && !self.aligned.unchanged.contains(&place)
+    fn they_changed(&self, slot: Slot) -> bool {
+        self.on_disk(slot).is_some() && !self.aligned.unchanged.contains(&slot)
     }
 
     fn fold(&self, name: &[u8]) -> Vec<u8> {
@@ -70,21 +70,21 @@ impl Shelf {
     }
 
     fn take_in(&mut self, reading: Reading) -> Before {
-        let files = self.listing.iter().map(|(_, file)| file.place);
-        let in_use = files.chain(self.vacancies.iter().map(|vacancy| vacancy.place));
+        let files = self.listing.iter().map(|(_, file)| file.slot);
+        let in_use = files.chain(self.vacancies.iter().map(|vacancy| vacancy.slot));
         let in_use = in_use.chain(self.ledger.bases().keys().copied());
-        let aligned = align(&self.ledger.on_disk(), &reading.library.members(), in_use, self.listing.next_place());
-        let (library, bases) = self.ledger.take_in(reading, aligned.places.clone());
+        let aligned = align(&self.ledger.on_disk(), &reading.library.members(), in_use, self.listing.next_slot());
+        let (library, bases) = self.ledger.take_in(reading, aligned.slots.clone());
         let ignore_case = self.library().format.rules().names_ignore_case;
         let mut before = Before { library, bases, aligned, arrivals: HashMap::default(), ignore_case };
-        let known: HashSet<Place> = before.aligned.moved.values().copied().collect();
-        for (_, member) in self.library().iter().filter(|(place, _)| !known.contains(place)) {
+        let known: HashSet<Slot> = before.aligned.moved.values().copied().collect();
+        for (_, member) in self.library().iter().filter(|(slot, _)| !known.contains(slot)) {
             before.arrivals.insert(before.fold(&member.name), member.clone());
         }
         // A rename that is overruled brings the old name back, which another file may have taken.
-        for &place in before.bases.keys() {
-            if let Some((ours, theirs)) = before.library.get(place).zip(self.library().get(before.new_place(place)))
-                && before.they_changed(place)
+        for &slot in before.bases.keys() {
+            if let Some((ours, theirs)) = before.library.get(slot).zip(self.library().get(before.new_slot(slot)))
+                && before.they_changed(slot)
                 && ours.name != theirs.name
             {
                 before.arrivals.insert(before.fold(&theirs.name), theirs.clone());
@@ -93,16 +93,16 @@ impl Shelf {
         before
     }
 
-    /// Makes the changes that had been put off again. Returns the old places where that failed.
-    fn replay_unsaved(&mut self, before: &Before) -> HashSet<Place> {
+    /// Makes the changes that had been put off again. Returns the old slots where that failed.
+    fn replay_unsaved(&mut self, before: &Before) -> HashSet<Slot> {
         let mut overruled = HashSet::default();
         // Removals go first, since they make room.
-        let mut places: Vec<Place> = before.bases.keys().copied().collect();
-        places.sort_by_key(|&place| before.library.get(place).is_some());
-        for place in places {
-            let Err(error) = self.replay(before, place) else { continue };
-            overruled.insert(place);
-            match (before.library.get(place), before.on_disk(place)) {
+        let mut slots: Vec<Slot> = before.bases.keys().copied().collect();
+        slots.sort_by_key(|&slot| before.library.get(slot).is_some());
+        for slot in slots {
+            let Err(error) = self.replay(before, slot) else { continue };
+            overruled.insert(slot);
+            match (before.library.get(slot), before.on_disk(slot)) {
                 (Some(ours), _) => {
                     self.set_aside_member(&escape::file_name(&ours.name), ours, error.to_string(), Belief::Stored)
                 }
@@ -113,18 +113,18 @@ impl Shelf {
         overruled
     }
 
-    fn replay(&mut self, before: &Before, old_place: Place) -> Result<()> {
-        let place = before.new_place(old_place);
-        let (ours, theirs) = (before.library.get(old_place), self.library().get(place));
+    fn replay(&mut self, before: &Before, old_slot: Slot) -> Result<()> {
+        let slot = before.new_slot(old_slot);
+        let (ours, theirs) = (before.library.get(old_slot), self.library().get(slot));
         let both_agree = match (ours, theirs) {
             (Some(ours), Some(theirs)) => ours.name == theirs.name && ours.same_content(theirs),
             (ours, theirs) => ours.is_none() && theirs.is_none(),
         };
-        if before.they_changed(old_place) {
+        if before.they_changed(old_slot) {
             return if both_agree { Ok(()) } else { Err(ErrorKind::Stale.because(CONFLICT)) };
         }
         let Some(ours) = ours else {
-            return if both_agree { Ok(()) } else { self.ledger.defer((place, None)) };
+            return if both_agree { Ok(()) } else { self.ledger.defer((slot, None)) };
         };
         let keeps_name = theirs.is_some_and(|theirs| theirs.name == ours.name);
         let member = match before.arrival(&ours.name) {
@@ -133,7 +133,7 @@ impl Shelf {
             Some(_) => fail!(Stale, "{CONFLICT}"),
             None => Some(self.remake(ours, theirs)?),
         };
-        if member.is_none() && theirs.is_none() { Ok(()) } else { self.ledger.defer((place, member)) }
+        if member.is_none() && theirs.is_none() { Ok(()) } else { self.ledger.defer((slot, member)) }
     }
 
     /// A member of the old file is made anew for this one, which may be in another format.
@@ -142,76 +142,76 @@ impl Shelf {
         let is_known = replaces.is_some_and(|old| old.name == member.name);
         let name = if is_known { member.name.to_vec() } else { format.check_name(&member.name)? };
         let (content, modified) = (member.content()?.into_owned().into(), member.modified.unwrap_or(self.modified));
-        contain(|| format.make_member(Source { name: &name, content, modified, replaces })).map(Arc::new)
+        catch_panic(|| format.make_member(NewMember { name: &name, content, modified, replaces })).map(Arc::new)
     }
 
-    /// Whether the library still has in a file's place what it had.
-    fn is_intact(&self, before: &Before, overruled: &HashSet<Place>, id: FileId, file: &File) -> bool {
-        let has_member = self.library().get(before.new_place(file.place)).is_some();
-        if before.library.get(file.place).is_some() != has_member || overruled.contains(&file.place) {
+    /// Whether the library still has in a file's slot what it had.
+    fn is_intact(&self, before: &Before, overruled: &HashSet<Slot>, id: FileId, file: &File) -> bool {
+        let has_member = self.library().get(before.new_slot(file.slot)).is_some();
+        if before.library.get(file.slot).is_some() != has_member || overruled.contains(&file.slot) {
             return false;
         }
         match self.states.edit(id) {
             Some(edit) if !has_member => before.arrival(&edit.heritage.stored_name).is_none(),
-            _ => !before.they_changed(file.place) || before.bases.contains_key(&file.place),
+            _ => !before.they_changed(file.slot) || before.bases.contains_key(&file.slot),
         }
     }
 
     /// A file whose member is as it was stays the same file. Any other member gets a new one.
-    fn relist_files(&mut self, before: &Before, overruled: &HashSet<Place>) {
+    fn relist_files(&mut self, before: &Before, overruled: &HashSet<Slot>) {
         let count = self.library().totals().members;
-        let listing = Listing::new(count, before.ignore_case, self.listing.next_id(), before.aligned.next_place);
+        let listing = Listing::new(count, before.ignore_case, self.listing.next_id(), before.aligned.next_slot);
         let old_listing = std::mem::replace(&mut self.listing, listing);
         let mut namer = namer_for(self.library());
-        let mut old_names: HashMap<Place, &str> = HashMap::default();
+        let mut old_names: HashMap<Slot, &str> = HashMap::default();
         for (id, file) in old_listing.iter() {
-            let mut place = before.new_place(file.place);
+            let mut slot = before.new_slot(file.slot);
             let is_intact = self.is_intact(before, overruled, id, file);
             // Members of one name are numbered afresh when another joins them, as they were before it left.
             let has_new_namesake =
                 |old: &Arc<Member>| before.arrival(&old.name).is_some_and(|new| new.name == old.name);
             let is_renumbered = matches!(self.states.get(id), State::Stored)
-                && before.library.get(file.place).is_some_and(has_new_namesake);
+                && before.library.get(file.slot).is_some_and(has_new_namesake);
             let keeps_name = match self.states.get(id) {
                 State::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
                 _ => is_intact && !is_renumbered,
             };
             if !keeps_name || !namer.reserve(&file.name) {
-                let stored_names = [before.library.get(file.place), self.library().get(place)];
+                let stored_names = [before.library.get(file.slot), self.library().get(slot)];
                 if let [Some(old), Some(new)] = stored_names
                     && old.name == new.name
                     && !self.is_scratch(id)
                     && !is_renumbered
                 {
-                    old_names.insert(place, &file.name);
+                    old_names.insert(slot, &file.name);
                 }
                 self.supersede(before, id, file);
                 continue;
             }
             if !is_intact {
-                place = self.listing.fresh_place();
+                slot = self.listing.fresh_slot();
             }
-            self.listing.insert(id, File { place, revision: file.revision + 1, ..file.clone() });
+            self.listing.insert(id, File { slot, revision: file.revision + 1, ..file.clone() });
             self.carry_over_file(before, id, file);
         }
 
         let undated = self.store().stamp().modified;
         let mut unnamed = Vec::new();
-        for (place, member) in self.ledger.library().iter() {
-            match old_names.get(&place) {
-                _ if self.listing.at(place).is_some() => {}
-                Some(name) if namer.reserve(name) => drop(self.listing.add((*name).into(), place, undated)),
-                _ => unnamed.push((place, super::spelled(self.ledger.library(), self.lower, &member.name))),
+        for (slot, member) in self.ledger.library().iter() {
+            match old_names.get(&slot) {
+                _ if self.listing.at(slot).is_some() => {}
+                Some(name) if namer.reserve(name) => drop(self.listing.add((*name).into(), slot, undated)),
+                _ => unnamed.push((slot, super::spelled(self.ledger.library(), self.lower, &member.name))),
             }
         }
-        for (name, (place, _)) in namer.assign(unnamed.iter().map(|(_, name)| name)).into_iter().zip(&unnamed) {
-            self.listing.add(name, *place, undated);
+        for (name, (slot, _)) in namer.assign(unnamed.iter().map(|(_, name)| name)).into_iter().zip(&unnamed) {
+            self.listing.add(name, *slot, undated);
         }
     }
 
     /// Ties a file that stays to the new library. `file` is its old entry.
     fn carry_over_file(&mut self, before: &Before, id: FileId, file: &File) {
-        let (old, new) = (before.library.get(file.place), self.member(id).cloned());
+        let (old, new) = (before.library.get(file.slot), self.member(id).cloned());
         if let Some((old, new)) = old.zip(new.as_ref())
             && new.modified.is_some_and(|time| old.modified != Some(time))
         {
@@ -238,9 +238,9 @@ impl Shelf {
             State::Scratch(_) => Some(Belief::NotStored),
             _ => None,
         };
-        self.leave_vacancy(id, file, before.library.get(file.place).map(Arc::as_ref));
-        let shown = draft_of(before.library.get(file.place), file);
-        self.states.supersede(id, shown, ErrorKind::Stale.because(CONFLICT).about(&file.name));
+        self.leave_vacancy(id, file, before.library.get(file.slot).map(Arc::as_ref));
+        let shown = draft_of(before.library.get(file.slot), file);
+        self.states.supersede(id, shown, ErrorKind::Stale.because(CONFLICT).context(&file.name));
         if let Some(belief) = belief {
             self.set_aside_as(id, &file.name, CONFLICT.into(), belief);
         }
@@ -251,11 +251,11 @@ impl Shelf {
         let old = std::mem::take(&mut self.vacancies);
         for vacancy in old.iter().filter(|vacancy| before.arrival(&vacancy.heritage.stored_name).is_none()) {
             if !self.listing.namesakes(vacancy.name.as_bytes()).any(|(_, file)| file.name == vacancy.name) {
-                self.vacancies.open(Vacancy { place: before.new_place(vacancy.place), ..vacancy.clone() });
+                self.vacancies.open(Vacancy { slot: before.new_slot(vacancy.slot), ..vacancy.clone() });
             }
         }
         let mut removals = std::mem::take(&mut self.removals);
-        removals.translate(|place, member| Some((*before.aligned.moved.get(&place)?, self.remake(member, None).ok()?)));
+        removals.translate(|slot, member| Some((*before.aligned.moved.get(&slot)?, self.remake(member, None).ok()?)));
         self.removals = removals;
     }
 }

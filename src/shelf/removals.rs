@@ -1,11 +1,11 @@
 //! What was removed a moment ago, and is not yet let go.
 //!
 //! `mv` and `install` remove their target before they learn whether the new content is taken, so
-//! a file that takes the place at once can fall back on the old member. And a reader that looked
+//! a file that takes the slot at once can fall back on the old member. And a reader that looked
 //! a name up just before it went must still be able to open the file.
 
 use super::listing::FileId;
-use crate::format::{Member, Place};
+use crate::format::{Member, Slot};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,8 +17,8 @@ const MAX_BYTES: u64 = 16 << 20;
 struct Removal {
     file: FileId,
     size: u64,
-    /// The member that went with the file, and left its place empty.
-    member: Option<(Place, Arc<Member>)>,
+    /// The member that went with the file, and left its slot empty.
+    member: Option<(Slot, Arc<Member>)>,
     when: Instant,
 }
 
@@ -29,21 +29,21 @@ pub struct Removals {
 }
 
 impl Removals {
-    pub fn push(&mut self, file: FileId, size: u64, member: Option<(Place, Arc<Member>)>) {
+    pub fn push(&mut self, file: FileId, size: u64, member: Option<(Slot, Arc<Member>)>) {
         self.bytes += size;
         self.queue.push_back(Removal { file, size, member, when: Instant::now() });
     }
 
-    /// The member that was in a place a moment ago.
-    pub fn take_member(&mut self, place: Place) -> Option<Arc<Member>> {
+    /// The member that was in a slot a moment ago.
+    pub fn take_member(&mut self, slot: Slot) -> Option<Arc<Member>> {
         let mut recent = self.queue.iter_mut().rev().take_while(|removal| removal.when.elapsed() < A_MOMENT);
-        recent.find_map(|removal| removal.member.take_if(|(other, _)| *other == place)).map(|(_, member)| member)
+        recent.find_map(|removal| removal.member.take_if(|(other, _)| *other == slot)).map(|(_, member)| member)
     }
 
     /// Carries the members over into a library that was read again.
-    pub fn translate(&mut self, mut anew: impl FnMut(Place, &Member) -> Option<(Place, Arc<Member>)>) {
+    pub fn translate(&mut self, mut anew: impl FnMut(Slot, &Member) -> Option<(Slot, Arc<Member>)>) {
         for removal in &mut self.queue {
-            removal.member = removal.member.take().and_then(|(place, member)| anew(place, &member));
+            removal.member = removal.member.take().and_then(|(slot, member)| anew(slot, &member));
         }
     }
 

@@ -92,7 +92,7 @@ impl Shelf {
     }
 
     fn scratch_state(&self, file: &File) -> String {
-        match self.library().get(file.place) {
+        match self.library().get(file.slot) {
             Some(member) => format!("scratch file; the library still has {}", escape::file_name(&member.name)),
             None => "scratch file, not in the library".into(),
         }
@@ -109,7 +109,7 @@ impl Shelf {
         let mut leftovers = Vec::new();
         let failure = self.ledger.failure().map_or("it was not saved".into(), Error::to_string);
         for (id, file) in self.listing.iter() {
-            let unsaved = self.library().get(file.place).filter(|_| self.ledger.bases().contains_key(&file.place));
+            let unsaved = self.library().get(file.slot).filter(|_| self.ledger.bases().contains_key(&file.slot));
             if let Some(member) = unsaved {
                 let name = if self.is_scratch(id) { escape::file_name(&member.name) } else { Cow::from(&*file.name) };
                 leftovers.push(leftover(&name, member.content(), failure.clone(), Belief::Stored));
@@ -142,12 +142,12 @@ impl Shelf {
                     0 => "empty, waiting for content",
                     _ => "being written",
                 },
-                _ if self.ledger.bases().contains_key(&file.place) => &waiting,
+                _ if self.ledger.bases().contains_key(&file.slot) => &waiting,
                 _ => continue,
             };
             lines.push(format!("{}: {state}", file.name));
         }
-        let removed = self.ledger.bases().iter().filter(|(place, _)| self.library().get(**place).is_none());
+        let removed = self.ledger.bases().iter().filter(|(slot, _)| self.library().get(**slot).is_none());
         for member in removed.filter_map(|(_, base)| base.as_ref()) {
             lines.push(format!("{}: removed, {waiting}", escape::file_name(&member.name)));
         }

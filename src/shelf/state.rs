@@ -29,7 +29,7 @@ pub struct Edit {
     fallback: Fallback,
 }
 
-/// What a file needs to become a member, while the library has none in its place.
+/// What a file needs to become a member, while the library has none in its slot.
 #[derive(Clone)]
 pub struct Heritage {
     pub stored_name: Vec<u8>,

@@ -26,7 +26,7 @@ impl Shelf {
         self.remembered = Some(Remembered(self.version, Instant::now()));
         let Some(history) = self.ledger.history() else { return };
         let (library, format) = (self.library(), &*self.library().format);
-        let members = self.listing.iter().filter_map(|(_, file)| Some((&**library.get(file.place)?, file.undated)));
+        let members = self.listing.iter().filter_map(|(_, file)| Some((&**library.get(file.slot)?, file.undated)));
         let undated = members.filter(|(member, _)| is_undated(format, member));
         Times::write(&history, undated.map(|(member, time)| (member, member.modified.unwrap_or(time))));
     }

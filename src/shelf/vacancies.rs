@@ -5,7 +5,7 @@
 //! also keeps its name from leading to a member that differs from it only in letter case.
 
 use super::state::Heritage;
-use crate::format::Place;
+use crate::format::Slot;
 use lru::LruCache;
 use std::num::NonZeroUsize;
 
@@ -14,7 +14,7 @@ const MAX_VACANCIES: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
 #[derive(Clone)]
 pub struct Vacancy {
     pub name: Box<str>,
-    pub place: Place,
+    pub slot: Slot,
     pub heritage: Heritage,
 }
 
@@ -52,7 +52,7 @@ impl Vacancies {
         }
         let spellings = self.by_name.peek(&key(name))?.iter();
         let matching = spellings.filter(|vacancy| ignore_case || vacancy.name.as_bytes() == name);
-        matching.min_by_key(|vacancy| (vacancy.name.as_bytes() != name, vacancy.place))
+        matching.min_by_key(|vacancy| (vacancy.name.as_bytes() != name, vacancy.slot))
     }
 
     /// The oldest first.

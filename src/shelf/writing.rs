@@ -12,8 +12,8 @@ use super::listing::FileId;
 use super::scratch::Creation;
 use super::state::{Edit, Fallback, Heritage, Progress, State};
 use super::{Event, Shelf, gone};
-use crate::error::{Error, ErrorKind, Result, contain, fail};
-use crate::format::{Member, Source};
+use crate::error::{Error, ErrorKind, Result, catch_panic, fail};
+use crate::format::{Member, NewMember};
 use bytes::Bytes;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -157,7 +157,7 @@ impl Shelf {
         if let Some((file, member)) = self.listing.get(id).zip(self.member(id))
             && is_current
         {
-            let change = (file.place, Some(Arc::new(self.library().format.retime(member, modified))));
+            let change = (file.slot, Some(Arc::new(self.library().format.retime(member, modified))));
             self.apply(vec![change]).map_err(|error| self.blame(id, error))?;
             self.listing.revise(id, modified);
             self.note_change();
@@ -243,7 +243,8 @@ impl Shelf {
         if content.is_empty() && !format.rules().stores_empty {
             return Ok(None);
         }
-        let member = contain(|| format.make_member(Source { name, content, modified: draft.modified(), replaces }))?;
+        let member =
+            catch_panic(|| format.make_member(NewMember { name, content, modified: draft.modified(), replaces }))?;
         Ok(Some(Arc::new(member)))
     }
 
@@ -256,14 +257,14 @@ impl Shelf {
         if edit.progress() == Progress::Accepted {
             return Ok(());
         }
-        let (place, modified) = (file.place, edit.draft.modified());
-        let replaces = self.library().get(place).map(Arc::as_ref).or(edit.heritage.legacy.as_ref());
+        let (slot, modified) = (file.slot, edit.draft.modified());
+        let replaces = self.library().get(slot).map(Arc::as_ref).or(edit.heritage.legacy.as_ref());
         let made = self.make_member(&edit.draft, &edit.heritage.stored_name, replaces);
         let Some(member) = made.map_err(|error| self.blame(id, error))? else {
             self.put_back(id);
             return Ok(());
         };
-        self.apply(vec![(place, Some(member))]).map_err(|error| self.blame(id, error))?;
+        self.apply(vec![(slot, Some(member))]).map_err(|error| self.blame(id, error))?;
         self.states.advance(id, Progress::Accepted);
         self.listing.revise(id, modified);
         self.note_change();
@@ -321,19 +322,19 @@ impl Shelf {
     /// Gives the library back what this file's writers took away.
     pub(super) fn put_back(&mut self, id: FileId) {
         let Some((edit, file)) = self.states.edit(id).zip(self.listing.get(id)) else { return };
-        let (place, name, current) = (file.place, file.name.clone(), self.library().get(file.place).cloned());
+        let (slot, name, current) = (file.slot, file.name.clone(), self.library().get(file.slot).cloned());
         let old = match edit.fallback() {
             Fallback::Member(old) => old.clone(),
             Fallback::Absent if current.as_ref().is_some_and(|member| member.size() == 0) => {
                 // Removing always fits.
-                let _ = self.ledger.insist((place, None));
+                let _ = self.ledger.insist((slot, None));
                 return self.note_change();
             }
             Fallback::Absent | Fallback::Unneeded => return,
         };
         let restored = match self.renamed(&old, &edit.heritage.stored_name) {
             Ok(old) if current.as_ref().is_some_and(|current| current.same_on_disk(&old)) => return,
-            renamed => renamed.and_then(|old| self.ledger.insist((place, Some(old)))),
+            renamed => renamed.and_then(|old| self.ledger.insist((slot, Some(old)))),
         };
         if let Err(error) = restored {
             let reason = format!("it made way for content that was refused, and could not be put back: {error}");

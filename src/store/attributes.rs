@@ -56,7 +56,7 @@ pub fn check_replaceable(library: &Path, file: &File, disk: Disk) -> Result<()> 
 }
 
 fn step(what: &'static str) -> impl Fn(std::io::Error) -> Error {
-    move |error| Error::from(error).about(what)
+    move |error| Error::from(error).context(what)
 }
 
 /// Gives a new file the owner, extended attributes and mode of the old one.

@@ -3,8 +3,8 @@
 use super::backing::OpenFile;
 use super::disk::Disk;
 use super::stamp::Stamp;
-use crate::error::{ErrorKind, Result, contain, fail};
-use crate::format::{self, Image, Library, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
+use crate::error::{ErrorKind, Result, catch_panic, fail};
+use crate::format::{self, Archive, Image, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
 use bytes::Bytes;
 use memmap2::{Advice, MmapMut};
 use std::fs::File;
@@ -33,7 +33,7 @@ pub enum Loading {
 
 /// A library's file, as it was at one moment.
 pub struct Reading {
-    pub library: Library,
+    pub library: Archive,
     pub(super) stamp: Stamp,
     pub(super) disk: Disk,
     /// Only where the stamp is not to be trusted.
@@ -107,7 +107,7 @@ fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> 
 
 pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
     let (file, stamp) = open_file(path).map_err(|error| match error.kind() {
-        ErrorKind::Os(libc::EAGAIN) => error.about("another program holds a lease on the file"),
+        ErrorKind::Os(libc::EAGAIN) => error.context("another program holds a lease on the file"),
         _ => error,
     })?;
     let (start, disk) = (start_of(&file)?, Disk::of(&file)?);
@@ -118,7 +118,7 @@ pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
         && may_stay_in_file(&file, stamp, disk, loading)
     {
         let backing = Arc::new(OpenFile::new(file, stamp));
-        let library = contain(|| open(Image::File(backing.clone())))?;
+        let library = catch_panic(|| open(Image::File(backing.clone())))?;
         return backing.check().map(|()| Reading { library, stamp, disk, checksum: None, backing: Some(backing) });
     }
     let data = read_whole(&file, stamp.size as usize);
@@ -127,5 +127,5 @@ pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
     }
     let data = data?;
     let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
-    Ok(Reading { library: contain(|| format::open(data))?, stamp, disk, checksum, backing: None })
+    Ok(Reading { library: catch_panic(|| format::open(data))?, stamp, disk, checksum, backing: None })
 }

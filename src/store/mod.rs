@@ -24,7 +24,7 @@ mod watch;
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Backing;
-use crate::format::{Library, Sink};
+use crate::format::{Archive, Sink};
 use backing::OpenFile;
 use disk::Disk;
 pub use load::{LARGE, Loading, Reading, sniff};
@@ -157,7 +157,7 @@ pub fn real_path(path: &Path) -> PathBuf {
 }
 
 impl Store {
-    pub fn open(path: &Path, loading: Loading) -> Result<(Store, Library)> {
+    pub fn open(path: &Path, loading: Loading) -> Result<(Store, Archive)> {
         let reading = retry(path, || load(&locate(path)?, loading))?;
         let store = Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?;
         Ok((Store { loading, backing: reading.backing, ..store }, reading.library))
@@ -303,7 +303,7 @@ impl Store {
     }
 
     /// Takes a reading for the library in memory, and stays the writer if that is still possible.
-    pub fn accept(&mut self, reading: Reading) -> Library {
+    pub fn accept(&mut self, reading: Reading) -> Archive {
         self.version = Version::new(reading.stamp, reading.checksum);
         self.disk = reading.disk;
         self.backing = reading.backing;
@@ -417,7 +417,7 @@ impl Store {
     /// On a foreign disk the lock is given up too, since an open file would be renamed away first.
     fn check_unchanged(&mut self, real: &Path) -> Result<()> {
         if self.is_being_written(real) {
-            return Err(still_being_written().about(changed_outside()));
+            return Err(still_being_written().context(changed_outside()));
         }
         let is_foreign = self.disk != Disk::Local;
         if is_foreign {

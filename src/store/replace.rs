@@ -33,7 +33,7 @@ pub struct Successor {
 }
 
 fn step<E: Into<Error>>(what: &'static str) -> impl Fn(E) -> Error {
-    move |error| error.into().about(what)
+    move |error| error.into().context(what)
 }
 
 /// Whether a file is listed, and has not been marked for deletion.

@@ -1,14 +1,14 @@
 //! Listing a directory, with the attributes of each entry.
 //!
 //! A listing may begin in the kernel's cache and go on here, after any number of changes. So an
-//! offset in a library's directory stands for a place in the library, not for a count of entries.
+//! offset in a library's directory stands for a slot in the library, not for a count of entries.
 
 use super::attributes::{Attributes, Entry};
 use super::lookup::{bare_entry, lookup};
 use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
 use crate::error::Result;
-use crate::format::{Place, View};
+use crate::format::{Slot, View};
 use crate::shelf::HandleId;
 use foldhash::HashMap;
 use std::collections::VecDeque;
@@ -20,7 +20,7 @@ const BATCH: usize = 200;
 const LONG_LIST: u64 = 1000;
 /// `.` and `..` come first.
 const FIRST_POSITION: u64 = 2;
-/// A library's views come after any place, and within the 31 bits of a 32-bit program's offset.
+/// A library's views come after any slot, and within the 31 bits of a 32-bit program's offset.
 const FIRST_VIEW: u64 = (1 << 31) - 64;
 
 /// What the kernel may do with a listing.
@@ -47,8 +47,8 @@ struct OpenDirectory {
 
 #[derive(Clone, Copy)]
 struct End {
-    place: Place,
-    /// Reading the library again may move files beyond that place.
+    slot: Slot,
+    /// Reading the library again may move files beyond that slot.
     readings: u64,
 }
 
@@ -114,7 +114,7 @@ impl OpenDirectory {
     fn flat_view(&self, namespace: &mut Namespace) -> Option<(Ino, Box<str>)> {
         let Ok(Key::View(library, view)) = namespace.key(self.ino).cloned() else { return None };
         let kind = View::named(&*namespace.shelf(library).ok()?.library().format, view.0.as_bytes());
-        (self.names.is_some() && matches!(kind, Some(View::Symbols | View::Keys(_)))).then_some((library, view.0))
+        (self.names.is_some() && matches!(kind, Some(View::Symbols | View::Words(_)))).then_some((library, view.0))
     }
 
     fn number_up_to(&mut self, namespace: &mut Namespace, end: usize) {
@@ -126,10 +126,10 @@ impl OpenDirectory {
     fn library_names_from(&self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
         let listed = namespace.options().views;
         let shelf = namespace.shelf(self.ino)?;
-        let start = Place(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
-        let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.place);
-        let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.place < end);
-        let files = files.map(|file| (FIRST_POSITION + u64::from(file.place.0), file.name.as_bytes().into()));
+        let start = Slot(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
+        let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.slot);
+        let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.slot < end);
+        let files = files.map(|file| (FIRST_POSITION + u64::from(file.slot.0), file.name.as_bytes().into()));
         let is_listed =
             |view: View| listed.has(view) && (view.is_usual() || shelf.find(view.name().as_bytes()).is_none());
         let views = (FIRST_VIEW..).zip(View::all_of(&*shelf.library().format));
@@ -158,7 +158,7 @@ impl OpenDirectories {
     /// All who list a library feed one cache in the kernel, so they must agree on the end.
     fn mark_end(&mut self, namespace: &mut Namespace, library: Ino) -> Result<()> {
         let shelf = namespace.shelf(library)?;
-        let end = Some(End { place: shelf.end(), readings: shelf.readings() });
+        let end = Some(End { slot: shelf.end(), readings: shelf.readings() });
         self.directories.values_mut().filter(|directory| directory.ino == library).for_each(|open| open.end = end);
         Ok(())
     }

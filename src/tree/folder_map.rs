@@ -66,7 +66,7 @@ pub fn part(shelf: &Shelf, folder: &Path, demangles: bool) -> Result<Body> {
     let path = shelf.store().path();
     let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
     let mut spool = Spool::default();
-    map::write(shelf, &prefix, demangles, &mut spool).map_err(|error| error.about(shelf.label()))?;
+    map::write(shelf, &prefix, demangles, &mut spool).map_err(|error| error.context(shelf.label()))?;
     shelf.store().check_readable()?;
     spool.finish()
 }

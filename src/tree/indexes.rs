@@ -4,7 +4,7 @@
 //! reads those that come next.
 
 use super::symbol_index::SymbolIndex;
-use crate::error::{Result, contain};
+use crate::error::{Result, catch_panic};
 use crate::format::has_library_extension;
 use crate::store::{Stamp, fence};
 use lru::LruCache;
@@ -70,7 +70,7 @@ impl Shared {
         }
         drop(state);
         let is_file = fence::check_last(&path).is_ok_and(|kind| kind.is_file());
-        let index = is_file.then(|| contain(|| SymbolIndex::read(&path)).ok()).flatten();
+        let index = is_file.then(|| catch_panic(|| SymbolIndex::read(&path)).ok()).flatten();
         let mut state = self.lock();
         if let Some(index) = index {
             state.put(path, Arc::new(index));

@@ -73,7 +73,7 @@ impl Libraries {
         if !self.open.contains(&ino) {
             let shelf = Shelf::open(path, &self.options.shelf, self.closed.get_mut(&ino));
             let shelf =
-                shelf.map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(escape::path(path)))?;
+                shelf.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(escape::path(path)))?;
             self.insert(ino, shelf);
         }
         let open = self.open.get_mut(&ino).ok_or_else(closed)?;

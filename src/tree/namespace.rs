@@ -224,7 +224,7 @@ impl Namespace {
     /// In a folder mount, names the library that an error is about.
     pub fn blame(&self, library: Ino, error: Error) -> Error {
         match self.nodes.key(library) {
-            Ok(Key::Library(path)) if self.is_folder => error.about(escape::path(path)),
+            Ok(Key::Library(path)) if self.is_folder => error.context(escape::path(path)),
             _ => error,
         }
     }

@@ -36,7 +36,7 @@ impl Prefetcher {
         let (shelf, nodes) = namespace.shelf_and_nodes(library)?;
         let Some(file) = shelf.file(id) else { return Ok(()) };
         let (mut batch, mut bytes) = (Vec::new(), 0);
-        for (id, _) in shelf.files_from(file.place).skip(1).take(MAX_MEMBERS) {
+        for (id, _) in shelf.files_from(file.slot).skip(1).take(MAX_MEMBERS) {
             let Some(ino) = nodes.find(&Key::File(library, id)) else { break };
             if bytes >= MAX_BYTES || nodes.offer_pages(ino) != Pages::None {
                 break;

@@ -25,7 +25,7 @@ pub fn of_view(path: &str) -> Error {
 /// Why something that is not a member cannot be changed, or get an entry of this name.
 fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
     let (key, shown) = (namespace.key(ino), name.map(escape::text));
-    let about_name = |error: Error| shown.as_ref().map_or(error.clone(), |name| error.about(name));
+    let about_name = |error: Error| shown.as_ref().map_or(error.clone(), |name| error.context(name));
     let within = |path: &str| shown.as_ref().map_or(path.into(), |name| format!("{path}/{name}"));
     let is_library = |path: PathBuf| namespace.find(&Key::Library(path.into())).is_some();
     match (key, &namespace.options().read_only) {
@@ -37,7 +37,7 @@ fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
         }
         (Ok(Key::Host(host)), _) => ErrorKind::ReadOnly
             .because("in a mounted folder, only the members of libraries can be changed")
-            .about(within(&escape::path(host.path()))),
+            .context(within(&escape::path(host.path()))),
         _ => namespace.blame(ino, about_name(ErrorKind::NotPermitted.because("a library holds only regular files"))),
     }
 }

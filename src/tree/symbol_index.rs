@@ -1,7 +1,7 @@
 //! What `symbols/` needs of a library, and no more: a few bytes for each symbol.
 
 use crate::error::Result;
-use crate::format::{Library, View};
+use crate::format::{Archive, View};
 use crate::shelf::Namer;
 use crate::store::{Loading, Stamp, Store};
 use std::path::Path;
@@ -59,7 +59,7 @@ impl SymbolIndex {
         store.check_readable().map(|()| index)
     }
 
-    pub fn of(library: &Library, stamp: Stamp) -> Self {
+    pub fn of(library: &Archive, stamp: Stamp) -> Self {
         let (members, symbols) = (library.members(), library.format.as_symbols());
         let definitions = symbols.map(|symbols| symbols.index(&members)).unwrap_or_default();
         let has_namesake =

@@ -1,6 +1,6 @@
 //! Comparing the index with the members, and making it anew.
 
-use super::archive::Archive;
+use super::format::ArFormat;
 use super::index::{AddIndex, Side};
 use super::map::Map;
 use super::scan::{self, Global, Listed, Scan};
@@ -12,7 +12,7 @@ use foldhash::HashSet;
 use std::sync::OnceLock;
 
 /// The faults that only reading the members shows.
-pub fn faults(archive: &Archive, members: &[&Member]) -> Vec<Fault> {
+pub fn faults(archive: &ArFormat, members: &[&Member]) -> Vec<Fault> {
     let mut faults = Vec::new();
     if archive.package.is_some() {
         return faults;
@@ -44,7 +44,7 @@ struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    fn new(archive: &'a Archive, map: &'a Map) -> Self {
+    fn new(archive: &'a ArFormat, map: &'a Map) -> Self {
         let mut by_origin = vec![Vec::new(); archive.slots.len()];
         for (entry, owner) in archive.owners(map).filter_map(|(entry, owner)| Some((entry, owner?))) {
             by_origin[owner].push(map.name(entry));
@@ -54,7 +54,7 @@ impl<'a> Table<'a> {
 }
 
 /// How the index differs from a member whose symbols can be read.
-fn compare(archive: &Archive, tables: &[Table], member: &Member, origin: usize) -> Result<Option<String>> {
+fn compare(archive: &ArFormat, tables: &[Table], member: &Member, origin: usize) -> Result<Option<String>> {
     let Scan::Object(globals) = scan::member(member)? else { return Ok(None) };
     if tables.is_empty() {
         return Ok(globals.iter().any(Global::is_offered).then(String::new));
@@ -86,7 +86,7 @@ fn first_and_count<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Option<Stri
     })
 }
 
-impl Repair for Archive {
+impl Repair for ArFormat {
     fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
         if faults.is_empty() || !faults.iter().all(|fault| fault.code.ends_with("-index")) {
             return Ok(None);

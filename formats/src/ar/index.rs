@@ -1,13 +1,13 @@
 //! Which entries the index has after a save. Those of untouched members stay, in their order.
 
-use super::archive::{Archive, Placed};
+use super::format::{ArFormat, Placed};
 use super::header::Header;
 use super::map::{Layout, Line, Map};
 use super::scan::{self, Machine, Scan};
 use super::{Flavour, symbols};
 use crate::error::Result;
 use crate::escape::text;
-use crate::{Member, Symbol};
+use crate::{IndexEntry, Member};
 use foldhash::HashSet;
 
 /// Whether an archive without an index is to get one.
@@ -19,11 +19,11 @@ pub enum AddIndex {
 
 /// The members of a save, sorted into those whose entries the file has and the others.
 pub struct Plan<'a> {
-    archive: &'a Archive,
+    archive: &'a ArFormat,
     members: &'a [Placed<'a>],
     /// For each slot, the position of its member if that keeps its entries.
     kept: Vec<Option<usize>>,
-    fresh: Vec<(usize, &'a [Symbol])>,
+    fresh: Vec<(usize, &'a [IndexEntry])>,
     has_ec_map: bool,
     /// The tables that the file lacks so far.
     new_maps: Vec<Map>,
@@ -31,7 +31,7 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     /// `None` if the archive stays without an index.
-    pub fn new(archive: &'a Archive, members: &'a [Placed<'a>], add: AddIndex) -> Result<Option<Self>> {
+    pub fn new(archive: &'a ArFormat, members: &'a [Placed<'a>], add: AddIndex) -> Result<Option<Self>> {
         let mut new_maps = Vec::new();
         if archive.maps.is_empty() {
             if add == AddIndex::ForNewSymbols && (archive.package.is_some() || !gains_symbols(archive, members)?) {
@@ -190,7 +190,7 @@ impl<'a> Plan<'a> {
 }
 
 /// Whether the new members define anything that the file's own did not.
-fn gains_symbols(archive: &Archive, members: &[Placed]) -> Result<bool> {
+fn gains_symbols(archive: &ArFormat, members: &[Placed]) -> Result<bool> {
     let mut gained: HashSet<&[u8]> = HashSet::default();
     for placed in members.iter().filter(|placed| placed.slot.is_none()) {
         gained.extend(symbols::offered(archive, placed.member)?.iter().map(|symbol| &symbol.name[..]));
@@ -218,7 +218,7 @@ pub enum Side {
 
 impl Side {
     /// For a library that has both. A member that does not name its machine is where its namesake was.
-    pub fn of(archive: &Archive, member: &Member) -> Result<Side> {
+    pub fn of(archive: &ArFormat, member: &Member) -> Result<Side> {
         let is_namesake =
             |owner: usize| Header::unpack(&archive.slots[owner].header).name == Header::unpack(&member.header).name;
         let is_ec = match scan::machine(member)? {

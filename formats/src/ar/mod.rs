@@ -1,10 +1,10 @@
 //! `ar` archives: Unix `.a`, Rust `.rlib`, the COFF `.lib` of Visual C++, and packages such as `.deb`.
 //!
-//! `read.rs` notes in an [`Archive`] where everything is, and `write.rs` copies what has not changed.
+//! `read.rs` notes in an [`ArFormat`] where everything is, and `write.rs` copies what has not changed.
 //! A member's `header` is a packed [`Header`].
 
-mod archive;
 mod check;
+mod format;
 mod header;
 mod index;
 mod map;
@@ -18,11 +18,11 @@ mod tests;
 mod window;
 mod write;
 
-use super::{Depth, Fault, Format, Image, Limits, Member, Repair, Rules, Sink, Source, Symbol, Symbols, Totals};
+use super::{Depth, Fault, Format, Image, IndexEntry, Limits, Member, NewMember, Repair, Rules, Sink, Symbols, Totals};
 use crate::error::{Result, fail};
 use crate::escape;
-use archive::{Archive, Package, Slot};
 use bytes::Bytes;
+use format::{ArFormat, Package, Slot};
 use header::{Header, NAME_FIELD};
 use index::AddIndex;
 use scan::Scan;
@@ -47,13 +47,13 @@ pub fn recognises(start: &[u8]) -> bool {
     start.starts_with(MAGIC)
 }
 
-pub fn open(image: Image) -> Result<super::Library> {
+pub fn open(image: Image) -> Result<super::Archive> {
     read::open(&image)
 }
 
 /// An empty archive. Any but a GNU one is known by its index.
 pub fn create(flavour: Flavour) -> Result<Vec<u8>> {
-    let archive = Archive::new(Image::Memory(Bytes::from_static(MAGIC)), flavour);
+    let archive = ArFormat::new(Image::Memory(Bytes::from_static(MAGIC)), flavour);
     let add = if matches!(flavour, Flavour::Bsd | Flavour::Coff) { AddIndex::Always } else { AddIndex::ForNewSymbols };
     let mut image = std::io::Cursor::new(Vec::new());
     write::write(&archive, &[], add, &mut image)?;
@@ -61,7 +61,7 @@ pub fn create(flavour: Flavour) -> Result<Vec<u8>> {
 }
 
 /// Gives a member its symbols. If they cannot be read, the `old` entries under its name are the best guess.
-fn with_symbols(member: Member, scan: Scan, old: &[Symbol]) -> Member {
+fn with_symbols(member: Member, scan: Scan, old: &[IndexEntry]) -> Member {
     let name = escape::text(&member.name);
     let kept = |what: &str| {
         let warning = format!("{name} is {what}; its symbols cannot be read, so it keeps the old entries in the index");
@@ -77,7 +77,7 @@ fn with_symbols(member: Member, scan: Scan, old: &[Symbol]) -> Member {
     Member { symbols: symbols.into(), references: OnceLock::new(), warning: warning.map(Arc::from), ..member }
 }
 
-impl Format for Archive {
+impl Format for ArFormat {
     fn rules(&self) -> Rules {
         Rules {
             format: match self.flavour {
@@ -111,7 +111,7 @@ impl Format for Archive {
         Ok(name.to_vec())
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let inherited = source.replaces.filter(|old| old.name == source.name).map(|old| Header::unpack(&old.header));
         let header = inherited.unwrap_or(Header::new(source.name)).with_time(source.modified);
         let scan = scan::content(&source.content);
@@ -148,7 +148,7 @@ impl Format for Archive {
         write::write(self, members, AddIndex::ForNewSymbols, sink)
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         let entries: usize = self.slots.iter().map(|slot| slot.listed.len()).sum();
         vec![
             ("has_index", json!(self.index_is_sound)),
@@ -173,7 +173,7 @@ impl Format for Archive {
     }
 }
 
-impl Limits for Archive {
+impl Limits for ArFormat {
     fn check_room(&self, totals: Totals) -> Result<()> {
         if self.flavour == Flavour::Coff && totals.members > MAX_COFF_MEMBERS {
             fail!(Full, "a COFF library holds at most {MAX_COFF_MEMBERS} members");

@@ -1,7 +1,7 @@
 //! How names are stored: in the header, after it (`#1/20`), or in the name table (`/123`).
 
 use super::Flavour;
-use super::archive::{Archive, Placed, Style};
+use super::format::{ArFormat, Placed, Style};
 use super::header::{Header, NAME_FIELD, NO_DETAILS, NameField, decimal, field};
 use super::special::Special;
 use foldhash::{HashMap, HashSet};
@@ -61,7 +61,7 @@ pub struct Names {
 }
 
 /// Entries of the table never move, since that would change the headers of untouched members.
-pub fn plan(archive: &Archive, members: &[Placed]) -> Names {
+pub fn plan(archive: &ArFormat, members: &[Placed]) -> Names {
     let mut of_members = Vec::with_capacity(members.len());
     let mut long = Vec::new();
     for (position, placed) in members.iter().enumerate() {
@@ -81,7 +81,7 @@ pub fn plan(archive: &Archive, members: &[Placed]) -> Names {
 }
 
 /// `None` if the name belongs in the table.
-fn without_table(archive: &Archive, name: &[u8]) -> Option<Naming> {
+fn without_table(archive: &ArFormat, name: &[u8]) -> Option<Naming> {
     let is_plain = !name.is_empty() && !name.contains(&b'/') && name != b"#1";
     let can_be_bare = is_plain && name.len() <= NAME_FIELD && name == name.trim_ascii_end();
     match archive.style {
@@ -114,7 +114,7 @@ fn entries(table: &[u8]) -> Vec<(usize, &[u8])> {
 }
 
 /// Finds or adds an entry for each of `long`, and points its member's naming there.
-fn update_table(archive: &Archive, namings: &mut [Naming], long: &[(usize, &[u8])]) -> Option<Special> {
+fn update_table(archive: &ArFormat, namings: &mut [Naming], long: &[(usize, &[u8])]) -> Option<Special> {
     let old = archive.name_table.clone().unwrap_or_else(|| Special::new(TABLE_NAME, &NO_DETAILS));
     let entries = entries(&old.body);
     let mut offsets: HashMap<&[u8], usize> = HashMap::default();
@@ -161,7 +161,7 @@ fn update_table(archive: &Archive, namings: &mut [Naming], long: &[(usize, &[u8]
 }
 
 /// The length of the table without its padding, and also without the last names if their members have gone.
-fn lengths(archive: &Archive, table: &[u8], entries: &[(usize, &[u8])], last_used: Option<usize>) -> (usize, usize) {
+fn lengths(archive: &ArFormat, table: &[u8], entries: &[(usize, &[u8])], last_used: Option<usize>) -> (usize, usize) {
     let was_used: HashSet<usize> = archive.slots.iter().filter_map(|slot| table_offset(&slot.name_field)).collect();
     let (mut unpadded, mut length) = (table.len(), table.len());
     for &(offset, name) in entries.iter().rev().take_while(|&&(offset, _)| Some(offset) > last_used) {

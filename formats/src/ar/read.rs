@@ -1,6 +1,6 @@
 //! Reading an archive's headers, name table and index. The members stay where they are.
 
-use super::archive::{Archive, Package, Slot, Style};
+use super::format::{ArFormat, Package, Slot, Style};
 use super::header::{HEADER_SIZE, Header, RawHeader};
 use super::map::{Layout, Map};
 use super::names::{self, MAX_NAME, Stored};
@@ -10,14 +10,14 @@ use super::window::Window;
 use super::{Flavour, MAGIC};
 use crate::error::Result;
 use crate::escape::text;
-use crate::{Content, Extent, Fault, Image, Library, Member, Strength, Symbol};
+use crate::{Archive, Content, Extent, Fault, Image, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
 
 /// Fails only if the file cannot be read. A damaged archive opens read-only, with what it still has.
-pub fn open(image: &Image) -> Result<Library> {
-    let archive = Archive::new(image.clone(), Flavour::Gnu);
+pub fn open(image: &Image) -> Result<Archive> {
+    let archive = ArFormat::new(image.clone(), Flavour::Gnu);
     let mut reader = Reader { window: Window::new(image), archive, members: Vec::new(), read_only: None };
     let mut next = Some(MAGIC.len());
     while let Some(offset) = next.filter(|&offset| offset < image.size()) {
@@ -25,14 +25,14 @@ pub fn open(image: &Image) -> Result<Library> {
     }
     reader.learn_habits();
     reader.read_index();
-    let mut library = Library::new(reader.archive, reader.members);
+    let mut library = Archive::new(reader.archive, reader.members);
     library.read_only = reader.read_only;
     Ok(library)
 }
 
 struct Reader<'a> {
     window: Window<'a>,
-    archive: Archive,
+    archive: ArFormat,
     members: Vec<Arc<Member>>,
     read_only: Option<String>,
 }
@@ -248,18 +248,18 @@ impl Reader<'_> {
 }
 
 /// The entries of each member. Their names stay in the index.
-fn listed_symbols(archive: &Archive) -> Vec<Arc<[Symbol]>> {
-    let mut lists: Vec<Arc<[Symbol]>> = vec![Arc::default(); archive.slots.len()];
+fn listed_symbols(archive: &ArFormat) -> Vec<Arc<[IndexEntry]>> {
+    let mut lists: Vec<Arc<[IndexEntry]>> = vec![Arc::default(); archive.slots.len()];
     let mut entries = Vec::with_capacity(archive.maps_for_linkers().iter().map(|map| map.entries.len()).sum());
     for map in archive.maps_for_linkers() {
         entries.extend(archive.owners(map).filter_map(|(entry, owner)| Some((owner?, map, entry))));
     }
     entries.sort_by_key(|&(owner, ..)| owner);
     for run in entries.chunk_by(|a, b| a.0 == b.0) {
-        let symbols = run.iter().map(|(_, map, entry)| Symbol {
+        let symbols = run.iter().map(|(_, map, entry)| IndexEntry {
             name: map.special.body.slice_ref(map.name(entry)),
             strength: Strength::Weak,
-            since: Symbol::INDEXED,
+            precedence: IndexEntry::INDEXED,
         });
         lists[run[0].0] = symbols.collect();
     }

@@ -3,10 +3,10 @@
 //! A member that is still in the file may fail to be read. Nothing is remembered of that.
 
 use super::Flavour;
-use super::archive::Archive;
+use super::format::ArFormat;
 use super::scan::{self, Global, Listed, Scan};
 use crate::error::Result;
-use crate::{Definition, Member, Mention, References, Role, Strength, Symbol, Symbols};
+use crate::{Definition, IndexEntry, Member, References, Strength, Symbol, SymbolKind, Symbols};
 use bytes::Bytes;
 use foldhash::HashSet;
 use std::sync::Arc;
@@ -22,17 +22,17 @@ fn copied<'a>(names: impl Iterator<Item = &'a Bytes> + Clone) -> impl Iterator<I
 }
 
 /// The index entries of an object.
-pub fn entries_for(globals: &[Global]) -> Arc<[Symbol]> {
+pub fn entries_for(globals: &[Global]) -> Arc<[IndexEntry]> {
     let offered = globals.iter().filter(|global| global.is_offered());
     let names = copied(offered.clone().map(Global::name));
     offered
         .zip(names)
-        .map(|(global, name)| Symbol { name, strength: global.strength, since: Symbol::PRESENT })
+        .map(|(global, name)| IndexEntry { name, strength: global.strength, precedence: IndexEntry::PRESENT })
         .collect()
 }
 
 /// What a member offers to the index.
-pub fn offered<'a>(archive: &Archive, member: &'a Member) -> Result<&'a [Symbol]> {
+pub fn offered<'a>(archive: &ArFormat, member: &'a Member) -> Result<&'a [IndexEntry]> {
     if let Some(symbols) = member.symbols.get() {
         return Ok(symbols);
     }
@@ -44,7 +44,7 @@ pub fn offered<'a>(archive: &Archive, member: &'a Member) -> Result<&'a [Symbol]
 }
 
 /// A member's own globals, and then whatever else the index says that it defines.
-fn globals(archive: &Archive, member: &Member) -> Result<Vec<Global>> {
+fn globals(archive: &ArFormat, member: &Member) -> Result<Vec<Global>> {
     let (mut globals, listed) = match scan::member(member)? {
         Scan::Object(globals) => (globals, member.known_symbols()),
         _ => (Vec::new(), offered(archive, member)?),
@@ -53,13 +53,13 @@ fn globals(archive: &Archive, member: &Member) -> Result<Vec<Global>> {
     globals.retain(|global| global.is_offered() || global.is_need() || in_index.contains(global.name()));
     let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name().clone()).collect();
     for symbol in listed.iter().filter(|symbol| seen.insert(symbol.name.clone())) {
-        let mention = Mention::new(symbol.name.clone(), Role::Defined);
+        let mention = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
         globals.push(Global { mention, strength: symbol.strength, listed: Listed::Usually });
     }
     Ok(globals)
 }
 
-fn references<'a>(archive: &Archive, member: &'a Member) -> Result<&'a References> {
+fn references<'a>(archive: &ArFormat, member: &'a Member) -> Result<&'a References> {
     if let Some(references) = member.references.get() {
         return Ok(references);
     }
@@ -77,7 +77,7 @@ fn references<'a>(archive: &Archive, member: &'a Member) -> Result<&'a Reference
 
 /// The definitions of `lost` that a COFF index does not show, because it named another member for them.
 pub fn other_definers<'a>(
-    archive: &Archive,
+    archive: &ArFormat,
     members: &[&'a Member],
     lost: &HashSet<&[u8]>,
 ) -> Result<Vec<Definition<'a>>> {
@@ -97,7 +97,7 @@ pub fn other_definers<'a>(
 }
 
 /// The symbols that the file's index has for members that have since gone, and that no new member defines.
-fn lost<'a>(archive: &'a Archive, members: &[&Member]) -> HashSet<&'a [u8]> {
+fn lost<'a>(archive: &'a ArFormat, members: &[&Member]) -> HashSet<&'a [u8]> {
     let mut gone = vec![true; archive.slots.len()];
     members.iter().filter_map(|member| archive.indexed_origin(member)).for_each(|origin| gone[origin] = false);
     let slots = archive.slots.iter().zip(gone).filter(|&(_, gone)| gone);
@@ -110,7 +110,7 @@ fn lost<'a>(archive: &'a Archive, members: &[&Member]) -> HashSet<&'a [u8]> {
     lost
 }
 
-impl Symbols for Archive {
+impl Symbols for ArFormat {
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
         let mut entries = Vec::with_capacity(members.iter().map(|member| member.known_symbols().len()).sum());
         let mut later = Vec::new();
@@ -132,7 +132,7 @@ impl Symbols for Archive {
         references(self, member).unwrap_or(&UNKNOWN)
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(globals(self, member)?.into_iter().map(|global| global.mention).collect())
     }
 }

@@ -6,11 +6,11 @@ mod support;
 
 use super::*;
 use crate::testing::{data, fault_codes, member, mutate, open, saved_with};
-use crate::{Library, Place};
+use crate::{Archive, Slot};
 
 const SAMPLES: [&str; 4] = ["ar/gnu.a", "ar/gnu64.a", "ar/darwin.a", "ar/import.lib"];
 
-fn symbols(library: &Library) -> Vec<String> {
+fn symbols(library: &Archive) -> Vec<String> {
     let mut names: Vec<_> =
         library.symbols().entries().iter().map(|(name, _)| escape::text(name).into_owned()).collect();
     names.sort();
@@ -61,8 +61,8 @@ fn another_definer_steps_in_when_a_coff_index_loses_its_one() {
     let mut library =
         open(&saved_with(&empty, &["a.obj", "b.obj"].map(|name| member(&empty, name, &object()).unwrap())));
     assert!(library.members()[1].known_symbols().is_empty());
-    library.set(Place(0), None);
-    assert_eq!(library.find_symbol(b"first"), Some(Place(1)));
+    library.set(Slot(0), None);
+    assert_eq!(library.find_symbol(b"first"), Some(Slot(1)));
     assert_eq!(symbols(&open(&saved_with(&library, &[]))), ["first", "maybe", "shared"]);
 }
 
@@ -79,7 +79,7 @@ fn an_unsound_index_gives_way_to_the_members_and_is_repaired() {
     let mut image = data("ar/gnu.a");
     image[8 + 60 + 7] ^= 2;
     let library = open(&image);
-    assert_eq!((fault_codes(&library), library.find_symbol(b"shared")), (vec!["bad-index"], Some(Place(0))));
+    assert_eq!((fault_codes(&library), library.find_symbol(b"shared")), (vec!["bad-index"], Some(Slot(0))));
     assert_eq!(
         library.format.as_repair().unwrap().repair(&library.members(), &library.faults()).unwrap(),
         Some(data("ar/gnu.a"))

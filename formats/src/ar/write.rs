@@ -1,6 +1,6 @@
 //! Writing an archive. What has not changed is copied from the file as it was read, in runs as long as can be.
 
-use super::archive::{Archive, Placed};
+use super::format::{ArFormat, Placed};
 use super::header::{HEADER_SIZE, Header, RawHeader, field};
 use super::index::{AddIndex, Plan};
 use super::map::{Layout, Revision};
@@ -16,7 +16,7 @@ use std::ops::Range;
 const ALIGNMENT: usize = 8;
 
 /// Returns warnings.
-pub fn write(archive: &Archive, members: &[&Member], add: AddIndex, sink: &mut dyn Sink) -> Result<Vec<String>> {
+pub fn write(archive: &ArFormat, members: &[&Member], add: AddIndex, sink: &mut dyn Sink) -> Result<Vec<String>> {
     let members: Vec<Placed> = members.iter().map(|member| archive.place(member)).collect();
     let names = names::plan(archive, &members);
     let plan = Plan::new(archive, &members, add)?;
@@ -57,7 +57,7 @@ pub fn write(archive: &Archive, members: &[&Member], add: AddIndex, sink: &mut d
 }
 
 fn write_specials(
-    archive: &Archive,
+    archive: &ArFormat,
     tables: &[Revision],
     name_table: Option<&Special>,
     offsets: &[usize],
@@ -91,7 +91,7 @@ impl Head {
     }
 }
 
-fn head(archive: &Archive, placed: &Placed, naming: Naming, offset: usize) -> Result<Head> {
+fn head(archive: &ArFormat, placed: &Placed, naming: Naming, offset: usize) -> Result<Head> {
     let (header, size) = (Header::unpack(&placed.member.header), placed.member.stored_size());
     // Only a name after the header leaves room to align a new object.
     let needs_room = archive.flavour == Flavour::Bsd

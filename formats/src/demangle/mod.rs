@@ -9,7 +9,7 @@ mod segmented;
 mod tests;
 mod unix;
 
-use crate::error::contain;
+use crate::error::catch_panic;
 
 /// Back-references let a short symbol stand for text of any length.
 const MAX_TEXT: usize = 1 << 16;
@@ -22,5 +22,5 @@ pub fn demangle(symbol: &[u8]) -> Option<String> {
         '@' => borland::demangle,
         _ => unix::demangle,
     };
-    contain(|| Ok(scheme(symbol))).ok().flatten()
+    catch_panic(|| Ok(scheme(symbol))).ok().flatten()
 }

@@ -2,7 +2,7 @@
 
 use super::object::{COMMON, DEFINED, EXTERNAL};
 use crate::cursor::Cursor;
-use crate::{Member, Mention, Role};
+use crate::{Member, Symbol, SymbolKind};
 use bytes::Bytes;
 
 /// The sizes and the time, before the name.
@@ -26,30 +26,30 @@ impl<'a> Entry<'a> {
 }
 
 /// A symbol of a list: its name and its kind. `None` if it is cut short or is no symbol.
-pub fn read_symbol<'a>(fields: &mut Cursor<'a>) -> Option<(&'a [u8], Role)> {
+pub fn read_symbol<'a>(fields: &mut Cursor<'a>) -> Option<(&'a [u8], SymbolKind)> {
     let role = match fields.byte()? {
-        DEFINED => Role::Defined,
-        COMMON => Role::Common,
-        EXTERNAL => Role::Needs,
+        DEFINED => SymbolKind::Defined,
+        COMMON => SymbolKind::Common,
+        EXTERNAL => SymbolKind::Needs,
         _ => return None,
     };
     fields.c_string().filter(|name| !name.is_empty()).map(|name| (name, role))
 }
 
 /// The symbols of a list, as far as they can be read.
-pub fn read_list(list: &Bytes) -> Vec<Mention> {
+pub fn read_list(list: &Bytes) -> Vec<Symbol> {
     let mut fields = Cursor(list);
     std::iter::from_fn(|| read_symbol(&mut fields))
-        .map(|(name, role)| Mention::new(list.slice_ref(name), role))
+        .map(|(name, role)| Symbol::new(list.slice_ref(name), role))
         .collect()
 }
 
-pub fn build_list(mentions: &[Mention]) -> Bytes {
+pub fn build_list(mentions: &[Symbol]) -> Bytes {
     let mut list = Vec::new();
     for mention in mentions {
         list.push(match mention.role {
-            Role::Common => COMMON,
-            Role::Needs => EXTERNAL,
+            SymbolKind::Common => COMMON,
+            SymbolKind::Needs => EXTERNAL,
             _ => DEFINED,
         });
         list.extend(&mention.name);

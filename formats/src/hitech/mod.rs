@@ -12,8 +12,8 @@ mod read;
 mod tests;
 
 use super::{
-    Definition, Depth, Fault, Format, Library, Limits, MAX_LIBRARY, Member, Mention, References, Repair, Rules, Sink,
-    Source, Symbols, objects,
+    Archive, Definition, Depth, Fault, Format, Limits, MAX_LIBRARY, Member, NewMember, References, Repair, Rules, Sink,
+    Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use crate::escape;
@@ -37,17 +37,17 @@ pub fn create() -> Result<Vec<u8>> {
     super::to_bytes(&Hitech::default(), &[])
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let read::Contents { members, directory_size, faults } = read::read(&image)?;
     let machine = members.first().and_then(|first| object::machine(&first.stored));
     let (machine, read_only) = (machine.map(|name| escape::text(name).into()), objects::read_only(&faults));
-    let mut library = Library::new(Hitech { machine, directory_size, faults }, members);
+    let mut library = Archive::new(Hitech { machine, directory_size, faults }, members);
     library.read_only = read_only;
     Ok(library)
 }
 
 /// What the object mentions or, if it cannot be read, what the directory lists for it.
-fn symbols_of(member: &Member) -> Vec<Mention> {
+fn symbols_of(member: &Member) -> Vec<Symbol> {
     let own = object::read(&member.stored).map(|object| object.mentions);
     objects::each_once(own.unwrap_or_else(|_| entry::read_list(&Header::of(member).list)))
 }
@@ -72,7 +72,7 @@ impl Format for Hitech {
         Ok(name.to_vec())
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let object = object::read(&source.content)?;
         let leftovers = &source.content[object.length..];
         if objects::holds_a_module(leftovers, |data| object::machine(data).is_some()) {
@@ -124,7 +124,7 @@ impl Format for Hitech {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         let machine = self.machine.as_ref().map(|name| ("machine", json!(name)));
         machine.into_iter().chain([("directory_bytes", json!(self.directory_size))]).collect()
     }
@@ -154,7 +154,7 @@ fn directory_size(members: &[&Member]) -> Result<u16> {
 }
 
 impl Limits for Hitech {
-    fn needs_trial(&self) -> bool {
+    fn needs_dry_run(&self) -> bool {
         true
     }
 
@@ -172,7 +172,7 @@ impl Symbols for Hitech {
         member.references.get_or_init(|| objects::references(symbols_of(member)))
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(symbols_of(member))
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Mention, Role, objects};
+use crate::{Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 const SYMBOLS: u8 = 4;
@@ -20,7 +20,7 @@ pub struct Object {
     /// Through the end record.
     pub length: usize,
     /// The global symbols, in the order of the records.
-    pub mentions: Vec<Mention>,
+    pub mentions: Vec<Symbol>,
 }
 
 /// Whether the first record is an identity record.
@@ -67,19 +67,19 @@ fn read_record<'a>(records: &mut Cursor<'a>) -> Option<(u8, &'a [u8])> {
     Some((kind, records.take(length.into())?))
 }
 
-fn read_symbols(data: &Bytes, mut fields: Cursor, mentions: &mut Vec<Mention>) -> Option<()> {
+fn read_symbols(data: &Bytes, mut fields: Cursor, mentions: &mut Vec<Symbol>) -> Option<()> {
     const GLOBAL: u16 = 0x10;
     while fields.more() {
         let (_value, flags, section, name) = (fields.long()?, fields.word()?, fields.c_string()?, fields.c_string()?);
         let role = match flags as u8 & 0x0F {
-            COMMON => Role::Common,
-            EXTERNAL => Role::Needs,
-            DEFINED if flags & GLOBAL != 0 && section.is_empty() => Role::Absolute,
-            DEFINED if flags & GLOBAL != 0 => objects::role_by_name(section).unwrap_or(Role::Defined),
+            COMMON => SymbolKind::Common,
+            EXTERNAL => SymbolKind::Needs,
+            DEFINED if flags & GLOBAL != 0 && section.is_empty() => SymbolKind::Absolute,
+            DEFINED if flags & GLOBAL != 0 => objects::role_by_name(section).unwrap_or(SymbolKind::Defined),
             _ => continue,
         };
         if !name.is_empty() {
-            mentions.push(Mention::new(data.slice_ref(name), role));
+            mentions.push(Symbol::new(data.slice_ref(name), role));
         }
     }
     Some(())

@@ -5,7 +5,7 @@
 //! the first member that defines something it needs, be that old or new, and else to the end.
 
 use super::entry::{self, Header};
-use crate::{Member, Role, Strength};
+use crate::{Member, Strength, SymbolKind};
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -15,7 +15,7 @@ pub fn arrange(members: &[&Member]) -> Vec<usize> {
     let mut users: HashMap<Bytes, Vec<usize>> = HashMap::default();
     for &at in &new {
         let mentions = entry::read_list(&Header::of(members[at]).list);
-        for need in mentions.into_iter().filter(|mention| mention.role == Role::Needs) {
+        for need in mentions.into_iter().filter(|mention| mention.role == SymbolKind::Needs) {
             users.entry(need.name).or_default().push(at);
         }
     }

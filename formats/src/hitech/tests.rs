@@ -1,12 +1,12 @@
 use super::{create, recognises};
 use crate::ErrorKind;
 use crate::testing::*;
-use crate::{Library, Member, Place, SNIFF_LENGTH, Source, to_bytes};
+use crate::{Archive, Member, NewMember, SNIFF_LENGTH, Slot, to_bytes};
 use std::time::{Duration, UNIX_EPOCH};
 
 const DEMO: &str = "hitech/demo.lib";
 
-fn empty() -> Library {
+fn empty() -> Archive {
     open(&create().unwrap())
 }
 
@@ -75,9 +75,9 @@ fn new_members_that_need_each_other_are_in_link_order_however_they_come() {
 #[test]
 fn a_replacement_keeps_its_position_whatever_it_needs() {
     let library = open(&data(DEMO));
-    let legacy = library.members()[1].legacy();
+    let legacy = library.members()[1].metadata_only();
     let content = object("+_putstr -_greet").into();
-    let source = Source { name: b"PUTSTR.OBJ", content, modified: UNIX_EPOCH, replaces: Some(&legacy) };
+    let source = NewMember { name: b"PUTSTR.OBJ", content, modified: UNIX_EPOCH, replaces: Some(&legacy) };
     let replacement = library.format.make_member(source).unwrap();
     let renamed = library.format.rename(&library.format.retime(&replacement, UNIX_EPOCH), b"x.obj").unwrap();
     assert_eq!(library.format.file_order(&[library.members()[0], &renamed]), [0, 1]);
@@ -131,7 +131,7 @@ fn a_wrong_directory_is_reported_and_rebuilt() {
     {
         let library = open_edited(DEMO, |image| image[at] = value);
         assert_eq!((fault_codes(&library), &library.read_only), (expected.to_vec(), &None));
-        assert_eq!((library.find_symbol(b"_limit"), repaired(&library)), (Some(Place(0)), Some(sound.clone())));
+        assert_eq!((library.find_symbol(b"_limit"), repaired(&library)), (Some(Slot(0)), Some(sound.clone())));
     }
     assert_eq!(fault_codes(&open_edited(DEMO, |image| image.extend(b"notes"))), ["trailing-bytes"]);
 }

@@ -5,7 +5,7 @@ use super::module::EXTENSION;
 use super::record::{self, Record};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Member, Mention, Role, objects};
+use crate::{Member, Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 pub const HEADER_SIZE: usize = 10;
@@ -31,9 +31,9 @@ fn location(offset: usize) -> Result<Vec<u8>> {
 }
 
 /// One module's part of the dictionary: names, up to an empty one.
-pub fn read_publics(data: &Bytes, fields: &mut Cursor) -> Vec<Mention> {
+pub fn read_publics(data: &Bytes, fields: &mut Cursor) -> Vec<Symbol> {
     let names = std::iter::from_fn(|| fields.counted().filter(|name| !name.is_empty()));
-    names.map(|name| Mention::new(data.slice_ref(name), Role::Defined)).collect()
+    names.map(|name| Symbol::new(data.slice_ref(name), SymbolKind::Defined)).collect()
 }
 
 /// The names, locations and dictionary records from `offset` on, if all are whole.

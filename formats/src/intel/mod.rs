@@ -17,7 +17,7 @@ mod tests;
 
 use super::cursor::Cursor;
 use super::{
-    Definition, Depth, Fault, Format, Library, Limits, Member, Mention, References, Repair, Rules, Sink, Source,
+    Archive, Definition, Depth, Fault, Format, Limits, Member, NewMember, References, Repair, Rules, Sink, Symbol,
     Symbols, Totals, objects,
 };
 use crate::error::{Result, fail};
@@ -43,10 +43,10 @@ pub fn create(dialect: Dialect) -> Result<Vec<u8>> {
     super::to_bytes(&Intel { dialect, is_padded: false, offsets: vec![], faults: vec![], dictionary_size: 0 }, &[])
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let read::Contents { dialect, members, offsets, faults, dictionary_size, is_padded } = read::read(&image)?;
     let read_only = objects::read_only(&faults);
-    let mut library = Library::new(Intel { dialect, is_padded, offsets, faults, dictionary_size }, members);
+    let mut library = Archive::new(Intel { dialect, is_padded, offsets, faults, dictionary_size }, members);
     library.read_only = read_only;
     Ok(library)
 }
@@ -91,7 +91,7 @@ impl Format for Intel {
         }
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let (module, leftovers) = Module::from_file(self.dialect, &source.content)?;
         let listed = source.replaces.map(|old| index::read_publics(&old.header, &mut Cursor(&old.header)));
         let member = module.named(index::module_name(source.name))?.member(&listed.unwrap_or_default());
@@ -118,7 +118,7 @@ impl Format for Intel {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         vec![("dictionary_bytes", json!(self.dictionary_size))]
     }
 
@@ -147,7 +147,7 @@ impl Format for Intel {
 }
 
 impl Limits for Intel {
-    fn needs_trial(&self) -> bool {
+    fn needs_dry_run(&self) -> bool {
         true
     }
 
@@ -171,7 +171,7 @@ impl Symbols for Intel {
         member.references.get_or_init(|| objects::references(self.mentions(member).unwrap_or_default()))
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(objects::each_once(Module::read(self.dialect, &member.stored)?.mentions))
     }
 }

@@ -6,7 +6,7 @@ use super::symbols::Collector;
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::{Member, Mention, Role, objects};
+use crate::{Member, Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 pub const EXTENSION: &str = ".obj";
@@ -17,7 +17,7 @@ pub struct Module {
     /// From the header record through the end record.
     pub bytes: Bytes,
     /// Publics and externals, in the order of the records.
-    pub mentions: Vec<Mention>,
+    pub mentions: Vec<Symbol>,
 }
 
 impl Module {
@@ -107,15 +107,15 @@ impl Module {
         }
     }
 
-    pub fn publics(&self) -> Vec<Mention> {
-        self.mentions.iter().filter(|mention| mention.role != Role::Needs).cloned().collect()
+    pub fn publics(&self) -> Vec<Symbol> {
+        self.mentions.iter().filter(|mention| mention.role != SymbolKind::Needs).cloned().collect()
     }
 
     /// The member, whose `header` is its part of the dictionary. Librarians differ in the order
     /// of that, so `listed` is kept if it has the right names.
-    pub fn member(&self, listed: &[Mention]) -> Member {
+    pub fn member(&self, listed: &[Symbol]) -> Member {
         let publics = self.publics();
-        let sorted = |mentions: &[Mention]| {
+        let sorted = |mentions: &[Symbol]| {
             let mut names: Vec<Bytes> = mentions.iter().map(|mention| mention.name.clone()).collect();
             names.sort();
             names

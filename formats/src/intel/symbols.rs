@@ -3,7 +3,7 @@
 use super::dialect::Dialect;
 use super::record::Record;
 use crate::cursor::Cursor;
-use crate::{Mention, Role, objects};
+use crate::{Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 /// Gathers the publics and externals of one module, in the order of its records.
@@ -11,10 +11,10 @@ pub struct Collector<'a> {
     /// What the records are part of.
     data: &'a Bytes,
     dialect: Dialect,
-    found: Vec<Mention>,
+    found: Vec<Symbol>,
     /// OMF-86: the list of names, and what each segment holds.
     names: Vec<&'a [u8]>,
-    segments: Vec<Role>,
+    segments: Vec<SymbolKind>,
 }
 
 impl<'a> Collector<'a> {
@@ -22,7 +22,7 @@ impl<'a> Collector<'a> {
         Collector { data, dialect, found: Vec::new(), names: Vec::new(), segments: Vec::new() }
     }
 
-    pub fn finish(self) -> Vec<Mention> {
+    pub fn finish(self) -> Vec<Symbol> {
         self.found
     }
 
@@ -41,13 +41,13 @@ impl<'a> Collector<'a> {
     fn entries(
         &mut self,
         mut fields: Cursor<'a>,
-        entry: impl Fn(&mut Cursor<'a>) -> Option<(&'a [u8], Role)>,
+        entry: impl Fn(&mut Cursor<'a>) -> Option<(&'a [u8], SymbolKind)>,
     ) -> Option<()> {
         while fields.more() {
             let (name, role) = entry(&mut fields)?;
             // In the dictionary an empty name would end the module's list.
             if !name.is_empty() {
-                self.found.push(Mention::new(self.data.slice_ref(name), role));
+                self.found.push(Symbol::new(self.data.slice_ref(name), role));
             }
         }
         Some(())
@@ -57,7 +57,7 @@ impl<'a> Collector<'a> {
     fn externals(&mut self, fields: Cursor<'a>, before: usize, after: usize) -> Option<()> {
         self.entries(fields, |entry| {
             let (_, name, _) = (entry.take(before)?, entry.counted()?, entry.take(after)?);
-            Some((name, Role::Needs))
+            Some((name, SymbolKind::Needs))
         })
     }
 
@@ -68,9 +68,9 @@ impl<'a> Collector<'a> {
             PUBLICS => {
                 // After the code come the data, the stack, free memory and the common blocks.
                 let role = match fields.byte()? {
-                    0 => Role::Absolute,
-                    1 => Role::Code,
-                    _ => Role::Data,
+                    0 => SymbolKind::Absolute,
+                    1 => SymbolKind::Code,
+                    _ => SymbolKind::Data,
                 };
                 self.entries(fields, |entry| {
                     let (_offset, name, _reserved) = (entry.word()?, entry.counted()?, entry.byte()?);
@@ -91,11 +91,11 @@ impl<'a> Collector<'a> {
             PUBLICS => self.entries(fields, |entry| {
                 let (_segment, usage, _offset) = (entry.take(number_width)?, entry.byte()?, entry.take(3)?);
                 let role = match usage & 7 {
-                    0 => Role::Code,
+                    0 => SymbolKind::Code,
                     // XDATA, DATA, IDATA and BIT.
-                    1..=4 => Role::Data,
-                    5 => Role::Absolute,
-                    _ => Role::Defined,
+                    1..=4 => SymbolKind::Data,
+                    5 => SymbolKind::Absolute,
+                    _ => SymbolKind::Defined,
                 };
                 Some((entry.counted()?, role))
             }),
@@ -112,11 +112,11 @@ impl<'a> Collector<'a> {
                 let (_address, memory_class, _type) = (entry.take(7)?, entry.byte()?, entry.take(3)?);
                 let role = match memory_class {
                     // CODE and ECODE.
-                    5 | 6 => Role::Code,
+                    5 | 6 => SymbolKind::Code,
                     // XDATA, DATA, IDATA, BIT; EDATA, HDATA; CONST, HCONST.
-                    1..=4 | 7 | 8 | 11 | 12 => Role::Data,
-                    14 => Role::Absolute,
-                    _ => Role::Defined,
+                    1..=4 | 7 | 8 | 11 | 12 => SymbolKind::Data,
+                    14 => SymbolKind::Absolute,
+                    _ => SymbolKind::Defined,
                 };
                 Some((entry.counted()?, role))
             }),
@@ -132,11 +132,11 @@ impl<'a> Collector<'a> {
         const SEGMENT: u8 = 0x98;
         match kind {
             NAMES => self.names.extend(std::iter::from_fn(|| fields.counted())),
-            SEGMENT => self.segments.push(self.read_segment(fields).unwrap_or(Role::Defined)),
+            SEGMENT => self.segments.push(self.read_segment(fields).unwrap_or(SymbolKind::Defined)),
             PUBLICS => {
                 let role = match fields.base()?.checked_sub(1) {
-                    Some(segment) => self.segments.get(segment).copied().unwrap_or(Role::Defined),
-                    None => Role::Absolute,
+                    Some(segment) => self.segments.get(segment).copied().unwrap_or(SymbolKind::Defined),
+                    None => SymbolKind::Absolute,
                 };
                 self.entries(fields, |entry| {
                     let (name, _offset, _type) = (entry.counted()?, entry.word()?, entry.index()?);
@@ -145,7 +145,7 @@ impl<'a> Collector<'a> {
             }
             EXTERNALS => self.entries(fields, |entry| {
                 let (name, _type) = (entry.counted()?, entry.index()?);
-                Some((name, Role::Needs))
+                Some((name, SymbolKind::Needs))
             })?,
             _ => {}
         }
@@ -153,10 +153,10 @@ impl<'a> Collector<'a> {
     }
 
     /// What an OMF-86 segment holds, by its class or else its name.
-    fn read_segment(&self, mut fields: Cursor) -> Option<Role> {
+    fn read_segment(&self, mut fields: Cursor) -> Option<SymbolKind> {
         const LOCATED_AT_LOAD_TIME: u8 = 6;
         let before_length = match fields.byte()? >> 5 {
-            0 | 5 => return Some(Role::Absolute),
+            0 | 5 => return Some(SymbolKind::Absolute),
             LOCATED_AT_LOAD_TIME => 5,
             _ => 0,
         };

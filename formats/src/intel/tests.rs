@@ -1,7 +1,7 @@
 use super::*;
 use crate::ErrorKind;
 use crate::testing::*;
-use crate::{Place, Role, to_bytes};
+use crate::{Slot, SymbolKind, to_bytes};
 
 /// Each folder of test data, and the dialect of its tools.
 const KITS: [(&str, Dialect); 5] = [
@@ -16,15 +16,15 @@ fn file(kit: &str, name: &str) -> Vec<u8> {
     data(&format!("intel/{kit}/{name}"))
 }
 
-fn demo(kit: &str) -> Library {
+fn demo(kit: &str) -> Archive {
     crate::testing::open(&file(kit, "demo.lib"))
 }
 
-fn empty(dialect: Dialect) -> Library {
+fn empty(dialect: Dialect) -> Archive {
     crate::testing::open(&create(dialect).unwrap())
 }
 
-fn reopened(library: &Library, added: &[Member]) -> Library {
+fn reopened(library: &Archive, added: &[Member]) -> Archive {
     crate::testing::open(&saved_with(library, added))
 }
 
@@ -74,7 +74,7 @@ fn an_omf_80_member_is_the_object_file_and_keeps_its_dictionary_order_when_repla
     let (old, content) = (library.members()[0], file("omf80", "greet.obj"));
     assert_eq!(old.content().unwrap(), content);
     let source =
-        Source { name: &old.name, content: content.into(), modified: std::time::UNIX_EPOCH, replaces: Some(old) };
+        NewMember { name: &old.name, content: content.into(), modified: std::time::UNIX_EPOCH, replaces: Some(old) };
     assert!(library.format.make_member(source).unwrap().same_on_disk(old));
 }
 
@@ -96,7 +96,7 @@ fn symbols_have_their_roles_and_are_those_that_the_librarians_list() {
         for member in library.members() {
             assert_eq!(listed.next().map(str::as_bytes), Some(index::module_name(&member.name)));
             let mut own = library.format.as_symbols().unwrap().mentions(member).unwrap();
-            own.retain(|mention| mention.role != Role::Needs);
+            own.retain(|mention| mention.role != SymbolKind::Needs);
             assert!(listed.by_ref().take(own.len()).all(|name| own.iter().any(|one| one.name == name)), "{kit}");
         }
         assert_eq!(listed.next(), None);
@@ -154,7 +154,7 @@ fn an_extended_library_takes_classic_modules_and_no_other_mixture_is_taken() {
     let added = [("omf251", "greet.obj"), ("omf51", "putstr.obj")];
     let added = added.map(|(kit, name)| member(&library, name, &file(kit, name)).unwrap());
     assert_eq!(saved_with(&library, &added), file("omf251", "mixed.lib"));
-    assert_eq!(reopened(&library, &added).find_symbol(b"PUTSTR"), Some(Place(1)));
+    assert_eq!(reopened(&library, &added).find_symbol(b"PUTSTR"), Some(Slot(1)));
 
     for (dialect, content, words) in [
         (Dialect::Omf51, file("omf251", "greet.obj"), "an OMF-251 module cannot be in an OMF-51 library"),
@@ -216,7 +216,7 @@ fn a_wrong_index_is_reported_and_rebuilt() {
     ] {
         let library = open_edited("intel/omf51/demo.lib", |image| image[at] ^= 1);
         assert_eq!((fault_codes(&library), &library.read_only), (expected.to_vec(), &None));
-        assert_eq!((library.find_symbol(b"COUNT"), repaired(&library)), (Some(Place(0)), Some(sound.clone())));
+        assert_eq!((library.find_symbol(b"COUNT"), repaired(&library)), (Some(Slot(0)), Some(sound.clone())));
     }
     let unclosed = open_edited("intel/omf80/demo.lib", |image| image.truncate(image.len() - 4));
     assert_eq!((fault_codes(&unclosed), repaired(&unclosed)), (vec!["end-record"], Some(file("omf80", "demo.lib"))));

@@ -8,7 +8,7 @@ mod entry;
 #[cfg(test)]
 mod tests;
 
-use super::{Depth, Fault, Format, Library, Limits, Member, Packed, Repair, Rules, Sink, Source, Totals};
+use super::{Archive, CpmFiles, Depth, Fault, Format, Limits, Member, NewMember, Repair, Rules, Sink, Totals};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use entry::{ACTIVE, ENTRY_SIZE, Entry, Field, SECTOR, UNUSED};
@@ -35,19 +35,19 @@ pub fn create() -> Result<Vec<u8>> {
 }
 
 /// Opens what [`recognises`] accepts.
-pub fn open(image: Bytes) -> Library {
+pub fn open(image: Bytes) -> Archive {
     let lbr = Lbr { image };
     let members = lbr.active_entries().map(|(slot, entry)| lbr.member(slot, entry).into()).collect();
     let read_only = check::damage(&lbr).into_iter().next().map(|fault| fault.detail);
-    let mut library = Library::new(lbr, members);
+    let mut library = Archive::new(lbr, members);
     library.read_only = read_only;
     library
 }
 
 /// Opens a library that was squeezed or crunched whole.
-pub fn open_compressed(data: Bytes) -> Result<Library> {
+pub fn open_compressed(data: Bytes) -> Result<Archive> {
     let expanded = crate::codec::expand(&data);
-    let expanded = expanded.map_err(|error| error.about("a compressed CP/M file that does not expand"))?;
+    let expanded = expanded.map_err(|error| error.context("a compressed CP/M file that does not expand"))?;
     if !recognises(&expanded) {
         fail!(NotALibrary, "not a library: it is a compressed CP/M file with no library inside");
     }
@@ -134,7 +134,7 @@ impl Format for Lbr {
         Ok(name)
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let size = source.content.len();
         if size as u64 > self.rules().max_content {
             fail!(TooLarge, "a member of a CP/M library must be under 8 MiB");
@@ -190,7 +190,7 @@ impl Format for Lbr {
         Ok(Vec::from_iter((directory.len() > PORTABLE_ENTRIES).then_some(warning)))
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         let count = |wanted: fn(u8) -> bool| self.entries().filter(|(_, entry)| wanted(entry.status())).count();
         let start =
             |(_, entry): (usize, Entry)| self.image.get(entry.extent().start..).filter(|_| !entry.extent().is_empty());
@@ -217,7 +217,7 @@ impl Format for Lbr {
         Some(self)
     }
 
-    fn as_packed(&self) -> Option<&dyn Packed> {
+    fn as_cpm_files(&self) -> Option<&dyn CpmFiles> {
         Some(self)
     }
 
@@ -235,7 +235,7 @@ impl Limits for Lbr {
     }
 }
 
-impl Packed for Lbr {
+impl CpmFiles for Lbr {
     fn verify(&self, member: &Member) -> Result<()> {
         let entry = Entry::from_header(&member.header);
         if member.stored.len() < entry.extent().len() {

@@ -87,7 +87,7 @@ fn a_date_of_all_ones_is_no_date() {
 }
 
 fn deleted(image: &[u8]) -> Vec<(Bytes, Vec<u8>)> {
-    let members = open(image).format.as_packed().unwrap().deleted();
+    let members = open(image).format.as_cpm_files().unwrap().deleted();
     members.iter().map(|member| (member.name.clone(), member.content().unwrap().to_vec())).collect()
 }
 
@@ -147,7 +147,7 @@ fn mutated_deleted_entries_are_survived() {
     mutate(&[sample("NULUDEL")], 300, |image| {
         if recognises(image) {
             let format = open(image).format;
-            let packed = format.as_packed().unwrap();
+            let packed = format.as_cpm_files().unwrap();
             assert!(packed.deleted().iter().all(|member| packed.verify(member).is_ok() && member.content().is_ok()));
         }
     });

@@ -4,8 +4,8 @@ use super::module::{self, Module};
 use super::{mentions, references};
 use crate::error::{Result, fail};
 use crate::{
-    Definition, Depth, Fault, Format, Library, MAX_LIBRARY, Member, Mention, References, Rules, Sink, Source, Symbol,
-    Symbols, objects,
+    Archive, Definition, Depth, Fault, Format, IndexEntry, MAX_LIBRARY, Member, NewMember, References, Rules, Sink,
+    Symbol, Symbols, objects,
 };
 use bytes::Bytes;
 use serde_json::Value;
@@ -21,7 +21,7 @@ pub fn recognises(start: &[u8]) -> bool {
     module::has_header(start)
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let mut module = Module::default();
     module.read(&image);
     let Some(length) = module.length else {
@@ -36,8 +36,8 @@ pub fn open(image: Bytes) -> Result<Library> {
     }
     let names = [module.libmod.as_ref().map(|(_, name)| *name), Some(module.header_stem()), module.first_symbol()];
     let name = names.into_iter().flatten().find(|name| !name.is_empty()).unwrap_or(b"module1");
-    let member = module.member(image.slice(..length), name, |_| Symbol::PRESENT);
-    let mut library = Library::new(Bare { faults }, vec![Arc::new(member)]);
+    let member = module.member(image.slice(..length), name, |_| IndexEntry::PRESENT);
+    let mut library = Archive::new(Bare { faults }, vec![Arc::new(member)]);
     library.read_only = Some(READ_ONLY.into());
     Ok(library)
 }
@@ -63,7 +63,7 @@ impl Format for Bare {
         refuse()
     }
 
-    fn make_member(&self, _source: Source) -> Result<Member> {
+    fn make_member(&self, _source: NewMember) -> Result<Member> {
         refuse()
     }
 
@@ -75,7 +75,7 @@ impl Format for Bare {
         refuse()
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         Vec::new()
     }
 
@@ -97,7 +97,7 @@ impl Symbols for Bare {
         member.references.get_or_init(|| Arc::new(references::references(member)))
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(mentions(member))
     }
 }

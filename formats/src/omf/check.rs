@@ -5,7 +5,7 @@ use super::record::{EXTENDED_DICTIONARY, LIBRARY_END, Record};
 use super::trailer::{stray_bytes, trailer};
 use super::{LAST_PAGE, Omf, extended};
 use crate::escape::text;
-use crate::{Fault, Member, Strength, Symbol, Symbols};
+use crate::{Fault, IndexEntry, Member, Strength, Symbols};
 use foldhash::HashSet;
 
 pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
@@ -25,8 +25,8 @@ pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
 pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
     let symbols = || members.iter().flat_map(|member| member.known_symbols());
     let entries = omf.dictionary.entries().filter(|entry| !entry.name.ends_with(b"!")).count();
-    let counts_agree = symbols().filter(|symbol| symbol.since == Symbol::INDEXED).count() == entries
-        && symbols().all(|symbol| symbol.since == Symbol::INDEXED || !must_be_indexed(symbol));
+    let counts_agree = symbols().filter(|symbol| symbol.precedence == IndexEntry::INDEXED).count() == entries
+        && symbols().all(|symbol| symbol.precedence == IndexEntry::INDEXED || !must_be_indexed(symbol));
     if counts_agree && omf.dictionary.blocks() > 0 {
         return Vec::new();
     }
@@ -39,7 +39,7 @@ pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
 }
 
 /// Librarians disagree about all but strong symbols, and Microsoft's skips those after a blank.
-fn must_be_indexed(symbol: &Symbol) -> bool {
+fn must_be_indexed(symbol: &IndexEntry) -> bool {
     symbol.strength == Strength::Strong && !symbol.name.starts_with(b" ")
 }
 

@@ -5,7 +5,7 @@
 
 use super::Omf;
 use crate::name_table::NameTable;
-use crate::{Definition, Member, Strength, Symbol};
+use crate::{Definition, IndexEntry, Member, Strength};
 
 pub struct Index<'a> {
     pub definitions: Vec<Definition<'a>>,
@@ -14,19 +14,21 @@ pub struct Index<'a> {
 
 impl<'a> Index<'a> {
     pub fn new(omf: &Omf, members: &[&'a Member]) -> Self {
-        let mut offered: Vec<(&Symbol, usize)> = Vec::new();
+        let mut offered: Vec<(&IndexEntry, usize)> = Vec::new();
         for (number, member) in members.iter().enumerate() {
-            let wanted = |symbol: &&Symbol| {
-                symbol.strength != Strength::Common || omf.indexes_communals || symbol.since == Symbol::INDEXED
+            let wanted = |symbol: &&IndexEntry| {
+                symbol.strength != Strength::Common || omf.indexes_communals || symbol.precedence == IndexEntry::INDEXED
             };
             offered.extend(member.known_symbols().iter().filter(wanted).map(|symbol| (symbol, number)));
         }
-        offered.sort_by_key(|(symbol, _)| (symbol.since != Symbol::INDEXED).then_some((symbol.strength, symbol.since)));
+        offered.sort_by_key(|(symbol, _)| {
+            (symbol.precedence != IndexEntry::INDEXED).then_some((symbol.strength, symbol.precedence))
+        });
         let mut definitions: Vec<Definition> = Vec::with_capacity(offered.len());
         let mut positions = NameTable::new(offered.len(), omf.ignores_case());
         for (symbol, number) in offered {
             // Some librarians index two spellings of a name even where case is ignored. Both stay.
-            let any_case = omf.ignores_case() && symbol.since != Symbol::INDEXED;
+            let any_case = omf.ignores_case() && symbol.precedence != IndexEntry::INDEXED;
             let is_taken = |at: u32| {
                 let other = definitions[at as usize].0;
                 if any_case { other.eq_ignore_ascii_case(&symbol.name) } else { *other == symbol.name }

@@ -3,11 +3,11 @@
 use super::record::*;
 use super::references::Externals;
 use crate::cursor::Cursor;
-use crate::{Member, Mention, Role, objects};
+use crate::{Member, Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 /// Each symbol that a module defines or needs, once, from one pass over its records.
-pub fn mentions(member: &Member) -> Vec<Mention> {
+pub fn mentions(member: &Member) -> Vec<Symbol> {
     let module = &member.stored;
     let mut definitions =
         Definitions { module, found: Vec::new(), names: Vec::new(), segments: Vec::new(), easy_omf: false };
@@ -18,23 +18,23 @@ pub fn mentions(member: &Member) -> Vec<Mention> {
         let _ = externals.read_record(&record);
     }
     let mut found = definitions.found;
-    found.extend(externals.into_names().map(|(name, _)| Mention::new(module.slice_ref(name), Role::Needs)));
+    found.extend(externals.into_names().map(|(name, _)| Symbol::new(module.slice_ref(name), SymbolKind::Needs)));
     objects::each_once(found)
 }
 
 struct Definitions<'a> {
     module: &'a Bytes,
-    found: Vec<Mention>,
+    found: Vec<Symbol>,
     /// The entries of LNAMES and LLNAMES, and whether each is local.
     names: Vec<(&'a [u8], bool)>,
     /// What each segment holds.
-    segments: Vec<Role>,
+    segments: Vec<SymbolKind>,
     easy_omf: bool,
 }
 
 impl<'a> Definitions<'a> {
-    fn add(&mut self, name: &[u8], role: Role, detail: Bytes) {
-        self.found.push(Mention { name: self.module.slice_ref(name), role, detail });
+    fn add(&mut self, name: &[u8], role: SymbolKind, detail: Bytes) {
+        self.found.push(Symbol { name: self.module.slice_ref(name), role, detail });
     }
 
     fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
@@ -45,14 +45,14 @@ impl<'a> Definitions<'a> {
             (COMENT, [_, EXTENSION, IMPDEF, by_ordinal, import @ ..]) => {
                 let mut fields = Cursor(import);
                 let name = fields.name()?;
-                self.add(name, Role::Import, import_source(fields, name, *by_ordinal != 0).unwrap_or_default());
+                self.add(name, SymbolKind::Import, import_source(fields, name, *by_ordinal != 0).unwrap_or_default());
             }
             (LNAMES | LLNAMES, _) => {
                 while fields.more() {
                     self.names.push((fields.name()?, record.kind == LLNAMES));
                 }
             }
-            (SEGDEF, _) => self.segments.push(self.read_segment(fields, offset_width).unwrap_or(Role::Defined)),
+            (SEGDEF, _) => self.segments.push(self.read_segment(fields, offset_width).unwrap_or(SymbolKind::Defined)),
             (PUBDEF, _) => {
                 let role = self.role_in(fields.base()?);
                 while fields.more() {
@@ -63,13 +63,13 @@ impl<'a> Definitions<'a> {
             }
             (COMDEF, _) => {
                 while fields.more() {
-                    self.add(fields.name()?, Role::Common, Bytes::new());
+                    self.add(fields.name()?, SymbolKind::Common, Bytes::new());
                     fields.skip_communal()?;
                 }
             }
             (ALIAS, _) => {
                 while fields.more() {
-                    self.add(fields.name()?, Role::Alias, self.module.slice_ref(fields.name()?));
+                    self.add(fields.name()?, SymbolKind::Alias, self.module.slice_ref(fields.name()?));
                 }
             }
             (COMDAT, _) => self.add_comdat(fields.comdat(offset_width)?)?,
@@ -79,10 +79,10 @@ impl<'a> Definitions<'a> {
     }
 
     /// OMF has no flag for code. Linkers go by the segment's class, and failing that its name tells.
-    fn read_segment(&self, mut fields: Cursor, offset_width: usize) -> Option<Role> {
+    fn read_segment(&self, mut fields: Cursor, offset_width: usize) -> Option<SymbolKind> {
         let alignment = fields.byte()? >> 5;
         if alignment == 0 {
-            return Some(Role::Absolute);
+            return Some(SymbolKind::Absolute);
         }
         fields.take(offset_width)?;
         let (name, class) = (fields.index()?, fields.index()?);
@@ -91,10 +91,10 @@ impl<'a> Definitions<'a> {
     }
 
     /// Segments are numbered from 1, and 0 is none.
-    fn role_in(&self, segment: usize) -> Role {
+    fn role_in(&self, segment: usize) -> SymbolKind {
         match segment.checked_sub(1) {
-            Some(at) => self.segments.get(at).copied().unwrap_or(Role::Defined),
-            None => Role::Absolute,
+            Some(at) => self.segments.get(at).copied().unwrap_or(SymbolKind::Defined),
+            None => SymbolKind::Absolute,
         }
     }
 
@@ -102,9 +102,9 @@ impl<'a> Definitions<'a> {
         let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
         let role = match comdat.allocation {
             0 => self.role_in(comdat.segment),
-            1 | 3 => Role::Code,
-            2 | 4 => Role::Data,
-            _ => Role::Defined,
+            1 | 3 => SymbolKind::Code,
+            2 | 4 => SymbolKind::Data,
+            _ => SymbolKind::Defined,
         };
         if comdat.is_public && !local {
             self.add(name, role, Bytes::new());

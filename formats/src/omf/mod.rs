@@ -21,7 +21,7 @@ mod write;
 
 use super::objects::strip_suffix;
 use super::{
-    Definition, Depth, Fault, Format, Limits, Member, Mention, References, Repair, Rules, Sink, Source, Symbol,
+    Definition, Depth, Fault, Format, IndexEntry, Limits, Member, NewMember, References, Repair, Rules, Sink, Symbol,
     Symbols, Totals,
 };
 use crate::error::{Result, fail};
@@ -88,7 +88,7 @@ pub fn read_object(content: &Bytes) -> Option<Member> {
     let mut module = module::Module::default();
     module.read(content);
     let length = module.length.filter(|_| module.malformed.is_none())?;
-    let member = module.member(content.slice(..length), b"", |_| Symbol::PRESENT);
+    let member = module.member(content.slice(..length), b"", |_| IndexEntry::PRESENT);
     Some(Member { references: Arc::new(references::references(&member)).into(), ..member })
 }
 
@@ -142,7 +142,7 @@ impl Format for Omf {
         Ok(file_name(module))
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let member = module::with_name(&source.content, module_name(source.name))?;
         let mut symbols = member.known_symbols().to_vec();
         if let Some(long) = symbols.iter().find(|symbol| symbol.name.len() > dictionary::MAX_NAME) {
@@ -150,10 +150,10 @@ impl Format for Omf {
             fail!(Invalid, "the symbol {start}... is longer than the {most} bytes that a dictionary block holds");
         }
         let inherited = source.replaces.map_or(&[][..], Member::known_symbols);
-        let inherited: HashMap<_, _> = inherited.iter().map(|symbol| (&symbol.name, symbol.since)).collect();
-        let now = Symbol::now();
+        let inherited: HashMap<_, _> = inherited.iter().map(|symbol| (&symbol.name, symbol.precedence)).collect();
+        let now = IndexEntry::now();
         for symbol in &mut symbols {
-            symbol.since = inherited.get(&symbol.name).copied().unwrap_or(now);
+            symbol.precedence = inherited.get(&symbol.name).copied().unwrap_or(now);
         }
         Ok(Member { modified: Some(source.modified), symbols: Arc::<[_]>::from(symbols).into(), ..member })
     }
@@ -167,7 +167,7 @@ impl Format for Omf {
         write::write(self, members, sink)
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         let entries = self.dictionary.entries().count();
         let buckets = self.dictionary.blocks() * dictionary::BUCKETS;
         let trailer = match trailer::trailer(self) {
@@ -232,7 +232,7 @@ impl Symbols for Omf {
         member.references.get_or_init(|| Arc::new(references::references(member)))
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(mentions(member))
     }
 }

@@ -3,7 +3,7 @@
 use super::record::{self, *};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Member, Strength, Symbol, objects};
+use crate::{IndexEntry, Member, Strength, objects};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -102,9 +102,10 @@ impl<'a> Module<'a> {
     }
 
     /// The member for this module, whose bytes are `stored`.
-    pub fn member(&self, stored: Bytes, name: &[u8], since: impl Fn(&[u8]) -> u32) -> Member {
+    pub fn member(&self, stored: Bytes, name: &[u8], precedence: impl Fn(&[u8]) -> u32) -> Member {
         let named = self.definitions.iter().filter(|(name, _)| !name.is_empty());
-        let symbol = |&(name, strength)| Symbol { name: stored.slice_ref(name), strength, since: since(name) };
+        let symbol =
+            |&(name, strength)| IndexEntry { name: stored.slice_ref(name), strength, precedence: precedence(name) };
         Member {
             name: super::file_name(name).into(),
             hidden: self.libmod.as_ref().map_or(0..0, |(record, _)| record.clone()),
@@ -165,6 +166,6 @@ pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
     let stored = Bytes::from([header, &record::libmod(name), rest].concat());
     let mut module = Module::default();
     module.read(&stored);
-    let member = module.member(stored.clone(), name, |_| Symbol::PRESENT);
+    let member = module.member(stored.clone(), name, |_| IndexEntry::PRESENT);
     Ok(Member { warning: objects::cut_warning(&member.name, leftovers), ..member })
 }

@@ -7,7 +7,7 @@ use super::{LAST_PAGE, Layout, Omf, Settings, is_page_size};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::{Fault, Library, Member, Strength, Symbol};
+use crate::{Archive, Fault, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub fn has_first_record(start: &[u8]) -> bool {
     header(start).is_some_and(|(page_size, ..)| matches!(start.get(page_size), Some(&(THEADR | LHEADR | LIBRARY_END))))
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let Some((page_size, dictionary_offset, blocks, flags)) = header(&image) else {
         fail!(NotALibrary, "there is no OMF library header");
     };
@@ -51,14 +51,14 @@ pub fn open(image: Bytes) -> Result<Library> {
     }
     omf.indexes_communals = members.iter().any(|member| indexes_a_communal(member.known_symbols()));
     let read_only = omf.layout.damage.first().map(|fault| fault.detail.clone());
-    let mut library = Library::new(omf, members);
+    let mut library = Archive::new(omf, members);
     library.read_only = read_only;
     Ok(library)
 }
 
-fn indexes_a_communal(symbols: &[Symbol]) -> bool {
-    let is_common = |symbol: &&Symbol| symbol.strength == Strength::Common;
-    let mut indexed = symbols.iter().filter(is_common).filter(|symbol| symbol.since == Symbol::INDEXED);
+fn indexes_a_communal(symbols: &[IndexEntry]) -> bool {
+    let is_common = |symbol: &&IndexEntry| symbol.strength == Strength::Common;
+    let mut indexed = symbols.iter().filter(is_common).filter(|symbol| symbol.precedence == IndexEntry::INDEXED);
     indexed.next().is_some_and(|first| !symbols.iter().any(|other| !is_common(&other) && other.name == first.name))
 }
 
@@ -112,8 +112,8 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
         }
         members.push(Arc::new(module.member(image.slice(offset..offset + length), &name, |symbol| {
             match dictionary.probe_within(symbol, &budget) {
-                Some(entry) if entry.page == page => Symbol::INDEXED,
-                _ => Symbol::PRESENT,
+                Some(entry) if entry.page == page => IndexEntry::INDEXED,
+                _ => IndexEntry::PRESENT,
             }
         })));
         layout.offsets.push(offset);

@@ -3,7 +3,7 @@ mod objects;
 use super::dictionary::{Hash, Probe};
 use super::*;
 use crate::testing::{data, fault_codes, member, mutate, open, saved_with, table};
-use crate::{Library, Place};
+use crate::{Archive, Slot};
 use std::collections::{BTreeMap, BTreeSet};
 
 fn record(kind: u8, body: &[u8]) -> Vec<u8> {
@@ -21,7 +21,7 @@ fn object(symbols: &[impl AsRef<[u8]>], more: &[u8]) -> Vec<u8> {
     [record(0x80, b"\x05x.asm"), publics.collect(), more.to_vec(), record(0x8A, &[0])].concat()
 }
 
-fn empty() -> Library {
+fn empty() -> Archive {
     open(&create(16, true, false).unwrap())
 }
 
@@ -65,7 +65,7 @@ fn the_hash_and_the_probe_agree_with_real_librarians() {
 fn geometry_and_faults_are_as_recorded_and_a_rewrite_has_none() {
     for row in table("omf/index.tsv") {
         let library = open(&data(&format!("omf/{}", row[0])));
-        let facts: BTreeMap<_, _> = library.format.facts().into_iter().collect();
+        let facts: BTreeMap<_, _> = library.format.properties().into_iter().collect();
         let geometry = ["page_size", "dictionary_blocks", "dictionary_entries"].map(|fact| facts[fact].to_string());
         assert_eq!(geometry, [1, 2, 5].map(|at| row[at].clone()), "{}", row[0]);
         assert_eq!(library.members().len().to_string(), row[4]);
@@ -77,7 +77,7 @@ fn geometry_and_faults_are_as_recorded_and_a_rewrite_has_none() {
         let again = open(&saved_with(&library, &[]));
         assert_eq!(again.faults(), [], "{}", row[0]);
         assert!(library.members().iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{}", row[0]);
-        let trailer = again.format.facts().pop().unwrap().1;
+        let trailer = again.format.properties().pop().unwrap().1;
         assert_eq!(trailer, if row[6] == "f2" { "Microsoft" } else { "none" }, "{}", row[0]);
     }
 }
@@ -141,7 +141,7 @@ fn what_is_written_reads_back_at_every_page_size() {
             .map(|(n, content)| member(&library, &format!("m{n}.o"), content).unwrap())
             .collect();
         let again = open(&saved_with(&library, &added));
-        assert_eq!((again.faults(), again.format.facts()[0].1.as_u64()), (vec![], Some(1 << power)));
+        assert_eq!((again.faults(), again.format.properties()[0].1.as_u64()), (vec![], Some(1 << power)));
         for (n, member) in again.members().into_iter().enumerate() {
             assert_eq!(
                 (&member.name[..], &member.content().unwrap()[..]),
@@ -158,9 +158,9 @@ fn the_page_size_doubles_when_page_numbers_run_out_and_wrapped_ones_are_read() {
     let big =
         |n| member(&library, &format!("m{n}.obj"), &object(&[format!("s{n}")], &record(0xA0, &[0; 60_000]))).unwrap();
     let added: Vec<_> = (0..20).map(big).collect();
-    assert_eq!(open(&saved_with(&library, &added[..18])).format.facts()[0].1, 16);
+    assert_eq!(open(&saved_with(&library, &added[..18])).format.properties()[0].1, 16);
     let doubled = open(&saved_with(&library, &added));
-    assert_eq!((doubled.faults(), &doubled.format.facts()[0].1), (vec![], &json!(32)));
+    assert_eq!((doubled.faults(), &doubled.format.properties()[0].1), (vec![], &json!(32)));
 
     let (mut wrapped, mut entries) = (b"\xf0\x0d\0\0\0\0\0\x01\0\x01\0\0\0\0\0\0".to_vec(), Vec::new());
     for member in &added {
@@ -174,7 +174,7 @@ fn the_page_size_doubles_when_page_numbers_run_out_and_wrapped_ones_are_read() {
     wrapped.extend(dictionary::build(entries.into_iter()).unwrap());
     let library = open(&wrapped);
     assert_eq!(fault_codes(&library), ["page-overflow", "stale-entry", "stale-entry"]);
-    assert_eq!(library.find_symbol(b"s19"), Some(Place(19)));
+    assert_eq!(library.find_symbol(b"s19"), Some(Slot(19)));
     assert_eq!(
         open(&library.format.as_repair().unwrap().repair(&library.members(), &library.faults()).unwrap().unwrap())
             .faults(),
@@ -208,7 +208,7 @@ fn symbols_are_found_whatever_is_wrong_with_the_dictionary() {
         assert!(fault.is_empty() || fault_codes(&library).contains(&fault), "{fault}");
         assert_eq!(
             (library.find_symbol(b"PutString"), library.find_symbol(b"NEWLINE")),
-            (Some(Place(1)), Some(Place(2))),
+            (Some(Slot(1)), Some(Slot(2))),
             "{fault}"
         );
         assert_eq!((&library.read_only, open(&saved_with(&library, &[])).faults()), (&None, vec![]), "{fault}");

@@ -6,7 +6,7 @@ use crate::clock;
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::{Mention, Role, objects};
+use crate::{Symbol, SymbolKind, objects};
 use bytes::Bytes;
 use jiff::civil::DateTime;
 use std::time::SystemTime;
@@ -70,7 +70,7 @@ impl Version {
     }
 
     /// Reads a list of exports through the zero byte that ends it. `fields` is within `data`.
-    pub fn read_exports(self, data: &Bytes, fields: &mut Cursor) -> Option<Vec<Mention>> {
+    pub fn read_exports(self, data: &Bytes, fields: &mut Cursor) -> Option<Vec<Symbol>> {
         let mut exports = Vec::new();
         loop {
             let (name, is_common) = match (self, fields.byte()?) {
@@ -84,16 +84,19 @@ impl Version {
                     (name, kind == COMMON)
                 }
             };
-            exports.push(Mention::new(data.slice_ref(name), if is_common { Role::Common } else { Role::Defined }));
+            exports.push(Symbol::new(
+                data.slice_ref(name),
+                if is_common { SymbolKind::Common } else { SymbolKind::Defined },
+            ));
         }
     }
 
     /// The `header` of a member whose object mentions these symbols.
-    pub fn header(self, stamp: u32, mentions: &[Mention]) -> Result<Bytes> {
+    pub fn header(self, stamp: u32, mentions: &[Symbol]) -> Result<Bytes> {
         let mut header = stamp.to_le_bytes().to_vec();
-        for Mention { name, role, .. } in mentions.iter().filter(|mention| mention.role != Role::Needs) {
+        for Symbol { name, role, .. } in mentions.iter().filter(|mention| mention.role != SymbolKind::Needs) {
             let length = name.len() as u8;
-            let export = match (self, *role == Role::Common) {
+            let export = match (self, *role == SymbolKind::Common) {
                 (Version::One, false) if !name.starts_with(&[0]) => [&[length], &name[..]].concat(),
                 (Version::One, true) if length < u8::MAX => [&[length + 1, 0], &name[..]].concat(),
                 (Version::One, _) => fail!(Invalid, "the list of exports cannot hold the name {}", escape::text(name)),

@@ -14,8 +14,8 @@ mod write;
 
 use super::cursor::Cursor;
 use super::{
-    Definition, Depth, Fault, Format, Library, Limits, MAX_LIBRARY, Member, Mention, References, Repair, Rules, Sink,
-    Source, Symbols, objects,
+    Archive, Definition, Depth, Fault, Format, Limits, MAX_LIBRARY, Member, NewMember, References, Repair, Rules, Sink,
+    Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use bytes::Bytes;
@@ -39,13 +39,13 @@ pub fn create(version: Version) -> Result<Vec<u8>> {
     super::to_bytes(&Psyq { version, faults: Vec::new() }, &[])
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let Some(version) = read::version(&image) else {
         fail!(NotALibrary, "there is no signature of a Psy-Q library");
     };
     let (members, faults) = read::read(&image, version);
     let read_only = objects::read_only(&faults);
-    let mut library = Library::new(Psyq { version, faults }, members);
+    let mut library = Archive::new(Psyq { version, faults }, members);
     library.read_only = read_only;
     Ok(library)
 }
@@ -58,7 +58,7 @@ impl Psyq {
     }
 
     /// What the object mentions or, if it cannot be read, what the library lists for it.
-    fn symbols_of(&self, member: &Member) -> Vec<Mention> {
+    fn symbols_of(&self, member: &Member) -> Vec<Symbol> {
         let listed = || self.version.read_exports(&member.header, &mut Cursor(split_header(&member.header).1));
         let own = object::read(&member.stored).ok().map(|object| object.mentions);
         objects::each_once(own.or_else(listed).unwrap_or_default())
@@ -82,7 +82,7 @@ impl Format for Psyq {
         self.version.check_name(name)
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let object = object::read(&source.content)?;
         let leftovers = &source.content[object.length..];
         if objects::holds_a_module(leftovers, |data| data.starts_with(object::SIGNATURE)) {
@@ -113,7 +113,7 @@ impl Format for Psyq {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         vec![("version", json!(self.version as u8))]
     }
 
@@ -150,7 +150,7 @@ impl Symbols for Psyq {
         member.references.get_or_init(|| objects::references(self.symbols_of(member)))
     }
 
-    fn mentions(&self, member: &Member) -> Result<Vec<Mention>> {
+    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(self.symbols_of(member))
     }
 }

@@ -3,7 +3,7 @@
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Mention, Role, objects};
+use crate::{Symbol, SymbolKind, objects};
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -84,14 +84,14 @@ pub struct Object {
     /// Through the end command.
     pub length: usize,
     /// Publics, commons and externals, in the order of the commands.
-    pub mentions: Vec<Mention>,
+    pub mentions: Vec<Symbol>,
 }
 
 /// Symbols as the commands give them. A section may be declared after its symbols.
 #[derive(Default)]
 struct Declarations<'a> {
     /// Each name and its role. A public has its section too.
-    symbols: Vec<(&'a [u8], Role, Option<u16>)>,
+    symbols: Vec<(&'a [u8], SymbolKind, Option<u16>)>,
     sections: HashMap<u16, &'a [u8]>,
 }
 
@@ -103,23 +103,23 @@ impl<'a> Declarations<'a> {
                 let (_group, _alignment, name) = (fields.word()?, fields.byte()?, fields.counted()?);
                 self.sections.insert(number, name);
             }
-            EXTERNAL => self.symbols.push((fields.counted()?, Role::Needs, None)),
+            EXTERNAL => self.symbols.push((fields.counted()?, SymbolKind::Needs, None)),
             _ => {
                 let (section, _offset_or_size, name) = (fields.word()?, fields.long()?, fields.counted()?);
                 self.symbols.push(match (command, section) {
-                    (COMMON, _) => (name, Role::Common, None),
-                    (_, 0) => (name, Role::Absolute, None),
-                    _ => (name, Role::Defined, Some(section)),
+                    (COMMON, _) => (name, SymbolKind::Common, None),
+                    (_, 0) => (name, SymbolKind::Absolute, None),
+                    _ => (name, SymbolKind::Defined, Some(section)),
                 });
             }
         }
         Some(())
     }
 
-    fn mentions(&self, data: &Bytes) -> Vec<Mention> {
-        let mention = |&(name, role, section): &(&[u8], Role, Option<u16>)| {
+    fn mentions(&self, data: &Bytes) -> Vec<Symbol> {
+        let mention = |&(name, role, section): &(&[u8], SymbolKind, Option<u16>)| {
             let by_section = section.and_then(|number| objects::role_by_name(self.sections.get(&number)?));
-            Mention::new(data.slice_ref(name), by_section.unwrap_or(role))
+            Symbol::new(data.slice_ref(name), by_section.unwrap_or(role))
         };
         self.symbols.iter().filter(|(name, ..)| !name.is_empty()).map(mention).collect()
     }

@@ -4,7 +4,7 @@ use super::entry::{EXTENSION, NAME_SIZE, Version};
 use super::object;
 use crate::cursor::Cursor;
 use crate::escape::text;
-use crate::{Fault, Member, Mention, Role, objects};
+use crate::{Fault, Member, Symbol, SymbolKind, objects};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -28,7 +28,7 @@ struct Entry {
     stamp: u32,
     /// The list as in the file, and what it says.
     list: Bytes,
-    exports: Vec<Mention>,
+    exports: Vec<Symbol>,
     object: Range<usize>,
 }
 
@@ -132,7 +132,7 @@ impl Reader<'_> {
         }
     }
 
-    fn exports(&self, fields: &mut Cursor) -> Option<(Bytes, Vec<Mention>)> {
+    fn exports(&self, fields: &mut Cursor) -> Option<(Bytes, Vec<Symbol>)> {
         let rest = fields.0;
         let exports = self.version.read_exports(self.image, fields)?;
         Some((self.image.slice_ref(&rest[..rest.len() - fields.0.len()]), exports))
@@ -143,7 +143,7 @@ impl Reader<'_> {
         let (offset, stored) = (object.start, self.image.slice(object));
         let defined = match object::read(&stored) {
             Ok(object::Object { mut mentions, .. }) => {
-                mentions.retain(|mention| mention.role != Role::Needs);
+                mentions.retain(|mention| mention.role != SymbolKind::Needs);
                 self.faults.extend(objects::listing_faults(&name, offset, &exports, &mentions));
                 mentions
             }

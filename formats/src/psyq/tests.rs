@@ -1,6 +1,6 @@
 use super::{Version, create};
 use crate::testing::*;
-use crate::{Library, Place};
+use crate::{Archive, Slot};
 use std::time::{Duration, UNIX_EPOCH};
 
 const VERSIONS: [Version; 2] = [Version::One, Version::Two];
@@ -9,7 +9,7 @@ fn path(version: Version) -> String {
     format!("psyq/demo{}.lib", version as u8)
 }
 
-fn demo(version: Version) -> Library {
+fn demo(version: Version) -> Archive {
     open(&data(&path(version)))
 }
 
@@ -106,7 +106,7 @@ fn the_list_of_exports_serves_for_an_object_with_an_unknown_command() {
         let library = open_edited(&path(version), |image| image[at] = 99);
         assert_eq!((fault_codes(&library), &library.read_only), (vec!["bad-object"], &None));
         assert_eq!(mentioned(&library, library.members()[0]), ["count Defined", "greet Defined", "limit Defined"]);
-        assert_eq!(open(&saved_with(&library, &[])).find_symbol(b"limit"), Some(Place(0)));
+        assert_eq!(open(&saved_with(&library, &[])).find_symbol(b"limit"), Some(Slot(0)));
     }
 }
 
@@ -119,7 +119,7 @@ fn a_wrong_list_of_exports_stays_until_it_is_repaired() {
     ] {
         let library = open_edited(&path(version), |image| image[at] = value);
         assert_eq!(fault_codes(&open(&saved_with(&library, &[]))), expected);
-        assert_eq!((library.find_symbol(b"limit"), repaired(&library)), (Some(Place(0)), Some(data(&path(version)))));
+        assert_eq!((library.find_symbol(b"limit"), repaired(&library)), (Some(Slot(0)), Some(data(&path(version)))));
     }
 }
 

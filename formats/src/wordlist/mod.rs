@@ -13,7 +13,7 @@ mod pdb;
 mod tests;
 mod text;
 
-use super::{Content, Depth, Fault, Format, Keys, Library, Limits, Member, Rules, Sink, Source};
+use super::{Archive, Content, Depth, Fault, Format, Limits, Member, NewMember, Rules, Sink, WordSet};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use database::Database;
@@ -37,12 +37,12 @@ struct Wordlist {
     latest: Mutex<Arc<Database>>,
 }
 
-pub fn open(image: Bytes) -> Result<Library> {
+pub fn open(image: Bytes) -> Result<Archive> {
     let damage = Database::parse(image.clone())?.faults().into_iter().next();
     // A second parse, so that the chunks are not all kept decoded.
     let original = Arc::new(Database::parse(image)?);
     let member = member(&original);
-    let mut library = Library::new(Wordlist { latest: Mutex::new(original.clone()), original }, vec![member.into()]);
+    let mut library = Archive::new(Wordlist { latest: Mutex::new(original.clone()), original }, vec![member.into()]);
     library.read_only = damage.map(|fault| fault.detail);
     Ok(library)
 }
@@ -97,7 +97,7 @@ impl Format for Wordlist {
         Ok(name.to_vec())
     }
 
-    fn make_member(&self, source: Source) -> Result<Member> {
+    fn make_member(&self, source: NewMember) -> Result<Member> {
         let style = self.original.style();
         let lines = text::parse(&source.content, style.longest_word())?;
         let mut words: Vec<&[u8]> = text::split(&lines).collect();
@@ -122,7 +122,7 @@ impl Format for Wordlist {
         Ok(Vec::new())
     }
 
-    fn facts(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Value)> {
         let database = &self.original;
         let [kind, creator] = database.container.type_and_creator();
         vec![
@@ -146,7 +146,7 @@ impl Format for Wordlist {
         Some(self)
     }
 
-    fn as_keys(&self) -> Option<&dyn Keys> {
+    fn as_word_set(&self) -> Option<&dyn WordSet> {
         Some(self)
     }
 }
@@ -157,7 +157,7 @@ impl Limits for Wordlist {
     }
 }
 
-impl Keys for Wordlist {
+impl WordSet for Wordlist {
     fn directory(&self) -> &'static str {
         "words"
     }

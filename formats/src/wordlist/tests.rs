@@ -127,10 +127,10 @@ fn a_lookup_decodes_only_the_chunks_that_can_hold_the_word() {
     let library = open(&image);
     let (member, first) = (library.members()[0], words.first().unwrap().as_bytes());
     assert_eq!(
-        [first, b"ax", b"m"].map(|word| library.format.as_keys().unwrap().has_key(member, word)),
+        [first, b"ax", b"m"].map(|word| library.format.as_word_set().unwrap().has_key(member, word)),
         [Ok(true), Ok(false), Ok(false)]
     );
-    assert!(library.format.as_keys().unwrap().has_key(member, b"zx").is_err() && member.content().is_err());
+    assert!(library.format.as_word_set().unwrap().has_key(member, b"zx").is_err() && member.content().is_err());
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The library's file, as another program sees and changes it.
 
-use crate::format::{self, Member, Source};
+use crate::format::{self, Member, NewMember};
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
@@ -64,7 +64,7 @@ impl Disk {
         let old = at.map(|at| members.remove(at).content().unwrap().into_owned());
         if let Some(content) = content {
             let (content, modified) = (content.to_vec().into(), SystemTime::UNIX_EPOCH);
-            let source = Source { name: name.as_bytes(), content, modified, replaces: None };
+            let source = NewMember { name: name.as_bytes(), content, modified, replaces: None };
             let mut member = library.format.make_member(source).unwrap();
             if self.kind == Kind::Lbr {
                 // No librarian would make a name in lower case.
@@ -76,8 +76,8 @@ impl Disk {
     }
 
     /// Each write gets another time, however coarse the clock.
-    pub fn write(&mut self, image: &[u8], in_place: bool) {
-        if !in_place {
+    pub fn write(&mut self, image: &[u8], in_slot: bool) {
+        if !in_slot {
             std::fs::remove_file(&self.path).unwrap();
         }
         std::fs::write(&self.path, image).unwrap();

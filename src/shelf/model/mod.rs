@@ -85,9 +85,9 @@ impl World {
         Some(id)
     }
 
-    /// What the library has in a file's place.
-    fn in_place_of(&self, id: FileId) -> Option<Content> {
-        Some(self.shelf.library().get(self.shelf.file(id)?.place)?.content().unwrap().into_owned())
+    /// What the library has in a file's slot.
+    fn in_slot_of(&self, id: FileId) -> Option<Content> {
+        Some(self.shelf.library().get(self.shelf.file(id)?.slot)?.content().unwrap().into_owned())
     }
 
     fn replaced(&mut self, content: Option<Content>) {
@@ -107,7 +107,7 @@ impl World {
             None => self.shelf.create(name.as_bytes(), Creation::Plain, handle),
         };
         let file = self.tell(format!("open {name} as {} to {access:?}", handle.0), opened).ok()?;
-        let (stored, has_changed) = (self.in_place_of(file), access == Access::Truncate || existing.is_none());
+        let (stored, has_changed) = (self.in_slot_of(file), access == Access::Truncate || existing.is_none());
         let known = self.known.entry(file).or_insert(Known { written: shown, stored, ..Known::default() });
         if has_changed {
             known.written.clear();
@@ -121,7 +121,7 @@ impl World {
     /// As `install` does it.
     fn remove_and_create(&mut self, name: &str) {
         let (start, id) = (Instant::now(), self.find(name).filter(|&id| self.is_member(id)));
-        let old = id.and_then(|id| self.in_place_of(id)).filter(|old| !old.is_empty());
+        let old = id.and_then(|id| self.in_slot_of(id)).filter(|old| !old.is_empty());
         let was_listed = id.is_some_and(|id| self.shelf.file(id).is_some_and(|file| *file.name == *name));
         if self.unlink(name)
             && let Some(file) = self.open(name, Access::Truncate)
@@ -154,7 +154,7 @@ impl World {
     }
 
     fn refused(&mut self, file: FileId) {
-        let (is_member, now) = (self.is_member(file), self.in_place_of(file));
+        let (is_member, now) = (self.is_member(file), self.in_slot_of(file));
         let known = self.known.entry(file).or_default();
         let (taken, stored) = (known.taken.clone(), std::mem::replace(&mut known.stored, now.clone()));
         known.is_acknowledged = false;
@@ -167,7 +167,7 @@ impl World {
     }
 
     fn acknowledged(&mut self, file: FileId) {
-        let (is_member, now) = (self.is_member(file), self.in_place_of(file));
+        let (is_member, now) = (self.is_member(file), self.in_slot_of(file));
         let known = self.known.entry(file).or_default();
         if !is_member || known.is_acknowledged {
             return;
@@ -215,7 +215,7 @@ impl World {
         // Writes that no flush followed have been acknowledged too.
         let Known { written, stored, .. } = self.known.remove(&file).unwrap();
         if is_member && was_pending {
-            if self.in_place_of(file).as_ref() == Some(&written) {
+            if self.in_slot_of(file).as_ref() == Some(&written) {
                 self.replaced(stored);
             }
             self.owed.extend((!written.is_empty()).then_some(written));
@@ -224,23 +224,23 @@ impl World {
 
     fn unlink(&mut self, name: &str) -> bool {
         let Some(id) = self.find(name) else { return false };
-        let (old, result) = (self.in_place_of(id), self.shelf.unlink(id));
+        let (old, result) = (self.in_slot_of(id), self.shelf.unlink(id));
         self.tell(format!("unlink {name}"), result).map(|()| self.replaced(old)).is_ok()
     }
 
     fn rename(&mut self, from: &str, to: &str) {
         let Some(id) = self.find(from).filter(|&id| Some(id) != self.find(to)) else { return };
-        let (own, was_scratch) = (self.in_place_of(id), self.shelf.is_scratch(id));
+        let (own, was_scratch) = (self.in_slot_of(id), self.shelf.is_scratch(id));
         let shown = self.shelf.read(id, 0, usize::MAX).unwrap().into_owned();
-        let target = self.find(to).and_then(|target| self.in_place_of(target));
+        let target = self.find(to).and_then(|target| self.in_slot_of(target));
         // A member that goes by a scratch name is replaced by the next bearer of its own.
-        let parked = self.shelf.files_from(crate::format::Place(0)).filter(|(id, _)| self.shelf.is_scratch(*id));
-        let parked: Vec<_> = parked.filter_map(|(_, file)| self.shelf.library().get(file.place).cloned()).collect();
+        let parked = self.shelf.files_from(crate::format::Slot(0)).filter(|(id, _)| self.shelf.is_scratch(*id));
+        let parked: Vec<_> = parked.filter_map(|(_, file)| self.shelf.library().get(file.slot).cloned()).collect();
         let result = self.shelf.rename(id, to.as_bytes());
         if self.tell(format!("rename {from} to {to}"), result).is_err() {
             return;
         }
-        let now = self.in_place_of(id);
+        let now = self.in_slot_of(id);
         if self.is_member(id) {
             let stored_name = self.shelf.file(id).unwrap().name.clone();
             let parked = parked.iter().filter(|member| member.name.eq_ignore_ascii_case(stored_name.as_bytes()));

@@ -5,7 +5,7 @@ use super::deed::{Deed, has_same_content};
 use super::record::Entry;
 use super::step::{Before, Step};
 use crate::error::{ErrorKind, Result, fail};
-use crate::format::{Library, Member, Partner, pair};
+use crate::format::{Archive, Member, Partner, pair};
 use crate::store::load::{Loading, load, open_file};
 use crate::store::{Store, replace};
 use std::fs::File;
@@ -29,7 +29,7 @@ fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Writ
 
 /// What going from one file to the other does to the members, as far as both can be read.
 fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
-    let members = |library: Library| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
+    let members = |library: Archive| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
     let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, Loading::Mostly).ok()?.library)));
     let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
     let [olds, news] = [&old, &new].map(|members| members.iter().map(Arc::as_ref).collect::<Vec<&Member>>());
@@ -47,7 +47,7 @@ fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
 
 /// Unlike a save, an undo does not go ahead without its record.
 fn check(entry: &Entry) -> Result<()> {
-    entry.failure().map_or(Ok(()), |error| Err(error.clone().about("the library as it is now could not be kept")))
+    entry.failure().map_or(Ok(()), |error| Err(error.clone().context("the library as it is now could not be kept")))
 }
 
 /// Undoes a step, by default the last. Returns its number, and that of the undoing.

@@ -76,7 +76,7 @@ impl Spool {
             Some(file) => self.file.insert(file),
             None => self.file.insert((nameless_file()?, 0)),
         };
-        file.write_all(&self.memory).map_err(|error| Error::from(error).about("writing a temporary file"))?;
+        file.write_all(&self.memory).map_err(|error| Error::from(error).context("writing a temporary file"))?;
         *size += self.memory.len() as u64;
         self.memory.clear();
         Ok(())

@@ -8,7 +8,7 @@ use crate::shelf::Namer;
 
 impl Viewer<'_> {
     fn deleted(&self) -> Vec<(Box<str>, Member)> {
-        let members = self.shelf.library().format.as_packed().map(|packed| packed.deleted()).unwrap_or_default();
+        let members = self.shelf.library().format.as_cpm_files().map(|packed| packed.deleted()).unwrap_or_default();
         let names = Namer::default().assign(members.iter().map(|member| self.shelf.spelled(&member.name)));
         names.into_iter().zip(members).collect()
     }

@@ -3,7 +3,7 @@
 
 use super::{Item, Viewer, absent, combine};
 use crate::codec;
-use crate::error::{ErrorKind, Result, contain};
+use crate::error::{ErrorKind, Result, catch_panic};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
 use crate::shelf::Namer;
@@ -102,14 +102,14 @@ impl Directory {
     /// The directory for content that is a library with this same view.
     fn nested(shelf: &Shelf, content: &Bytes, parent: &Entry) -> Option<Self> {
         let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
-        let library = is_library.then(|| contain(|| format::open(content.clone())).ok())??;
+        let library = is_library.then(|| catch_panic(|| format::open(content.clone())).ok())??;
         // Members that overlap could hold their own library, over and over.
-        if library.format.as_packed().is_none() || library.totals().bytes >= content.len() {
+        if library.format.as_cpm_files().is_none() || library.totals().bytes >= content.len() {
             return None;
         }
-        let entry = |(place, member): (_, &Arc<Member>)| {
+        let entry = |(slot, member): (_, &Arc<Member>)| {
             let (name, modified) = origin(shelf, member);
-            let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, place));
+            let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, slot));
             (Entry { name: Box::default(), member: member.clone(), modified, version }, name)
         };
         let (mut entries, originals): (Vec<_>, Vec<_>) = library.iter().map(entry).unzip();
@@ -141,7 +141,7 @@ impl Expansions {
         // The decoder gets whole sectors: a pad count sometimes cuts into the stream.
         let stored = &entry.member.stored;
         let content = match codec::is_compressed(stored) {
-            true => contain(|| codec::expand(stored)).map(Vec::into_boxed_slice).map(Bytes::from),
+            true => catch_panic(|| codec::expand(stored)).map(Vec::into_boxed_slice).map(Bytes::from),
             false => entry.member.content().map(|content| Bytes::copy_from_slice(&content)),
         };
         let expansion = content
@@ -224,7 +224,7 @@ impl Viewer<'_> {
     /// A compressed member has a checksum of its own, which decoding verifies.
     fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
         let format = directory.format.as_ref().unwrap_or(&self.shelf.library().format);
-        match format.as_packed() {
+        match format.as_cpm_files() {
             Some(packed) if !codec::is_compressed(&entry.member.stored) => packed.verify(&entry.member),
             _ => Ok(()),
         }
@@ -273,6 +273,6 @@ impl Viewer<'_> {
             Form::Exact => self.expansions.expand(self.shelf, entry).map(|expansion| expansion.content),
             Form::Text => self.expansions.text(self.shelf, entry),
         });
-        content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).about(self.label(path, entry)))
+        content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(self.label(path, entry)))
     }
 }

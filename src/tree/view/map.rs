@@ -5,19 +5,19 @@ use super::{Item, Viewer, combine};
 use crate::demangle::demangle;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::format::Role;
+use crate::format::SymbolKind;
 use crate::shelf::Shelf;
 
-fn word(role: Role) -> &'static str {
+fn word(role: SymbolKind) -> &'static str {
     match role {
-        Role::Code => "code",
-        Role::Data => "data",
-        Role::Common => "common",
-        Role::Absolute => "absolute",
-        Role::Import => "import",
-        Role::Alias => "alias",
-        Role::Needs => "needs",
-        Role::Defined => "defined",
+        SymbolKind::Code => "code",
+        SymbolKind::Data => "data",
+        SymbolKind::Common => "common",
+        SymbolKind::Absolute => "absolute",
+        SymbolKind::Import => "import",
+        SymbolKind::Alias => "alias",
+        SymbolKind::Needs => "needs",
+        SymbolKind::Defined => "defined",
     }
 }
 
@@ -30,14 +30,14 @@ pub fn write(shelf: &Shelf, prefix: &str, demangles: bool, spool: &mut Spool) ->
     };
     let mut lines = Vec::new();
     for (_, file, member) in shelf.members() {
-        let mentions = symbols.mentions(member).map_err(|error| error.about(&file.name))?;
+        let mentions = symbols.mentions(member).map_err(|error| error.context(&file.name))?;
         for mention in mentions.iter().filter(|mention| !mention.name.is_empty()) {
             push_symbol(&mut lines, &mention.name);
             for part in ["\t", word(mention.role), "\t", prefix, &file.name, "\t"] {
                 lines.extend_from_slice(part.as_bytes());
             }
             match mention.role {
-                Role::Alias => push_symbol(&mut lines, &mention.detail),
+                SymbolKind::Alias => push_symbol(&mut lines, &mention.detail),
                 _ => escape::push_whole_name(&mut lines, &mention.detail),
             }
             lines.push(b'\n');

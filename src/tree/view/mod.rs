@@ -93,7 +93,7 @@ impl<'a> Viewer<'a> {
             (View::Text, path) => self.list_expanded(&path),
             (View::Deleted, _) => Ok(self.list_deleted()),
             (View::Map, _) => Err(absent()),
-            (View::Keys(_), _) => self.list_keys(),
+            (View::Words(_), _) => self.list_keys(),
             (View::History, path) => self.list_history(&path),
         }
     }
@@ -106,7 +106,7 @@ impl<'a> Viewer<'a> {
             (View::Text, path) => self.find_expanded(&path, name, Form::Text),
             (View::Deleted, _) => self.find_deleted(name),
             (View::Map, _) => Err(absent()),
-            (View::Keys(_), _) => self.find_key(name),
+            (View::Words(_), _) => self.find_key(name),
             (View::History, path) => self.find_history(&path, name),
         }
     }
@@ -129,7 +129,7 @@ impl<'a> Viewer<'a> {
             names.extend(
                 library
                     .format
-                    .as_keys()
+                    .as_word_set()
                     .ok_or_else(absent)?
                     .keys(member)?
                     .iter()
@@ -145,7 +145,7 @@ impl<'a> Viewer<'a> {
         let (library, key) = (self.shelf.library(), escape::stored_name(name));
         let mut found = false;
         for member in library.members() {
-            found = found || library.format.as_keys().ok_or_else(absent)?.has_key(member, &key)?;
+            found = found || library.format.as_word_set().ok_or_else(absent)?.has_key(member, &key)?;
         }
         if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
             return Ok(Item::File { size: 0, modified: self.shelf.modified(), version: 0 });

@@ -30,8 +30,8 @@ impl Viewer<'_> {
     pub(super) fn find_symbol(&mut self, name: &[u8]) -> Result<Item> {
         let library = self.shelf.library();
         self.views.spelling.learn(self.shelf);
-        let place = library.find_symbol(&self.views.spelling.symbol(self.shelf, name)).ok_or_else(absent)?;
-        Ok(Item::Link(["../", self.shelf.name_at(place).ok_or_else(absent)?].concat().into()))
+        let slot = library.find_symbol(&self.views.spelling.symbol(self.shelf, name)).ok_or_else(absent)?;
+        Ok(Item::Link(["../", self.shelf.name_at(slot).ok_or_else(absent)?].concat().into()))
     }
 
     fn member_named(&self, name: &[u8]) -> Result<&Arc<Member>> {

@@ -1,7 +1,7 @@
 //! LLVM bitcode. Beside its modules it has a symbol table for linkers, and that alone is read.
 
 use super::{Global, Machine, NameBudget, weak_if};
-use crate::Role;
+use crate::SymbolKind;
 use crate::cursor::Cursor;
 use bytes::Bytes;
 
@@ -141,8 +141,8 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
         if !has(GLOBAL) || has(INTERNAL_TO_LLVM) {
             continue;
         }
-        let roles = [(UNDEFINED, Role::Needs), (COMMON, Role::Common), (EXECUTABLE, Role::Code)];
-        let role = roles.into_iter().find(|&(flag, _)| has(flag)).map_or(Role::Data, |(_, role)| role);
+        let roles = [(UNDEFINED, SymbolKind::Needs), (COMMON, SymbolKind::Common), (EXECUTABLE, SymbolKind::Code)];
+        let role = roles.into_iter().find(|&(flag, _)| has(flag)).map_or(SymbolKind::Data, |(_, role)| role);
         let name = budget.spend(part(table.strings, pair(symbol, 0)?)?)?;
         globals.push(Global::new(content.slice_ref(name), role, weak_if(has(WEAK) || in_comdat)));
     }

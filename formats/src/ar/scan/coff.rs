@@ -2,7 +2,7 @@
 
 use super::{Global, Listed, Machine, NameBudget, weak_if};
 use crate::cursor::Cursor;
-use crate::{Role, Strength};
+use crate::{Strength, SymbolKind};
 use bytes::Bytes;
 
 const BIGOBJ_CLASS: &[u8] = b"\xc7\xa1\xba\xd1\xee\xba\xa9\x4b\xaf\x20\xfa\xf6\x6a\xa4\xdc\xb8";
@@ -112,18 +112,18 @@ impl<'a> Tables<'a> {
 
     fn external(&self, record: &Record, name: Bytes) -> Option<Global> {
         let (role, weak) = match record.section {
-            0 if record.value == 0 => (Role::Needs, false),
-            0 => (Role::Common, false),
-            -1 => (Role::Absolute, false),
-            ..0 => (Role::Defined, false),
+            0 if record.value == 0 => (SymbolKind::Needs, false),
+            0 => (SymbolKind::Common, false),
+            -1 => (SymbolKind::Absolute, false),
+            ..0 => (SymbolKind::Defined, false),
             number => {
                 let section = self.sections.chunks_exact(SECTION_SIZE).nth(number as usize - 1)?;
                 let flags = Cursor(&section[36..]).long()?;
                 let role = match flags & CODE_OR_EXECUTABLE {
                     // GNU dlltool makes a whole object of each import.
-                    _ if section.starts_with(b".idata$") && name.starts_with(b"__imp_") => Role::Import,
-                    0 => Role::Data,
-                    _ => Role::Code,
+                    _ if section.starts_with(b".idata$") && name.starts_with(b"__imp_") => SymbolKind::Import,
+                    0 => SymbolKind::Data,
+                    _ => SymbolKind::Code,
                 };
                 (role, flags & COMDAT != 0)
             }
@@ -151,8 +151,8 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
             let (target, search) = (tables.record(auxiliary.long()? as usize)?, auxiliary.long()?);
             let name = name_of(&record)?;
             globals.push(match search {
-                SEARCH_ALIAS => Global::new(name, Role::Alias, Strength::Weak).with_detail(name_of(&target)?),
-                _ => Global { listed: Listed::Rarely, ..Global::new(name, Role::Needs, Strength::Weak) },
+                SEARCH_ALIAS => Global::new(name, SymbolKind::Alias, Strength::Weak).with_detail(name_of(&target)?),
+                _ => Global { listed: Listed::Rarely, ..Global::new(name, SymbolKind::Needs, Strength::Weak) },
             });
         }
         number += 1 + record.auxiliaries;

@@ -1,7 +1,7 @@
 //! GCC's own symbol tables in an `-flto` object. `ld -r` leaves one for each of its inputs.
 
 use super::{Global, Listed, NameBudget, weak_if};
-use crate::Role;
+use crate::SymbolKind;
 use crate::cursor::Cursor;
 use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
@@ -48,14 +48,14 @@ fn read_table(content: &Bytes, table: &[u8], types: &[u8], globals: &mut Vec<Glo
         let (name, group, kind) = (content.slice_ref(fields.c_string()?), fields.c_string()?, fields.byte()?);
         fields.take(13)?;
         let defined = match types.next() {
-            Some(1) => Role::Code,
-            Some(2) => Role::Data,
-            _ => Role::Defined,
+            Some(1) => SymbolKind::Code,
+            Some(2) => SymbolKind::Data,
+            _ => SymbolKind::Defined,
         };
         let (role, weak) = match kind {
             0 | 1 => (defined, kind == 1 || !group.is_empty()),
-            2 | 3 => (Role::Needs, kind == 3),
-            4 => (Role::Common, false),
+            2 | 3 => (SymbolKind::Needs, kind == 3),
+            4 => (SymbolKind::Common, false),
             _ => return None,
         };
         globals.push(Global::new(name, role, weak_if(weak)));

@@ -2,7 +2,7 @@
 
 use super::{Global, Machine, coff};
 use crate::cursor::Cursor;
-use crate::{Role, Strength};
+use crate::{Strength, SymbolKind};
 use bytes::Bytes;
 
 const HEADER_SIZE: usize = 20;
@@ -42,7 +42,8 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
             names.extend([[b"__imp_aux_", &plain[..]].concat(), symbol.to_vec()]);
         }
     }
-    let global = |name: Vec<u8>| Global::new(name.into(), Role::Import, Strength::Strong).with_detail(detail.clone());
+    let global =
+        |name: Vec<u8>| Global::new(name.into(), SymbolKind::Import, Strength::Strong).with_detail(detail.clone());
     Some(names.into_iter().map(global).collect())
 }
 

@@ -8,8 +8,8 @@ mod native;
 mod omf;
 mod wasm;
 
-use crate::error::{Result, contain};
-use crate::{Content, Member, Mention, Role, Strength};
+use crate::error::{Result, catch_panic};
+use crate::{Content, Member, Strength, Symbol, SymbolKind};
 use bytes::Bytes;
 use foldhash::HashSet;
 
@@ -29,7 +29,7 @@ pub enum Scan {
 }
 
 pub struct Global {
-    pub mention: Mention,
+    pub mention: Symbol,
     pub strength: Strength,
     pub listed: Listed,
 }
@@ -46,14 +46,14 @@ pub enum Listed {
 }
 
 impl Global {
-    fn new(name: Bytes, role: Role, strength: Strength) -> Self {
+    fn new(name: Bytes, role: SymbolKind, strength: Strength) -> Self {
         let listed = match role {
-            Role::Needs => Listed::Never,
-            Role::Common | Role::Alias => Listed::Usually,
+            SymbolKind::Needs => Listed::Never,
+            SymbolKind::Common | SymbolKind::Alias => Listed::Usually,
             _ => Listed::Always,
         };
-        let strength = if role == Role::Common { Strength::Common } else { strength };
-        Global { mention: Mention::new(name, role), strength, listed }
+        let strength = if role == SymbolKind::Common { Strength::Common } else { strength };
+        Global { mention: Symbol::new(name, role), strength, listed }
     }
 
     fn with_detail(mut self, detail: Bytes) -> Self {
@@ -71,7 +71,7 @@ impl Global {
     }
 
     pub fn is_need(&self) -> bool {
-        self.mention.role == Role::Needs
+        self.mention.role == SymbolKind::Needs
     }
 }
 
@@ -138,7 +138,7 @@ pub fn content(content: &Bytes) -> Scan {
         Kind::Opaque(what) => return Scan::Opaque(what),
         Kind::Other => return Scan::Other,
     };
-    match contain(|| Ok(read(content))) {
+    match catch_panic(|| Ok(read(content))) {
         Ok(Some(globals)) => Scan::Object(each_once(globals)),
         _ => Scan::Opaque("a damaged object"),
     }

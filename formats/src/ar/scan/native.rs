@@ -1,26 +1,26 @@
 //! ELF, Mach-O and XCOFF objects, through the `object` crate.
 
 use super::{Global, NameBudget, gcc_lto, weak_if};
-use crate::Role;
+use crate::SymbolKind;
 use bytes::Bytes;
 use object::read::macho::{MachHeader, MachOFile, Nlist};
 use object::{
-    BinaryFormat, File, Object, ObjectSection, ObjectSymbol, SectionFlags, SectionKind, SymbolIndex, SymbolKind,
-    SymbolSection, elf, macho,
+    BinaryFormat, File, Object, ObjectSection, ObjectSymbol, SectionFlags, SectionKind, SymbolIndex, SymbolSection,
+    elf, macho,
 };
 
 pub fn read(content: &Bytes) -> Option<Vec<Global>> {
     let file = File::parse(&content[..]).ok()?;
     let (mut globals, mut budget) = (Vec::new(), NameBudget::of(content));
     for symbol in file.symbols() {
-        if !symbol.is_global() || matches!(symbol.kind(), SymbolKind::File | SymbolKind::Section) {
+        if !symbol.is_global() || matches!(symbol.kind(), object::SymbolKind::File | object::SymbolKind::Section) {
             continue;
         }
         let name = content.slice_ref(budget.spend(symbol.name_bytes().ok()?)?);
         let strength = weak_if(symbol.is_weak());
         globals.push(match alias_target(&file, symbol.index()) {
             Some(target) => {
-                Global::new(name, Role::Alias, strength).with_detail(content.slice_ref(budget.spend(target)?))
+                Global::new(name, SymbolKind::Alias, strength).with_detail(content.slice_ref(budget.spend(target)?))
             }
             None => Global::new(name, role(&file, &symbol), strength),
         });
@@ -28,19 +28,19 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
     if file.format() == BinaryFormat::Elf { gcc_lto::read(content, &file, globals) } else { Some(globals) }
 }
 
-fn role(file: &File, symbol: &object::Symbol) -> Role {
+fn role(file: &File, symbol: &object::Symbol) -> SymbolKind {
     match symbol.section() {
-        SymbolSection::Common => Role::Common,
+        SymbolSection::Common => SymbolKind::Common,
         // Mach-O writes a common symbol as an undefined one with a size.
-        SymbolSection::Undefined if file.format() == BinaryFormat::MachO && symbol.address() != 0 => Role::Common,
-        SymbolSection::Undefined => Role::Needs,
-        SymbolSection::Absolute => Role::Absolute,
+        SymbolSection::Undefined if file.format() == BinaryFormat::MachO && symbol.address() != 0 => SymbolKind::Common,
+        SymbolSection::Undefined => SymbolKind::Needs,
+        SymbolSection::Absolute => SymbolKind::Absolute,
         SymbolSection::Section(index) => match file.section_by_index(index) {
-            Ok(section) if holds_code(&section) => Role::Code,
-            Ok(_) => Role::Data,
-            Err(_) => Role::Defined,
+            Ok(section) if holds_code(&section) => SymbolKind::Code,
+            Ok(_) => SymbolKind::Data,
+            Err(_) => SymbolKind::Defined,
         },
-        _ => Role::Defined,
+        _ => SymbolKind::Defined,
     }
 }
 

@@ -1,7 +1,7 @@
 //! OMF modules, which Watcom's librarian can keep in an archive.
 
 use super::{Global, Listed};
-use crate::{Mention, Role, Strength, omf};
+use crate::{Strength, Symbol, SymbolKind, omf};
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -13,15 +13,15 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
     let defined = module.known_symbols().iter().map(|symbol| (&symbol.name, symbol.strength));
     let weak_needs = symbols.references(&module).weak_needs.iter().map(|name| (name, Strength::Weak));
     let strengths: HashMap<_, _> = weak_needs.chain(defined).collect();
-    let global = |mention: Mention| {
+    let global = |mention: Symbol| {
         let strength = strengths.get(&mention.name).copied().unwrap_or(Strength::Strong);
         let listed = match (mention.role, strength) {
-            (Role::Needs, _) => Listed::Never,
+            (SymbolKind::Needs, _) => Listed::Never,
             (_, Strength::Strong) => Listed::Always,
             _ => Listed::Usually,
         };
-        let role = if strength == Strength::Common { Role::Common } else { mention.role };
-        Global { mention: Mention { role, ..mention }, strength, listed }
+        let role = if strength == Strength::Common { SymbolKind::Common } else { mention.role };
+        Global { mention: Symbol { role, ..mention }, strength, listed }
     };
     Some(symbols.mentions(&module).ok()?.into_iter().map(global).collect())
 }

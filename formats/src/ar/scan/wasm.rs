@@ -1,7 +1,7 @@
 //! WebAssembly objects, whose symbols are in the custom section `linking`.
 
 use super::{Global, NameBudget, weak_if};
-use crate::Role;
+use crate::SymbolKind;
 use crate::cursor::Cursor;
 use bytes::Bytes;
 
@@ -139,10 +139,10 @@ fn read_symbols<'a>(content: &Bytes, mut fields: Cursor<'a>, imports: &Imports<'
             _ => return None,
         };
         let role = match kind {
-            _ if !defined => Role::Needs,
-            _ if flags & ABSOLUTE != 0 => Role::Absolute,
-            FUNCTION => Role::Code,
-            _ => Role::Data,
+            _ if !defined => SymbolKind::Needs,
+            _ if flags & ABSOLUTE != 0 => SymbolKind::Absolute,
+            FUNCTION => SymbolKind::Code,
+            _ => SymbolKind::Data,
         };
         if flags & LOCAL == 0 {
             globals.push(Global::new(content.slice_ref(budget.spend(name)?), role, weak_if(flags & WEAK != 0)));

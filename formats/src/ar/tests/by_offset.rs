@@ -3,7 +3,7 @@
 use super::support::*;
 use crate::error::{Result, fail};
 use crate::testing::{data, fault_codes, member, open};
-use crate::{Backing, Content, Depth, Extent, Image, Library, Place, Sink, ar};
+use crate::{Archive, Backing, Content, Depth, Extent, Image, Sink, Slot, ar};
 use std::io::{self, Cursor, Seek, Write};
 use std::ops::Range;
 use std::sync::Arc;
@@ -33,7 +33,7 @@ impl Backing for Counting {
     }
 }
 
-fn open_counting(image: &[u8]) -> (Library, Arc<Counting>) {
+fn open_counting(image: &[u8]) -> (Archive, Arc<Counting>) {
     let file = Arc::new(Counting { image: image.to_vec(), ..Counting::default() });
     (ar::open(Image::File(file.clone())).unwrap(), file)
 }
@@ -90,7 +90,9 @@ fn opening_and_looking_up_read_little_more_than_headers_and_index() {
     let opened = file.bytes.load(Relaxed);
     assert!(opened < file.size() / 8, "{opened}");
     assert!(library.find_symbol(b"printf").is_some() && library.find_symbol(b"absent").is_none());
-    assert!(library.format.faults(&library.members(), Depth::Quick).is_empty() && !library.format.facts().is_empty());
+    assert!(
+        library.format.faults(&library.members(), Depth::Quick).is_empty() && !library.format.properties().is_empty()
+    );
     assert_eq!(file.bytes.load(Relaxed), opened);
 }
 
@@ -122,7 +124,7 @@ fn untouched_members_are_copied_in_the_longest_runs() {
 fn a_failed_read_is_never_taken_for_no_symbols() {
     let (mut library, file) = open_counting(&archive(&[entry(b"old.o/", &content_of("ar/gnu.a", "first.o"))]));
     let new = member(&library, "new.o", &content_of("ar/kinds.ar", "elf.o")).unwrap();
-    library.set(Place(1), Some(Arc::new(new)));
+    library.set(Slot(1), Some(Arc::new(new)));
     let (symbols, members) = (library.format.as_symbols().unwrap(), library.members());
 
     file.fails.store(true, Relaxed);
@@ -134,5 +136,5 @@ fn a_failed_read_is_never_taken_for_no_symbols() {
 
     file.fails.store(false, Relaxed);
     assert_eq!((symbols.references(members[0]).defines.len(), symbols.index(&members[..1]).len()), (3, 3));
-    assert_eq!(open(&saved(&library)).find_symbol(b"first"), Some(Place(0)));
+    assert_eq!(open(&saved(&library)).find_symbol(b"first"), Some(Slot(0)));
 }

@@ -3,10 +3,10 @@
 use super::support::*;
 use crate::ar::{Flavour, create};
 use crate::testing::{data, fault_codes, member, mutate, open};
-use crate::{Library, Place};
+use crate::{Archive, Slot};
 use std::sync::Arc;
 
-fn repaired(library: &Library) -> crate::Result<Option<Vec<u8>>> {
+fn repaired(library: &Archive) -> crate::Result<Option<Vec<u8>>> {
     library.format.as_repair().unwrap().repair(&library.members(), &library.faults())
 }
 
@@ -23,7 +23,7 @@ fn writing_every_member_anew_gives_the_file_that_the_real_tools_made() {
         let mut library = open(&data(file));
         assert_eq!(library.faults(), [], "{file}");
         for place in 0..library.totals().members as u32 {
-            let content = library.get(Place(place)).unwrap().stored.clone();
+            let content = library.get(Slot(place)).unwrap().stored.clone();
             assert_eq!(replace(&mut library, place, &content), None, "{file}");
             assert!(saved(&library) == data(file), "{file}, member {place}");
         }
@@ -39,7 +39,7 @@ fn coff_is_read_for_any_machine_and_in_the_big_form() {
     let symbol = b"absolute\x2a\0\0\0\xff\xff\xff\xff\0\0\x02\0";
     objects.push([&b"\0\0\xff\xff\x02\0\x64\x86\0\0\0\0"[..], class, &counts, symbol, &[4, 0, 0, 0]].concat());
     for object in objects {
-        assert_eq!(open(&with_member(&archive(&[]), "x.obj", &object)).find_symbol(b"absolute"), Some(Place(0)));
+        assert_eq!(open(&with_member(&archive(&[]), "x.obj", &object)).find_symbol(b"absolute"), Some(Slot(0)));
     }
 }
 
@@ -66,7 +66,7 @@ fn a_replacement_that_cannot_be_read_keeps_the_old_entries_with_a_warning() {
             let mut library = open(&data(file));
             assert!(replace(&mut library, 0, content).unwrap().contains("keeps the old entries"));
             let again = open(&saved(&library));
-            assert_eq!((again.find_symbol(symbol.as_bytes()), fault_codes(&again)), (Some(Place(0)), vec![]));
+            assert_eq!((again.find_symbol(symbol.as_bytes()), fault_codes(&again)), (Some(Slot(0)), vec![]));
             if file == "ar/arm64x.ar" {
                 let image = saved(&again);
                 assert!(!has(&image[..memchr::memmem::find(&image, b"/<ECSYMBOLS>/").unwrap()], b"emulated"));
@@ -82,8 +82,8 @@ fn renaming_an_opaque_member_over_another_keeps_the_old_entries_too() {
     assert!(new.warning.as_ref().unwrap().contains("linkers will not find them"));
     let renamed = library.format.rename(&new, b"first.o").unwrap();
     assert!(renamed.warning.as_ref().unwrap().contains("keeps the old entries"));
-    library.set(Place(0), Some(Arc::new(renamed)));
-    assert_eq!(open(&saved(&library)).find_symbol(b"first"), Some(Place(0)));
+    library.set(Slot(0), Some(Arc::new(renamed)));
+    assert_eq!(open(&saved(&library)).find_symbol(b"first"), Some(Slot(0)));
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn a_new_definer_does_not_displace_the_one_in_a_coff_index() {
     let image = with_member(&with_member(&create(Flavour::Coff).unwrap(), "a.obj", b""), "b.obj", &object);
     let mut library = open(&image);
     replace(&mut library, 0, &object);
-    assert_eq!([&library, &open(&saved(&library))].map(|it| it.find_symbol(b"function")), [Some(Place(1)); 2]);
+    assert_eq!([&library, &open(&saved(&library))].map(|it| it.find_symbol(b"function")), [Some(Slot(1)); 2]);
 }
 
 #[test]

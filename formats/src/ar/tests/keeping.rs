@@ -1,7 +1,7 @@
 //! What was not touched does not change.
 
 use super::support::*;
-use crate::Place;
+use crate::Slot;
 use crate::testing::{data, fault_codes, member, open};
 use std::sync::Arc;
 
@@ -67,7 +67,7 @@ fn an_object_comes_and_goes_without_a_trace() {
 fn a_sorted_index_stays_sorted_and_in_its_byte_order() {
     let added = with_member(&for_power_pc(), "c.o", &content_of("ar/gnu.a", "first.o"));
     assert!(has(&added, b"a\0b\0first\0maybe\0shared\0") && added[68..72] == 40_u32.to_be_bytes());
-    assert_eq!([b"a", b"b"].map(|name| open(&added).find_symbol(name)), [Some(Place(1)), Some(Place(0))]);
+    assert_eq!([b"a", b"b"].map(|name| open(&added).find_symbol(name)), [Some(Slot(1)), Some(Slot(0))]);
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn an_archive_without_an_index_gets_one_only_for_new_symbols() {
 fn removing_a_long_name_leaves_the_headers_of_the_others() {
     let (table, first, second) = (entry(b"//", b"one/\ntwo/\n"), entry(b"/0", b"1"), entry(b"/5", b"2"));
     let mut library = open(&archive(&[table.clone(), first, second.clone()]));
-    library.set(Place(0), None);
+    library.set(Slot(0), None);
     assert_eq!(saved(&library), archive(&[table, second]));
 }
 
@@ -116,11 +116,11 @@ fn darwin_objects_stay_aligned_whatever_comes_before_them() {
 
 #[test]
 fn a_member_from_an_earlier_reading_is_not_taken_for_another() {
-    let stranger = open(&data("ar/gnu.a")).get(Place(0)).cloned();
+    let stranger = open(&data("ar/gnu.a")).get(Slot(0)).cloned();
     let mut library = open(&data("ar/kinds.ar"));
-    library.set(Place(0), stranger);
+    library.set(Slot(0), stranger);
     let again = open(&saved(&library));
-    assert_eq!((again.find_symbol(b"first"), fault_codes(&again)), (Some(Place(0)), vec![]));
+    assert_eq!((again.find_symbol(b"first"), fault_codes(&again)), (Some(Slot(0)), vec![]));
 }
 
 #[test]
@@ -129,7 +129,7 @@ fn a_name_need_not_be_utf_8() {
         let mut library = open(&data("ar/gnu.a"));
         let stored = library.format.check_name(name).unwrap();
         let renamed = library.format.rename(&member(&library, "x", b"").unwrap(), &stored).unwrap();
-        library.set(Place(9), Some(Arc::new(renamed)));
+        library.set(Slot(9), Some(Arc::new(renamed)));
         assert_eq!(open(&saved(&library)).members().last().unwrap().name, name);
     }
 }

@@ -2,17 +2,17 @@
 
 use super::support::*;
 use crate::testing::{data, data_path, open};
-use crate::{Library, Mention, Role};
+use crate::{Archive, Symbol, SymbolKind};
 
-fn mentions(library: &Library) -> Vec<Vec<Mention>> {
+fn mentions(library: &Archive) -> Vec<Vec<Symbol>> {
     let symbols = library.format.as_symbols().unwrap();
     library.members().iter().map(|member| symbols.mentions(member).unwrap()).collect()
 }
 
 /// A line for each member.
 fn described(image: &[u8]) -> Vec<String> {
-    let line = |mentions: Vec<Mention>| {
-        let word = |it: &Mention| format!("{}:{:?} {}", it.name.escape_ascii(), it.role, it.detail.escape_ascii());
+    let line = |mentions: Vec<Symbol>| {
+        let word = |it: &Symbol| format!("{}:{:?} {}", it.name.escape_ascii(), it.role, it.detail.escape_ascii());
         let mut words: Vec<_> = mentions.iter().map(|it| word(it).trim_end().to_owned()).collect();
         words.sort();
         words.join(", ")
@@ -32,14 +32,14 @@ fn assert_agrees_with_llvm_nm(path: &str) -> usize {
     assert_eq!(ours.len(), theirs.len(), "{path}");
     for (mention, (name, rest)) in ours.iter().zip(theirs) {
         let letters = match mention.role {
-            Role::Code => "TWi",
-            Role::Data => "BDRVWIu",
-            Role::Common => "C",
-            Role::Absolute => "A",
-            Role::Import => "TDRI",
-            Role::Alias => "WI",
-            Role::Needs => "Uwv",
-            Role::Defined => "",
+            SymbolKind::Code => "TWi",
+            SymbolKind::Data => "BDRVWIu",
+            SymbolKind::Common => "C",
+            SymbolKind::Absolute => "A",
+            SymbolKind::Import => "TDRI",
+            SymbolKind::Alias => "WI",
+            SymbolKind::Needs => "Uwv",
+            SymbolKind::Defined => "",
         };
         assert!(mention.name == name && letters.contains(&rest[..1]), "{path}: {mention:?} is {name} {rest}");
     }

@@ -1,7 +1,7 @@
 //! Archives made by hand, and edits as a mount makes them.
 
 use crate::testing::{data, member, open, saved_with};
-use crate::{Library, Place, Source};
+use crate::{Archive, NewMember, Slot};
 use std::process::Command;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -36,7 +36,7 @@ pub fn content_of(file: &str, name: &str) -> Vec<u8> {
     open(&data(file)).members().iter().find(|member| member.name == name).unwrap().stored.to_vec()
 }
 
-pub fn saved(library: &Library) -> Vec<u8> {
+pub fn saved(library: &Archive) -> Vec<u8> {
     saved_with(library, &[])
 }
 
@@ -47,19 +47,19 @@ pub fn with_member(image: &[u8], name: &str, content: &[u8]) -> Vec<u8> {
 
 pub fn without_last(image: &[u8]) -> Vec<u8> {
     let mut library = open(image);
-    library.set(Place(library.totals().members as u32 - 1), None);
+    library.set(Slot(library.totals().members as u32 - 1), None);
     saved(&library)
 }
 
 /// Gives a member other content, and leaves its header. Returns the warning.
-pub fn replace(library: &mut Library, place: u32, content: &[u8]) -> Option<Arc<str>> {
-    let old = library.get(Place(place)).unwrap().clone();
+pub fn replace(library: &mut Archive, place: u32, content: &[u8]) -> Option<Arc<str>> {
+    let old = library.get(Slot(place)).unwrap().clone();
     let (content, modified) = (content.to_vec().into(), SystemTime::UNIX_EPOCH);
-    let source = Source { name: &old.name, content, modified, replaces: Some(&old.legacy()) };
+    let source = NewMember { name: &old.name, content, modified, replaces: Some(&old.metadata_only()) };
     let mut new = library.format.make_member(source).unwrap();
     new.header = old.header.clone();
     let warning = new.warning.clone();
-    library.set(Place(place), Some(Arc::new(new)));
+    library.set(Slot(place), Some(Arc::new(new)));
     warning
 }
 

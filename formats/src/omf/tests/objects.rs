@@ -2,7 +2,7 @@
 
 use super::{empty, object, record};
 use crate::testing::*;
-use crate::{Role, omf};
+use crate::{SymbolKind, omf};
 use std::collections::BTreeSet;
 
 fn mentioned_by(content: &[u8]) -> Vec<String> {
@@ -55,7 +55,7 @@ fn the_definitions_are_those_that_watcom_lists() {
         let listed: BTreeSet<&str> = listing.lines().filter_map(|line| Some(line.split_once("..")?.0)).collect();
         let library = open(&data(&format!("omf/{folder}/wlib.lib")));
         let all = library.members().into_iter().flat_map(omf::mentions);
-        let defined: BTreeSet<_> = all.filter(|one| one.role != Role::Needs).map(|one| one.name).collect();
+        let defined: BTreeSet<_> = all.filter(|one| one.role != SymbolKind::Needs).map(|one| one.name).collect();
         assert!(!listed.is_empty() && defined.iter().eq(listed.iter()), "{folder}");
     }
 }

@@ -4,12 +4,12 @@ use super::Flavour;
 use super::header::{HEADER_SIZE, Header, NameField};
 use super::map::{Entry, Layout, Map};
 use super::special::Special;
-use crate::{Content, Fault, Image, Member, Symbol};
+use crate::{Content, Fault, Image, IndexEntry, Member};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub struct Archive {
+pub struct ArFormat {
     pub image: Image,
     pub flavour: Flavour,
     pub style: Style,
@@ -54,7 +54,7 @@ pub struct Slot {
     pub header: Bytes,
     pub is_import: bool,
     /// Its entries in the index.
-    pub listed: Arc<[Symbol]>,
+    pub listed: Arc<[IndexEntry]>,
 }
 
 impl Slot {
@@ -78,9 +78,9 @@ impl<'a> Placed<'a> {
     }
 }
 
-impl Archive {
+impl ArFormat {
     pub fn new(image: Image, flavour: Flavour) -> Self {
-        Archive {
+        ArFormat {
             image,
             flavour,
             style: Style::default(),
