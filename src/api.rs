@@ -1,8 +1,8 @@
 //! The public interface for programs that work on a library without mounting it.
 
+use crate::edit::{Editor, FileId, SaveMode, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::shelf::{FileId, SaveMode, Settings, Shelf};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -11,7 +11,7 @@ use std::time::SystemTime;
 /// Members go by the names that a mount shows, and edits obey the same rules. They stay in memory
 /// until [`save`](Library::save). From the first edit on, no mount can write to the file.
 /// No history is kept. Warnings, such as for a second definition of a symbol, go to the [`log`] crate.
-pub struct Library(Shelf);
+pub struct Library(Editor);
 
 /// What a listing says about a member.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl Library {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let settings = Settings { save: SaveMode::Idle, ..Settings::default() };
-        Shelf::open(path, &settings, None).map(Library).map_err(|error| error.context(escape::path(path)))
+        Editor::open(path, &settings, None).map(Library).map_err(|error| error.context(escape::path(path)))
     }
 
     /// The members, in library order.
@@ -53,7 +53,7 @@ impl Library {
 
     /// The name of the member that a linker would take for a symbol.
     pub fn find_symbol(&self, symbol: impl AsRef<[u8]>) -> Option<&str> {
-        self.0.name_at(self.0.library().find_symbol(symbol.as_ref())?)
+        self.0.name_at(self.0.archive().find_symbol(symbol.as_ref())?)
     }
 
     /// Adds a member, or replaces the one of that name in its place.

@@ -23,11 +23,11 @@
 
 mod api;
 mod cli;
+mod edit;
 mod error;
 mod format;
 mod fuse;
 mod mounts;
-mod shelf;
 mod store;
 mod tree;
 

@@ -2,12 +2,12 @@
 
 use super::options::MountOptions;
 use super::{Exit, desktop};
+use crate::edit::{self, Editor};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Depth;
 use crate::fuse::{self, journal, point};
 use crate::mounts;
-use crate::shelf::{self, Shelf};
 use crate::store::history::History;
 use crate::store::{self, Loading, fence};
 use crate::tree::{self, Tree};
@@ -100,7 +100,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
             None if real.is_dir() => Some("a folder is mounted read-only without -o rw".into()),
             _ => None,
         },
-        shelf: shelf::Settings {
+        editor: edit::Settings {
             save: options.save,
             lower: options.lower,
             loading: if real.is_dir() { Loading::Sparing } else { Loading::Mostly },
@@ -115,14 +115,15 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     if real.metadata().is_ok_and(|file| file.is_file() && file.nlink() > 1) {
         History::of(&real, &store::state_directory()).detach();
     }
-    let shelf = (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
+    let editor =
+        (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
     prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {
         settings.remove_made();
         error.context(escape::path(&wanted))
     })?;
     fence::raise(&[&source, &real]);
-    let tree = match shelf {
-        Some(shelf) => Tree::of_library(shelf, tree_options),
+    let tree = match editor {
+        Some(editor) => Tree::of_library(editor, tree_options),
         None => Tree::of_folder(&source, tree_options).map_err(about_source).inspect_err(|_| settings.remove_made())?,
     };
     let mounted = || {
@@ -146,10 +147,10 @@ fn resolve_source(source: &Path) -> Result<PathBuf> {
 }
 
 /// Opens the library, warns of what is wrong with it, and settles whether it is writable.
-fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
-    let mut shelf = Shelf::open(path, &options.shelf, None)?;
-    let label = shelf.label();
-    match if options.is_writable() || shelf.library().read_only.is_some() { shelf.claim_current() } else { Ok(()) } {
+fn open_library(path: &Path, options: &mut tree::Options) -> Result<Editor> {
+    let mut editor = Editor::open(path, &options.editor, None)?;
+    let label = editor.label();
+    match if options.is_writable() || editor.archive().read_only.is_some() { editor.claim_current() } else { Ok(()) } {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
         Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
         Err(error) => {
@@ -159,17 +160,17 @@ fn open_library(path: &Path, options: &mut tree::Options) -> Result<Shelf> {
         Ok(()) => {}
     }
     if !options.is_writable() {
-        shelf.store().tidy();
+        editor.store().tidy();
     } else if path.metadata()?.nlink() > 1 {
         log::warn!("{label}: the file has other hard links, which a save leaves with the old content");
     }
-    let mut faults = shelf.library().format.faults(&shelf.library().members(), Depth::Quick);
-    faults.retain(|fault| Some(&fault.detail) != shelf.library().read_only.as_ref());
+    let mut faults = editor.archive().format.faults(&editor.archive().members(), Depth::Quick);
+    faults.retain(|fault| Some(&fault.detail) != editor.archive().read_only.as_ref());
     if let [first, others @ ..] = &faults[..] {
         let more = if others.is_empty() { "" } else { "; `libraryfs check` lists the other faults" };
         log::warn!(target: ALERT, "{label}: {}{more}", first.detail);
     }
-    Ok(shelf)
+    Ok(editor)
 }
 
 fn prepare_mount_point(

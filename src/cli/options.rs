@@ -1,9 +1,9 @@
 //! The `-o` options of `mount`.
 
+use crate::edit::SaveMode;
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::Ownership;
-use crate::shelf::SaveMode;
 use crate::tree::Listed;
 use fuser::{MountOption, SessionACL};
 use std::path::PathBuf;

@@ -3,7 +3,7 @@
 //! They only make a result nicer. A caller in another namespace, or a kernel that says less,
 //! gets the plain answer, and loses nothing by it.
 
-use crate::shelf::{Creation, patched_name};
+use crate::edit::{Creation, patched_name};
 use std::fs;
 
 /// Whether any of these threads has a descriptor that writes to a file with this inode number.

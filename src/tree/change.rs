@@ -6,10 +6,10 @@ use super::nodes::{Ino, Key};
 use super::refusal;
 use super::upkeep;
 use super::view::absent;
+use crate::edit::{Editor, FileId, HandleId};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::View;
-use crate::shelf::{FileId, HandleId, Shelf};
 use std::time::{Duration, SystemTime};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,22 +27,22 @@ pub fn check_changeable_directory(namespace: &mut Namespace, ino: Ino, name: &[u
 }
 
 /// The file that a name in a library leads to, and its listed name.
-fn find_file(shelf: &Shelf, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
-    if let Some(view) = View::named(&*shelf.library().format, name)
-        && (view.is_usual() || shelf.find(name).is_none())
+fn find_file(editor: &Editor, name: &[u8]) -> Result<Option<(FileId, Box<str>)>> {
+    if let Some(view) = View::named(&*editor.archive().format, name)
+        && (view.is_usual() || editor.find(name).is_none())
     {
         return Err(refusal::of_view(view.name()));
     }
-    Ok(shelf.find(name).and_then(|id| Some((id, shelf.file(id)?.name.clone()))))
+    Ok(editor.find(name).and_then(|id| Some((id, editor.file(id)?.name.clone()))))
 }
 
 pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<()> {
     check_changeable_directory(namespace, parent, name)?;
     // `mv` between libraries copies and then unlinks; the copy must be on disk first.
     upkeep::save_all(namespace, Some(parent))?;
-    let (id, listed) = namespace.edit(parent, Duration::ZERO, |shelf| {
-        let (id, listed) = find_file(shelf, name)?.ok_or_else(absent)?;
-        shelf.unlink(id).map(|()| (id, listed))
+    let (id, listed) = namespace.edit(parent, Duration::ZERO, |editor| {
+        let (id, listed) = find_file(editor, name)?.ok_or_else(absent)?;
+        editor.unlink(id).map(|()| (id, listed))
     })?;
     namespace.nodes().name_went(parent, id, &listed, name);
     Ok(())
@@ -55,19 +55,20 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
     if library != new_parent {
         return Err(ErrorKind::Os(libc::EXDEV).because("a member moves to another library by being copied"));
     }
-    let ((id, listed), target) = namespace.edit(library, Duration::ZERO, |shelf| {
-        let source = find_file(shelf, name)?.ok_or_else(absent)?;
+    let ((id, listed), target) = namespace.edit(library, Duration::ZERO, |editor| {
+        let source = find_file(editor, name)?.ok_or_else(absent)?;
         // A file may take the name of a view that gives way to one.
         let is_free =
-            View::named(&*shelf.library().format, new_name) == Some(View::Map) && shelf.find(new_name).is_none();
-        let target = if is_free { None } else { find_file(shelf, new_name)?.filter(|(target, _)| *target != source.0) };
+            View::named(&*editor.archive().format, new_name) == Some(View::Map) && editor.find(new_name).is_none();
+        let target =
+            if is_free { None } else { find_file(editor, new_name)?.filter(|(target, _)| *target != source.0) };
         if target.is_some() && if_taken == IfTaken::Fail {
             fail!(Exists, "{}: the name is taken", escape::text(new_name));
         }
-        shelf.rename(source.0, new_name).map(|()| (source, target))
+        editor.rename(source.0, new_name).map(|()| (source, target))
     })?;
-    let shelf = namespace.shelf(library)?;
-    let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == new_name);
+    let editor = namespace.editor(library)?;
+    let is_listed = editor.file(id).is_some_and(|file| file.name.as_bytes() == new_name);
     let nodes = namespace.nodes();
     if let Some((target, listed)) = target {
         nodes.name_went(library, target, &listed, new_name);
@@ -95,8 +96,8 @@ pub fn set_size_and_time(
         return Ok(());
     }
     namespace.nodes().changed_through(ino);
-    namespace.edit(library, Duration::ZERO, |shelf| {
-        size.map_or(Ok(()), |size| shelf.truncate(id, handle, size))?;
-        modified.map_or(Ok(()), |modified| shelf.set_modified(id, modified))
+    namespace.edit(library, Duration::ZERO, |editor| {
+        size.map_or(Ok(()), |size| editor.truncate(id, handle, size))?;
+        modified.map_or(Ok(()), |modified| editor.set_modified(id, modified))
     })
 }

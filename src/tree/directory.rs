@@ -7,9 +7,9 @@ use super::attributes::{Attributes, Entry};
 use super::lookup::{bare_entry, lookup};
 use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
+use crate::edit::HandleId;
 use crate::error::Result;
 use crate::format::{Slot, View};
-use crate::shelf::HandleId;
 use foldhash::HashMap;
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -113,7 +113,7 @@ impl OpenDirectory {
     /// The library and the path, if this is a list of links or keys that has been begun.
     fn flat_view(&self, namespace: &mut Namespace) -> Option<(Ino, Box<str>)> {
         let Ok(Key::View(library, view)) = namespace.key(self.ino).cloned() else { return None };
-        let kind = View::named(&*namespace.shelf(library).ok()?.library().format, view.0.as_bytes());
+        let kind = View::named(&*namespace.editor(library).ok()?.archive().format, view.0.as_bytes());
         (self.names.is_some() && matches!(kind, Some(View::Symbols | View::Words(_)))).then_some((library, view.0))
     }
 
@@ -125,14 +125,14 @@ impl OpenDirectory {
 
     fn library_names_from(&self, namespace: &mut Namespace, position: u64) -> Result<Vec<(u64, Name)>> {
         let listed = namespace.options().views;
-        let shelf = namespace.shelf(self.ino)?;
+        let editor = namespace.editor(self.ino)?;
         let start = Slot(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
-        let end = self.end.filter(|end| end.readings == shelf.readings()).map_or(shelf.end(), |end| end.slot);
-        let files = shelf.files_from(start).map(|(_, file)| file).take_while(|file| file.slot < end);
+        let end = self.end.filter(|end| end.readings == editor.readings()).map_or(editor.end(), |end| end.slot);
+        let files = editor.files_from(start).map(|(_, file)| file).take_while(|file| file.slot < end);
         let files = files.map(|file| (FIRST_POSITION + u64::from(file.slot.0), file.name.as_bytes().into()));
         let is_listed =
-            |view: View| listed.has(view) && (view.is_usual() || shelf.find(view.name().as_bytes()).is_none());
-        let views = (FIRST_VIEW..).zip(View::all_of(&*shelf.library().format));
+            |view: View| listed.has(view) && (view.is_usual() || editor.find(view.name().as_bytes()).is_none());
+        let views = (FIRST_VIEW..).zip(View::all_of(&*editor.archive().format));
         let views = views.filter(|(at, view)| *at >= position && is_listed(*view));
         Ok(files.chain(views.map(|(at, view)| (at, view.name().as_bytes().into()))).take(BATCH).collect())
     }
@@ -143,7 +143,7 @@ impl OpenDirectories {
         let is_library = matches!(namespace.key(ino)?, Key::Library(_));
         let mut caching = Caching::Never;
         if !namespace.is_folder() && (is_library || namespace.is_fixed_view(ino)) {
-            let version = namespace.shelf(Ino::ROOT)?.version();
+            let version = namespace.editor(Ino::ROOT)?.version();
             caching = if namespace.nodes().offer_listing(ino, version) { Caching::Keep } else { Caching::Afresh };
         }
         self.last_handle += 1;
@@ -157,8 +157,8 @@ impl OpenDirectories {
 
     /// All who list a library feed one cache in the kernel, so they must agree on the end.
     fn mark_end(&mut self, namespace: &mut Namespace, library: Ino) -> Result<()> {
-        let shelf = namespace.shelf(library)?;
-        let end = Some(End { slot: shelf.end(), readings: shelf.readings() });
+        let editor = namespace.editor(library)?;
+        let end = Some(End { slot: editor.end(), readings: editor.readings() });
         self.directories.values_mut().filter(|directory| directory.ino == library).for_each(|open| open.end = end);
         Ok(())
     }

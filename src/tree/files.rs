@@ -8,9 +8,9 @@ use super::nodes::{Ino, Key, Pages, outdated_name};
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
 use super::view::Body;
+use crate::edit::{Access, Creation, HandleId};
 use crate::error::Result;
 use crate::format::Member;
-use crate::shelf::{Access, Creation, HandleId};
 use foldhash::{HashMap, HashSet};
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -90,7 +90,7 @@ impl OpenFiles {
     ) -> Result<(Entry, HandleId)> {
         check_changeable_directory(namespace, library, name)?;
         let handle = self.fresh_handle();
-        let id = namespace.edit(library, Duration::ZERO, |shelf| shelf.create(name, creation, handle))?;
+        let id = namespace.edit(library, Duration::ZERO, |editor| editor.create(name, creation, handle))?;
         let entry = enter_file(namespace, library, id, name).inspect_err(|_| release_in(namespace, library, handle))?;
         let ino = entry.attributes.ino;
         self.files.insert(handle, OpenFile::InLibrary { library, ino, opener });
@@ -109,11 +109,11 @@ impl OpenFiles {
         let file = match *namespace.key(ino)? {
             Key::File(library, id) => {
                 let max_age = if access == Access::Read { RECHECK } else { Duration::ZERO };
-                namespace.edit(library, max_age, |shelf| {
-                    if access == Access::Read && shelf.status(id)?.is_stored && !shelf.is_open(id) {
-                        push = shelf.member(id).filter(|member| is_small(member)).cloned();
+                namespace.edit(library, max_age, |editor| {
+                    if access == Access::Read && editor.status(id)?.is_stored && !editor.is_open(id) {
+                        push = editor.member(id).filter(|member| is_small(member)).cloned();
                     }
-                    shelf.open_file(id, handle, access)
+                    editor.open_file(id, handle, access)
                 })?;
                 OpenFile::InLibrary { library, ino, opener }
             }
@@ -139,7 +139,7 @@ impl OpenFiles {
                 if !namespace.options().is_writable() {
                     self.prefetcher.after_read(namespace, ino, library, id)?;
                 }
-                namespace.shelf(library)?.read(id, offset, length)
+                namespace.editor(library)?.read(id, offset, length)
             }
             Key::Host(host) => host.read(offset, length).map(Cow::from),
             _ => {
@@ -161,11 +161,11 @@ impl OpenFiles {
         data: &[u8],
     ) -> Result<()> {
         let (library, id) = changeable(namespace, ino)?;
-        let is_misplaced = namespace.edit(library, RECHECK, |shelf| {
-            let is_misplaced = write.appends && shelf.status(id)?.size != write.offset;
-            shelf.write(handle, (!write.appends).then_some(write.offset), data)?;
+        let is_misplaced = namespace.edit(library, RECHECK, |editor| {
+            let is_misplaced = write.appends && editor.status(id)?.size != write.offset;
+            editor.write(handle, (!write.appends).then_some(write.offset), data)?;
             if write.is_synchronous {
-                shelf.expect_sync(handle);
+                editor.expect_sync(handle);
             }
             Ok(is_misplaced)
         })?;
@@ -184,12 +184,12 @@ impl OpenFiles {
         is_still_open: impl FnOnce(u32) -> bool,
     ) -> Result<()> {
         let Some(&OpenFile::InLibrary { library, opener, .. }) = self.files.get(&handle) else { return Ok(()) };
-        namespace.edit(library, Duration::ZERO, |shelf| shelf.flush(handle, || is_still_open(opener)))
+        namespace.edit(library, Duration::ZERO, |editor| editor.flush(handle, || is_still_open(opener)))
     }
 
     pub fn sync(&self, namespace: &mut Namespace, handle: HandleId) -> Result<()> {
         let Some(&OpenFile::InLibrary { library, .. }) = self.files.get(&handle) else { return Ok(()) };
-        namespace.edit(library, Duration::ZERO, |shelf| shelf.sync(handle))
+        namespace.edit(library, Duration::ZERO, |editor| editor.sync(handle))
     }
 
     pub fn release(&mut self, namespace: &mut Namespace, handle: HandleId) {
@@ -204,8 +204,8 @@ impl OpenFiles {
 
 fn release_in(namespace: &mut Namespace, library: Ino, handle: HandleId) {
     // A library with an open file is open, so this cannot fail.
-    let _ = namespace.edit(library, Duration::MAX, |shelf| {
-        shelf.release(handle);
+    let _ = namespace.edit(library, Duration::MAX, |editor| {
+        editor.release(handle);
         Ok(())
     });
 }

@@ -1,10 +1,10 @@
 //! `.map` at a folder's root: the maps of all the libraries below it, one after another.
 
 use super::view::{Body, Item, Spool, combine, map};
+use crate::edit::{Editor, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format;
-use crate::shelf::{Settings, Shelf};
 use crate::store::{Stamp, fence};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -62,18 +62,18 @@ pub struct FolderMap {
 }
 
 /// One library's lines. A file that is no library has none.
-pub fn part(shelf: &Shelf, folder: &Path, demangles: bool) -> Result<Body> {
-    let path = shelf.store().path();
+pub fn part(editor: &Editor, folder: &Path, demangles: bool) -> Result<Body> {
+    let path = editor.store().path();
     let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
     let mut spool = Spool::default();
-    map::write(shelf, &prefix, demangles, &mut spool).map_err(|error| error.context(shelf.label()))?;
-    shelf.store().check_readable()?;
+    map::write(editor, &prefix, demangles, &mut spool).map_err(|error| error.context(editor.label()))?;
+    editor.store().check_readable()?;
     spool.finish()
 }
 
 fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bool) -> Result<Body> {
-    match Shelf::open(path, settings, None) {
-        Ok(shelf) => part(&shelf, folder, demangles),
+    match Editor::open(path, settings, None) {
+        Ok(editor) => part(&editor, folder, demangles),
         Err(error) => {
             if error.kind() != ErrorKind::NotALibrary {
                 log::warn!("{}: {error}; it is left out of .map", escape::path(path));

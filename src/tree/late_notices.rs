@@ -2,8 +2,8 @@
 //! Whatever was acknowledged must be in the library, under the name that it was written to.
 
 use super::{IfTaken, Ino, Notice, Options, Tree, Write};
+use crate::edit::{Access, Creation, Editor, HandleId};
 use crate::error::{ErrorKind, Result};
-use crate::shelf::{Access, Creation, HandleId, Shelf};
 use std::collections::{BTreeMap, VecDeque};
 use std::path::PathBuf;
 use std::time::SystemTime;
@@ -28,7 +28,7 @@ impl Kernel {
         let folder = tempfile::tempdir().unwrap();
         let (path, options) = (folder.path().join("library"), Options::default());
         std::fs::write(&path, test_data(library)).unwrap();
-        let tree = Tree::of_library(Shelf::open(&path, &options.shelf, None).unwrap(), options);
+        let tree = Tree::of_library(Editor::open(&path, &options.editor, None).unwrap(), options);
         Kernel { tree, names: BTreeMap::new(), unheard: VecDeque::new(), library: path, _folder: folder }
     }
 

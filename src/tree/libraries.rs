@@ -5,9 +5,9 @@ use super::nodes::Ino;
 use super::options::Options;
 use super::symbol_index::SymbolIndex;
 use super::view::{Expansions, Viewer, Views};
+use crate::edit::{Editor, EvictedState};
 use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
-use crate::shelf::{Remains, Shelf};
 use crate::store::Stamp;
 use foldhash::{HashMap, HashSet};
 use lru::LruCache;
@@ -24,7 +24,7 @@ const MAX_IN_TURNS: usize = 16;
 const A_TURN: Duration = Duration::from_secs(2);
 
 struct Open {
-    shelf: Shelf,
+    editor: Editor,
     views: Views,
     /// As counted in the total.
     weight: usize,
@@ -35,7 +35,7 @@ struct Open {
 pub struct Libraries {
     options: Options,
     open: LruCache<Ino, Open>,
-    closed: HashMap<Ino, Remains>,
+    closed: HashMap<Ino, EvictedState>,
     weight: usize,
     expansions: Expansions,
     indexes: Indexes,
@@ -67,55 +67,55 @@ impl Libraries {
     }
 
     /// A library, which is opened if need be.
-    pub fn get_or_open(&mut self, ino: Ino, path: &Path) -> Result<&mut Shelf> {
+    pub fn get_or_open(&mut self, ino: Ino, path: &Path) -> Result<&mut Editor> {
         let is_latest = self.open.peek_mru().is_some_and(|(&latest, _)| latest == ino);
         let comes_back = !is_latest && (self.open.contains(&ino) || self.evicted.contains(&ino));
         if !self.open.contains(&ino) {
-            let shelf = Shelf::open(path, &self.options.shelf, self.closed.get_mut(&ino));
-            let shelf =
-                shelf.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(escape::path(path)))?;
-            self.insert(ino, shelf);
+            let editor = Editor::open(path, &self.options.editor, self.closed.get_mut(&ino));
+            let editor =
+                editor.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(escape::path(path)))?;
+            self.insert(ino, editor);
         }
         let open = self.open.get_mut(&ino).ok_or_else(closed)?;
         if comes_back || open.revisited.is_some() {
             open.revisited = Some(Instant::now());
         }
-        Ok(&mut open.shelf)
+        Ok(&mut open.editor)
     }
 
     /// The symbol index of a library that is not open, if that can answer for it.
     pub fn index(&self, ino: Ino, path: &Path, max_age: Duration) -> Option<Arc<SymbolIndex>> {
-        let needs_shelf = self.options.demangle || self.open.contains(&ino) || self.has_own_names(ino);
-        if needs_shelf { None } else { self.indexes.get(path, max_age).ok() }
+        let needs_editor = self.options.demangle || self.open.contains(&ino) || self.has_own_names(ino);
+        if needs_editor { None } else { self.indexes.get(path, max_age).ok() }
     }
 
     pub fn indexes(&self) -> &Indexes {
         &self.indexes
     }
 
-    pub fn get(&mut self, ino: Ino) -> Result<&mut Shelf> {
-        self.open.peek_mut(&ino).map(|open| &mut open.shelf).ok_or_else(closed)
+    pub fn get(&mut self, ino: Ino) -> Result<&mut Editor> {
+        self.open.peek_mut(&ino).map(|open| &mut open.editor).ok_or_else(closed)
     }
 
     pub fn viewer(&mut self, ino: Ino) -> Result<Viewer<'_>> {
         let open = self.open.peek_mut(&ino).ok_or_else(closed)?;
-        Ok(Viewer::new(&open.shelf, &mut open.views, &mut self.expansions))
+        Ok(Viewer::new(&open.editor, &mut open.views, &mut self.expansions))
     }
 
     /// The open libraries, the one used last first.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Ino, &Shelf)> {
-        self.open.iter().map(|(&ino, open)| (ino, &open.shelf))
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Ino, &Editor)> {
+        self.open.iter().map(|(&ino, open)| (ino, &open.editor))
     }
 
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Shelf> {
-        self.open.iter_mut().map(|(_, open)| &mut open.shelf)
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Editor> {
+        self.open.iter_mut().map(|(_, open)| &mut open.editor)
     }
 
-    pub fn insert(&mut self, ino: Ino, shelf: Shelf) {
-        if let Some(reason) = shelf.library().read_only.as_ref().filter(|_| ino != Ino::ROOT) {
-            log::warn!(target: ALERT, "{}: {reason}; it is read-only", shelf.label());
+    pub fn insert(&mut self, ino: Ino, editor: Editor) {
+        if let Some(reason) = editor.archive().read_only.as_ref().filter(|_| ino != Ino::ROOT) {
+            log::warn!(target: ALERT, "{}: {reason}; it is read-only", editor.label());
         }
-        let weight = shelf.weight();
+        let weight = editor.weight();
         self.weight += weight;
         while self.weight > MAX_OPEN_BYTES || self.open.len() >= MAX_OPEN {
             let Some(oldest) = self.oldest_unused() else { break };
@@ -124,7 +124,7 @@ impl Libraries {
             self.evicted.truncate(MAX_IN_TURNS);
         }
         self.closed.remove(&ino);
-        self.open.put(ino, Open { shelf, views: Views::new(self.options.demangle), weight, revisited: None });
+        self.open.put(ino, Open { editor, views: Views::new(self.options.demangle), weight, revisited: None });
     }
 
     /// A read-only mount has no handles, so there use shows only by how lately a library was asked.
@@ -133,20 +133,20 @@ impl Libraries {
         ranked.find_map(|(rank, (&ino, open))| {
             let is_in_turns = rank < MAX_IN_TURNS && open.revisited.is_some_and(|last| last.elapsed() < A_TURN);
             // Saving lets a library with deferred changes go too.
-            (rank > 0 && !is_in_turns && open.shelf.save().is_ok() && !open.shelf.is_busy()).then_some(ino)
+            (rank > 0 && !is_in_turns && open.editor.save().is_ok() && !open.editor.is_busy()).then_some(ino)
         })
     }
 
     /// Whether its files may have other names than a fresh reading would give them.
     pub fn has_own_names(&self, ino: Ino) -> bool {
-        self.open.peek(&ino).is_some_and(|open| open.shelf.version() > 0)
-            || self.closed.get(&ino).is_some_and(Remains::keeps_names)
+        self.open.peek(&ino).is_some_and(|open| open.editor.version() > 0)
+            || self.closed.get(&ino).is_some_and(EvictedState::keeps_names)
     }
 
     /// Whether the file in this state is known to be a library.
     pub fn knows(&self, ino: Ino, stamp: Stamp) -> bool {
         self.sniffed.get(&ino) == Some(&stamp)
-            || self.open.peek(&ino).is_some_and(|open| open.shelf.store().stamp() == stamp)
+            || self.open.peek(&ino).is_some_and(|open| open.editor.store().stamp() == stamp)
     }
 
     pub fn note_sniffed(&mut self, ino: Ino, stamp: Stamp) {
@@ -166,23 +166,23 @@ impl Libraries {
     }
 
     fn close(&mut self, ino: Ino) {
-        let Some(Open { shelf, weight, .. }) = self.open.pop(&ino) else { return };
+        let Some(Open { editor, weight, .. }) = self.open.pop(&ino) else { return };
         self.weight -= weight;
         // One that has been asked for a symbol is likely to be asked for another.
-        if shelf.version() > 0 || shelf.library().has_symbol_table() {
-            let index = (shelf.version() == 0).then(|| SymbolIndex::of(shelf.library(), shelf.store().stamp()));
-            self.indexes.set(shelf.store().path(), index.filter(|_| shelf.store().check_readable().is_ok()));
+        if editor.version() > 0 || editor.archive().has_symbol_table() {
+            let index = (editor.version() == 0).then(|| SymbolIndex::of(editor.archive(), editor.store().stamp()));
+            self.indexes.set(editor.store().path(), index.filter(|_| editor.store().check_readable().is_ok()));
         }
-        self.closed.insert(ino, shelf.close());
+        self.closed.insert(ino, editor.close());
     }
 
     /// Drops all trace of a library, unless something would be lost by that.
     pub fn release(&mut self, ino: Ino) -> bool {
-        if self.open.peek(&ino).is_some_and(|open| open.shelf.is_busy()) {
+        if self.open.peek(&ino).is_some_and(|open| open.editor.is_busy()) {
             return false;
         }
         self.close(ino);
-        let needed = self.closed.get(&ino).is_some_and(Remains::keeps_names);
+        let needed = self.closed.get(&ino).is_some_and(EvictedState::keeps_names);
         if !needed {
             self.closed.remove(&ino);
             self.sniffed.remove(&ino);

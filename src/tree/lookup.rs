@@ -12,10 +12,10 @@ use super::nodes::{Ino, Key};
 use super::symbol_index::Kind;
 use super::upkeep;
 use super::view::{Item, absent};
+use crate::edit::{Editor, FileId, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use crate::format::{self, Sniff, View};
-use crate::shelf::{FileId, Settings, Shelf};
 use crate::store::{self, Stamp};
 use std::fs;
 use std::path::Path;
@@ -40,8 +40,8 @@ pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Ent
     }
     match namespace.key(parent)? {
         Key::Library(_) => {
-            let shelf = namespace.shelf(parent)?;
-            match (View::named(&*shelf.library().format, name), shelf.find(name)) {
+            let editor = namespace.editor(parent)?;
+            match (View::named(&*editor.archive().format, name), editor.find(name)) {
                 (Some(view), file) if view.is_usual() || file.is_none() => enter_view(namespace, parent, view),
                 (_, file) => enter_file(namespace, parent, file.ok_or_else(absent)?, name),
             }
@@ -108,7 +108,7 @@ fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> R
 fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Entry> {
     if view == View::History {
         // The history hears of a change when it is saved. A failure is reported elsewhere.
-        let _ = namespace.edit(library, RECHECK, Shelf::save_on_top);
+        let _ = namespace.edit(library, RECHECK, Editor::save_on_top);
     }
     let item = namespace.view(library, |viewer| viewer.top(view))?;
     enter(namespace, Key::View(library, Box::new((view.name().into(), item))), library, view.is_usual())
@@ -121,13 +121,14 @@ fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
     if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&census)) {
         return Ok(map.item());
     }
-    let (settings, demangles) = (Settings { history: None, ..namespace.options().shelf }, namespace.options().demangle);
+    let (settings, demangles) =
+        (Settings { history: None, ..namespace.options().editor }, namespace.options().demangle);
     let mut edited = Vec::new();
     for path in &census.libraries {
         let known = namespace
             .find(&Key::Library(path.as_path().into()))
             .filter(|&ino| namespace.libraries().has_own_names(ino));
-        let part = |ino| namespace.edit(ino, Duration::ZERO, |shelf| folder_map::part(shelf, folder, demangles));
+        let part = |ino| namespace.edit(ino, Duration::ZERO, |editor| folder_map::part(editor, folder, demangles));
         edited.push(known.map(part).and_then(Result::ok));
     }
     let map = FolderMap::build(folder, &census, &edited, &settings, demangles)?;
@@ -144,8 +145,8 @@ pub fn bare_entry(namespace: &mut Namespace, library: Ino, directory: &str, name
 }
 
 pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
-    let shelf = namespace.libraries().get(library)?;
-    let is_listed = shelf.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !shelf.is_scratch(id);
+    let editor = namespace.libraries().get(library)?;
+    let is_listed = editor.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !editor.is_scratch(id);
     let mut entry = enter(namespace, Key::File(library, id), library, is_listed)?;
     if !is_listed || namespace.nodes().is_respelled(entry.attributes.ino) {
         // A removal or a rename under this spelling may follow, and leave the kernel with another.
@@ -187,14 +188,14 @@ fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Sta
     if !known.is_some_and(|ino| namespace.libraries().knows(ino, stamp)) {
         match store::sniff(path)? {
             Sniff::Library => {}
-            Sniff::Unsure => opened = Some(Shelf::open(path, &namespace.options().shelf, None)?),
+            Sniff::Unsure => opened = Some(Editor::open(path, &namespace.options().editor, None)?),
             Sniff::Other(error) => return Err(error),
         }
     }
     let entry = enter(namespace, key, parent, true)?;
     namespace.libraries().note_sniffed(entry.attributes.ino, stamp);
-    if let Some(shelf) = opened.filter(|_| known.is_none()) {
-        namespace.libraries().insert(entry.attributes.ino, shelf);
+    if let Some(editor) = opened.filter(|_| known.is_none()) {
+        namespace.libraries().insert(entry.attributes.ino, editor);
     }
     Ok(entry)
 }

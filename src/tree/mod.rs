@@ -25,8 +25,8 @@ mod symbol_index;
 mod upkeep;
 mod view;
 
+use crate::edit::{Access, Creation, Done, Editor, HandleId, Job, SaveMode};
 use crate::error::{Error, Result};
-use crate::shelf::{Access, Creation, Done, HandleId, Job, SaveMode, Shelf};
 use crate::store::{Rescue, history};
 pub use attributes::{Attributes, Entry};
 pub use change::IfTaken;
@@ -60,8 +60,8 @@ impl Tree {
         Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, turn: 0 }
     }
 
-    pub fn of_library(shelf: Shelf, options: Options) -> Self {
-        Tree::new(shelf.store().path().to_owned(), Namespace::of_library(shelf, options))
+    pub fn of_library(editor: Editor, options: Options) -> Self {
+        Tree::new(editor.store().path().to_owned(), Namespace::of_library(editor, options))
     }
 
     /// `folder` has no symbolic link in it.
@@ -107,12 +107,12 @@ impl Tree {
     }
 
     pub fn tick_interval(&self) -> Duration {
-        if self.namespace.options().shelf.save == SaveMode::Idle { Duration::from_millis(25) } else { RECHECK }
+        if self.namespace.options().editor.save == SaveMode::Idle { Duration::from_millis(25) } else { RECHECK }
     }
 
     /// Where the history is kept, if it is.
     pub fn state_directory(&self) -> Option<&Path> {
-        self.namespace.options().shelf.history.as_deref()
+        self.namespace.options().editor.history.as_deref()
     }
 
     /// Saves everything, and ends the history's step.

@@ -8,10 +8,10 @@ use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
 use super::symbol_index::SymbolIndex;
 use super::view::{Body, Item, Viewer, absent};
+use crate::edit::{Done, Editor, Event, Job};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
-use crate::shelf::{Done, Event, Job, Shelf};
 use crate::store::Stamp;
 use std::fs::{self, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -58,9 +58,9 @@ impl Namespace {
         }
     }
 
-    pub fn of_library(shelf: Shelf, options: Options) -> Self {
-        let mut namespace = Namespace::new(Key::Library(shelf.store().path().into()), options);
-        namespace.libraries.insert(Ino::ROOT, shelf);
+    pub fn of_library(editor: Editor, options: Options) -> Self {
+        let mut namespace = Namespace::new(Key::Library(editor.store().path().into()), options);
+        namespace.libraries.insert(Ino::ROOT, editor);
         namespace
     }
 
@@ -100,7 +100,7 @@ impl Namespace {
         self.folder_map = Some(map);
     }
 
-    pub fn open_libraries(&self) -> impl ExactSizeIterator<Item = (Ino, &Shelf)> {
+    pub fn open_libraries(&self) -> impl ExactSizeIterator<Item = (Ino, &Editor)> {
         self.libraries.iter()
     }
 
@@ -120,11 +120,11 @@ impl Namespace {
     }
 
     fn announce(&mut self, library: Ino) {
-        let Ok(shelf) = self.libraries.get(library) else { return };
-        for event in shelf.take_events() {
+        let Ok(editor) = self.libraries.get(library) else { return };
+        for event in editor.take_events() {
             if let Event::NameLost(id, _) = event {
                 if self.nodes.find(&Key::File(library, id)).is_none() {
-                    shelf.forget(id);
+                    editor.forget(id);
                 } else if self.options.is_writable() {
                     // A read-only mount has nothing to lose, and is not told which files are open.
                     self.nodes.retire(library, id);
@@ -135,34 +135,34 @@ impl Namespace {
     }
 
     /// A library, to be read.
-    pub fn shelf(&mut self, ino: Ino) -> Result<&Shelf> {
+    pub fn editor(&mut self, ino: Ino) -> Result<&Editor> {
         self.open_library(ino, RECHECK)?;
-        self.libraries.get(ino).map(|shelf| &*shelf)
+        self.libraries.get(ino).map(|editor| &*editor)
     }
 
-    pub fn shelf_and_nodes(&mut self, ino: Ino) -> Result<(&Shelf, &mut Nodes)> {
+    pub fn editor_and_nodes(&mut self, ino: Ino) -> Result<(&Editor, &mut Nodes)> {
         self.open_library(ino, RECHECK)?;
         Ok((self.libraries.get(ino)?, &mut self.nodes))
     }
 
     /// Works on a library as its file was at most `max_age` ago.
-    pub fn edit<T>(&mut self, ino: Ino, max_age: Duration, work: impl FnOnce(&mut Shelf) -> Result<T>) -> Result<T> {
+    pub fn edit<T>(&mut self, ino: Ino, max_age: Duration, work: impl FnOnce(&mut Editor) -> Result<T>) -> Result<T> {
         self.open_library(ino, max_age)?;
         if max_age.is_zero() && self.is_folder {
             self.release_earlier_names(ino)?;
         }
-        let shelf = self.libraries.get(ino)?;
+        let editor = self.libraries.get(ino)?;
         let result = match &mut self.handover {
             Some(handover) if handover.job.is_none() => {
                 let done = handover.done.take_if(|(library, _)| *library == ino).map(|(_, done)| done);
-                let (result, job) = shelf.handing_over(done, work);
+                let (result, job) = editor.handing_over(done, work);
                 handover.job = job.map(|job| (ino, job));
                 result
             }
-            _ => work(shelf),
+            _ => work(editor),
         };
         self.announce(ino);
-        result.map_err(|error| self.blame(ino, error))
+        result.map_err(|error| self.name_error(ino, error))
     }
 
     /// From now on a save may leave a job. `done` is the job of the last attempt, run.
@@ -181,9 +181,9 @@ impl Namespace {
             return Ok(());
         }
         let stamp = store.stamp();
-        let holds_it = |shelf: &Shelf| shelf.store().is_claimed() && shelf.store().stamp().is_same_file(&stamp);
+        let holds_it = |editor: &Editor| editor.store().is_claimed() && editor.store().stamp().is_same_file(&stamp);
         let holders: Vec<Ino> =
-            self.libraries.iter().filter(|(_, shelf)| holds_it(shelf)).map(|(ino, _)| ino).collect();
+            self.libraries.iter().filter(|(_, editor)| holds_it(editor)).map(|(ino, _)| ino).collect();
         holders.into_iter().try_for_each(|holder| self.open_library(holder, Duration::ZERO))
     }
 
@@ -205,7 +205,7 @@ impl Namespace {
     /// When a library last changed, as its views show it.
     fn library_time(&mut self, library: Ino, path: &str) -> Result<SystemTime> {
         let index = path.starts_with(View::Symbols.name()).then(|| self.index(library)).flatten();
-        index.map_or_else(|| Ok(self.shelf(library)?.modified()), |index| Ok(index.stamp.modified))
+        index.map_or_else(|| Ok(self.editor(library)?.modified()), |index| Ok(index.stamp.modified))
     }
 
     /// The content of a file in a view.
@@ -214,7 +214,7 @@ impl Namespace {
             Key::View(library, view) => {
                 let Item::File { version, .. } = view.1 else { return Ok(Body::default()) };
                 let body = self.view(library, |viewer| viewer.read(&view.0, version));
-                body.map_err(|error| self.blame(library, error))
+                body.map_err(|error| self.name_error(library, error))
             }
             Key::FolderMap(item) => self.folder_map.as_ref().ok_or_else(absent)?.body(&item),
             _ => Ok(Body::default()),
@@ -222,7 +222,7 @@ impl Namespace {
     }
 
     /// In a folder mount, names the library that an error is about.
-    pub fn blame(&self, library: Ino, error: Error) -> Error {
+    pub fn name_error(&self, library: Ino, error: Error) -> Error {
         match self.nodes.key(library) {
             Ok(Key::Library(path)) if self.is_folder => error.context(escape::path(path)),
             _ => error,
@@ -239,7 +239,7 @@ impl Namespace {
         match self.nodes.forget(ino, lookups) {
             None => return,
             Some(Key::Library(_)) if !self.libraries.release(ino) => return,
-            Some(&Key::File(library, id)) => self.libraries.get(library).map_or((), |shelf| shelf.forget(id)),
+            Some(&Key::File(library, id)) => self.libraries.get(library).map_or((), |editor| editor.forget(id)),
             Some(_) => {}
         }
         self.libraries.forget_unread(ino);
@@ -264,7 +264,7 @@ impl Namespace {
         let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
         let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
         match self.nodes.key(ino)? {
-            Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.shelf(ino)?.modified())),
+            Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.editor(ino)?.modified())),
             Key::Library(path) => {
                 host::check_way(path)?;
                 let file = self.passed_through(ino, &fs::symlink_metadata(path)?);
@@ -277,7 +277,7 @@ impl Namespace {
                 Ok(plain(libc::S_IFREG | self.folder_map.as_ref().map_or(0, FolderMap::permissions), size, modified))
             }
             &Key::File(library, id) => {
-                let status = self.shelf(library)?.status(id)?;
+                let status = self.editor(library)?.status(id)?;
                 // A draft may be refused, and the old size and time return unannounced.
                 let valid_for = if status.is_stored { valid_for } else { Duration::ZERO };
                 let file = plain(libc::S_IFREG | 0o666, status.size, status.modified);
@@ -286,7 +286,7 @@ impl Namespace {
             &Key::View(library, ref view) => match view.1 {
                 // What was removed is its owner's alone, as it is in the state directory.
                 Item::Directory if *view.0 == *View::History.name() => {
-                    Ok(plain(libc::S_IFDIR | 0o700, 4096, self.shelf(library)?.modified()))
+                    Ok(plain(libc::S_IFDIR | 0o700, 4096, self.editor(library)?.modified()))
                 }
                 Item::File { size, modified, .. } if is_in_history(&view.0) => {
                     Ok(plain(libc::S_IFREG | 0o444, size, modified))

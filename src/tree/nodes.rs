@@ -9,9 +9,9 @@
 
 use super::host::Host;
 use super::view::Item;
+use crate::edit::{Event, FileId};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Member;
-use crate::shelf::{Event, FileId};
 use foldhash::HashMap;
 use hashbrown::HashTable;
 use std::hash::BuildHasher;

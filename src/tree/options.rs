@@ -1,7 +1,7 @@
 //! How a tree was asked to behave.
 
+use crate::edit;
 use crate::format::View;
-use crate::shelf;
 
 /// Which views a listing has. All can be reached by name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -22,7 +22,7 @@ impl Listed {
 pub struct Options {
     /// Why the mount is not writable, if it is not.
     pub read_only: Option<String>,
-    pub shelf: shelf::Settings,
+    pub editor: edit::Settings,
     pub demangle: bool,
     pub views: Listed,
 }

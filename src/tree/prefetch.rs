@@ -4,9 +4,9 @@
 
 use super::namespace::Namespace;
 use super::nodes::{Ino, Key, Pages};
+use crate::edit::FileId;
 use crate::error::Result;
 use crate::format::{Content, Member};
-use crate::shelf::FileId;
 use std::time::{Duration, Instant};
 
 /// Larger members are left to the kernel's own read-ahead.
@@ -33,15 +33,15 @@ impl Prefetcher {
         if namespace.nodes().offer_pages(ino) != Pages::None || !in_run {
             return Ok(());
         }
-        let (shelf, nodes) = namespace.shelf_and_nodes(library)?;
-        let Some(file) = shelf.file(id) else { return Ok(()) };
+        let (editor, nodes) = namespace.editor_and_nodes(library)?;
+        let Some(file) = editor.file(id) else { return Ok(()) };
         let (mut batch, mut bytes) = (Vec::new(), 0);
-        for (id, _) in shelf.files_from(file.slot).skip(1).take(MAX_MEMBERS) {
+        for (id, _) in editor.files_from(file.slot).skip(1).take(MAX_MEMBERS) {
             let Some(ino) = nodes.find(&Key::File(library, id)) else { break };
             if bytes >= MAX_BYTES || nodes.offer_pages(ino) != Pages::None {
                 break;
             }
-            if let Some(member) = shelf.member(id).filter(|member| is_small(member)) {
+            if let Some(member) = editor.member(id).filter(|member| is_small(member)) {
                 bytes += member.stored_size();
                 batch.push((ino, member.clone()));
             }

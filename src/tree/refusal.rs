@@ -2,10 +2,10 @@
 
 use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
+use crate::edit::FileId;
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
-use crate::shelf::FileId;
 use std::path::PathBuf;
 
 /// The library and file of an inode that may be changed.
@@ -30,7 +30,7 @@ fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
     let is_library = |path: PathBuf| namespace.find(&Key::Library(path.into())).is_some();
     match (key, &namespace.options().read_only) {
         (_, Some(reason)) => about_name(ErrorKind::ReadOnly.because(reason.clone())),
-        (Ok(Key::View(library, view)), _) => namespace.blame(*library, of_view(&within(&view.0))),
+        (Ok(Key::View(library, view)), _) => namespace.name_error(*library, of_view(&within(&view.0))),
         (Ok(Key::FolderMap(_)), _) => of_view(View::Map.name()),
         (Ok(Key::Host(host)), _) if name.is_some_and(|name| host.child(name).is_ok_and(is_library)) => {
             about_name(ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount"))
@@ -38,13 +38,18 @@ fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
         (Ok(Key::Host(host)), _) => ErrorKind::ReadOnly
             .because("in a mounted folder, only the members of libraries can be changed")
             .context(within(&escape::path(host.path()))),
-        _ => namespace.blame(ino, about_name(ErrorKind::NotPermitted.because("a library holds only regular files"))),
+        _ => {
+            namespace.name_error(ino, about_name(ErrorKind::NotPermitted.because("a library holds only regular files")))
+        }
     }
 }
 
 /// Why a directory, a link or the like cannot be made or removed here.
 pub fn of_entry(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Error {
     let is_library = matches!(namespace.key(parent), Ok(Key::Library(_))) && namespace.options().is_writable();
-    let view = is_library.then(|| View::named(&*namespace.shelf(parent).ok()?.library().format, name)).flatten();
-    view.map_or_else(|| refusal(namespace, parent, Some(name)), |view| namespace.blame(parent, of_view(view.name())))
+    let view = is_library.then(|| View::named(&*namespace.editor(parent).ok()?.archive().format, name)).flatten();
+    view.map_or_else(
+        || refusal(namespace, parent, Some(name)),
+        |view| namespace.name_error(parent, of_view(view.name())),
+    )
 }

@@ -3,8 +3,8 @@
 use super::namespace::Namespace;
 use super::nodes::Ino;
 use super::upkeep;
+use crate::edit::{Acknowledged, SaveMode};
 use crate::escape;
-use crate::shelf::{Belief, SaveMode};
 use crate::store::Rescue;
 use std::path::Path;
 use std::time::Duration;
@@ -27,23 +27,23 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
     if is_folder {
         lines.push(("open libraries", namespace.open_libraries().len().to_string()));
     } else {
-        let claimed = namespace.edit(Ino::ROOT, Duration::ZERO, |shelf| {
-            lines.push(("format", shelf.library().format.rules().format.into()));
-            lines.push(("members", shelf.library().totals().members.to_string()));
-            if read_only.is_none() { shelf.claim() } else { Ok(()) }
+        let claimed = namespace.edit(Ino::ROOT, Duration::ZERO, |editor| {
+            lines.push(("format", editor.archive().format.rules().format.into()));
+            lines.push(("members", editor.archive().totals().members.to_string()));
+            if read_only.is_none() { editor.claim() } else { Ok(()) }
         });
         read_only = read_only.or(claimed.err().map(|error| error.to_string()));
     }
-    let save = if namespace.options().shelf.save == SaveMode::Close { "close" } else { "idle" };
+    let save = if namespace.options().editor.save == SaveMode::Close { "close" } else { "idle" };
     lines.push((
         "access",
         read_only.map_or_else(|| format!("writable, save={save}"), |why| format!("read-only: {why}")),
     ));
     lines.push(("inodes", namespace.nodes().count().to_string()));
     let before = lines.len();
-    for (_, shelf) in namespace.open_libraries() {
-        let prefix = if is_folder { shelf.label() + "/" } else { String::new() };
-        lines.extend(shelf.unsaved_files().into_iter().map(|file| ("unsaved", format!("{prefix}{file}"))));
+    for (_, editor) in namespace.open_libraries() {
+        let prefix = if is_folder { editor.label() + "/" } else { String::new() };
+        lines.extend(editor.unsaved_files().into_iter().map(|file| ("unsaved", format!("{prefix}{file}"))));
     }
     if lines.len() == before {
         lines.push(("unsaved", "nothing".into()));
@@ -59,14 +59,14 @@ pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
         farewell.messages.push(format!("not saved: {error}"));
         farewell.incomplete = true;
     }
-    for (_, shelf) in namespace.open_libraries() {
-        if let Some(error) = shelf.store().displacement() {
-            farewell.messages.push(format!("{}: {error}", shelf.label()));
+    for (_, editor) in namespace.open_libraries() {
+        if let Some(error) = editor.store().displacement() {
+            farewell.messages.push(format!("{}: {error}", editor.label()));
             farewell.incomplete = true;
         }
-        farewell.messages.extend(shelf.bequest());
-        for left in shelf.leftovers() {
-            let outcome = match left.content.map(|content| rescue.keep(shelf.store().path(), &left.name, &content)) {
+        farewell.messages.extend(editor.recovery_path());
+        for left in editor.rescue_items() {
+            let outcome = match left.content.map(|content| rescue.keep(editor.store().path(), &left.name, &content)) {
                 Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),
                 Some(Err(error)) => {
                     farewell.at_risk = true;
@@ -74,7 +74,7 @@ pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
                 }
                 None => String::new(),
             };
-            farewell.incomplete |= left.belief == Belief::Stored;
+            farewell.incomplete |= left.acknowledged == Acknowledged::Yes;
             farewell.messages.push(format!("{}: {}{outcome}", left.name, left.reason));
         }
     }

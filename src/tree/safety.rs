@@ -23,8 +23,8 @@ pub struct SafetyCopies {
 impl SafetyCopies {
     pub fn update(&mut self, namespace: &Namespace) {
         let mut old = std::mem::take(&mut self.copies);
-        for (ino, shelf) in namespace.open_libraries() {
-            for file in shelf.volatile_files() {
+        for (ino, editor) in namespace.open_libraries() {
+            for file in editor.memory_only_files() {
                 let key = (ino, Box::from(file.name), file.repeat);
                 let earlier = old.remove(&key);
                 let is_copied = earlier.as_ref().is_some_and(|earlier| earlier.changed == file.changed);
@@ -33,7 +33,7 @@ impl SafetyCopies {
                     self.copies.extend(earlier.map(|earlier| (key, earlier)));
                     continue;
                 };
-                let copy = self.mirror.copy(shelf.store().path(), file.name, &content);
+                let copy = self.mirror.copy(editor.store().path(), file.name, &content);
                 let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name));
                 let copy = copy.ok().or(earlier.and_then(|earlier| earlier.copy));
                 self.copies.insert(key, Attempt { changed: file.changed, copy });

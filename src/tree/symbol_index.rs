@@ -1,8 +1,8 @@
 //! What `symbols/` needs of a library, and no more: a few bytes for each symbol.
 
+use crate::edit::UniqueNames;
 use crate::error::Result;
 use crate::format::{Archive, View};
-use crate::shelf::Namer;
 use crate::store::{Loading, Stamp, Store};
 use std::path::Path;
 
@@ -89,7 +89,7 @@ impl SymbolIndex {
     pub fn find(&self, symbol: &[u8]) -> Option<Box<str>> {
         let in_any_case = || self.symbols.iter().position(|name| self.ignore_case && name.eq_ignore_ascii_case(symbol));
         let position = self.symbols.iter().position(|name| name == symbol).or_else(in_any_case)?;
-        let mut namer = Namer::default();
+        let mut namer = UniqueNames::default();
         for view in [View::Symbols, View::Xref] {
             namer.reserve(view.name());
         }

@@ -2,21 +2,21 @@
 
 use super::body::Body;
 use super::{Item, Viewer, absent, combine};
+use crate::edit::UniqueNames;
 use crate::error::Result;
 use crate::format::Member;
-use crate::shelf::Namer;
 
 impl Viewer<'_> {
     fn deleted(&self) -> Vec<(Box<str>, Member)> {
-        let members = self.shelf.library().format.as_cpm_files().map(|packed| packed.deleted()).unwrap_or_default();
-        let names = Namer::default().assign(members.iter().map(|member| self.shelf.spelled(&member.name)));
+        let members = self.editor.archive().format.as_cpm_files().map(|packed| packed.deleted()).unwrap_or_default();
+        let names = UniqueNames::default().assign(members.iter().map(|member| self.editor.spelled(&member.name)));
         names.into_iter().zip(members).collect()
     }
 
     fn deleted_member(&self, name: &[u8]) -> Result<(Member, u64)> {
         let matching = self.deleted().into_iter().filter(|(own, _)| own.as_bytes().eq_ignore_ascii_case(name));
         let (_, member) = matching.min_by_key(|(own, _)| own.as_bytes() != name).ok_or_else(absent)?;
-        let version = combine(self.shelf.identity(), &member.stored);
+        let version = combine(self.editor.identity(), &member.stored);
         Ok((member, version))
     }
 
@@ -26,7 +26,7 @@ impl Viewer<'_> {
 
     pub(super) fn find_deleted(&self, name: &[u8]) -> Result<Item> {
         let (member, version) = self.deleted_member(name)?;
-        Ok(Item::File { size: member.size(), modified: member.modified.unwrap_or(self.shelf.modified()), version })
+        Ok(Item::File { size: member.size(), modified: member.modified.unwrap_or(self.editor.modified()), version })
     }
 
     pub(super) fn read_deleted(&self, path: &[&str], wanted: u64) -> Result<Body> {

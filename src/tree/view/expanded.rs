@@ -3,11 +3,11 @@
 
 use super::{Item, Viewer, absent, combine};
 use crate::codec;
+use crate::edit::UniqueNames;
+use crate::edit::{Editor, FileId};
 use crate::error::{ErrorKind, Result, catch_panic};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
-use crate::shelf::Namer;
-use crate::shelf::{FileId, Shelf};
 use bytes::Bytes;
 use foldhash::HashMap;
 use lru::LruCache;
@@ -75,17 +75,17 @@ impl Default for Expansions {
 }
 
 /// A member's original name and time, as far as they are known.
-fn origin(shelf: &Shelf, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
+fn origin(editor: &Editor, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
     let origin = codec::describe(&member.stored);
     let modified = member.modified.or(origin.as_ref().and_then(|origin| origin.modified));
     let name = origin.as_ref().map(|origin| &origin.name[..]).filter(|name| !name.is_empty()).unwrap_or(&member.name);
-    (shelf.spelled(name).into_owned(), modified)
+    (editor.spelled(name).into_owned(), modified)
 }
 
 /// Names the entries that have none, or one that is taken. A member that is not compressed has
 /// first claim to its own name, even against one that had it before.
 fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
-    let mut namer = Namer::default();
+    let mut namer = UniqueNames::default();
     let (compressed, plain): (Vec<usize>, Vec<usize>) =
         (0..entries.len()).partition(|&at| codec::is_compressed(&entries[at].member.stored));
     for group in [plain, compressed] {
@@ -100,7 +100,7 @@ fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str
 
 impl Directory {
     /// The directory for content that is a library with this same view.
-    fn nested(shelf: &Shelf, content: &Bytes, parent: &Entry) -> Option<Self> {
+    fn nested(editor: &Editor, content: &Bytes, parent: &Entry) -> Option<Self> {
         let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
         let library = is_library.then(|| catch_panic(|| format::open(content.clone())).ok())??;
         // Members that overlap could hold their own library, over and over.
@@ -108,7 +108,7 @@ impl Directory {
             return None;
         }
         let entry = |(slot, member): (_, &Arc<Member>)| {
-            let (name, modified) = origin(shelf, member);
+            let (name, modified) = origin(editor, member);
             let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, slot));
             (Entry { name: Box::default(), member: member.clone(), modified, version }, name)
         };
@@ -131,7 +131,7 @@ impl Expansion {
 }
 
 impl Expansions {
-    fn expand(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Expansion> {
+    fn expand(&mut self, editor: &Editor, entry: &Entry) -> Result<Expansion> {
         if let Some(known) = self.recent.get(&entry.version) {
             return Ok(known.clone());
         }
@@ -145,7 +145,7 @@ impl Expansions {
             false => entry.member.content().map(|content| Bytes::copy_from_slice(&content)),
         };
         let expansion = content
-            .map(|content| Expansion { directory: Directory::nested(shelf, &content, entry).map(Arc::new), content });
+            .map(|content| Expansion { directory: Directory::nested(editor, &content, entry).map(Arc::new), content });
         let summary =
             |found: &Expansion| Summary { size: found.content.len() as u64, is_library: found.directory.is_some() };
         self.summaries.put(entry.version, expansion.as_ref().map(summary).map_err(Clone::clone));
@@ -153,20 +153,20 @@ impl Expansions {
     }
 
     /// The Unix text of an entry. It is absent if the entry is no text.
-    fn text(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Bytes> {
+    fn text(&mut self, editor: &Editor, entry: &Entry) -> Result<Bytes> {
         let version = combine(entry.version, "text");
         if let Some(known) = self.recent.get(&version) {
             return Ok(known.content.clone());
         }
-        let text = codec::as_text(&self.expand(shelf, entry)?.content).map(Bytes::from).ok_or_else(absent);
+        let text = codec::as_text(&self.expand(editor, entry)?.content).map(Bytes::from).ok_or_else(absent);
         self.summaries.put(version, text.clone().map(|text| Summary { size: text.len() as u64, is_library: false }));
         Ok(self.keep(version, Expansion { content: text?, directory: None }).content)
     }
 
-    fn text_size(&mut self, shelf: &Shelf, entry: &Entry) -> Result<u64> {
+    fn text_size(&mut self, editor: &Editor, entry: &Entry) -> Result<u64> {
         match self.summaries.get(&combine(entry.version, "text")) {
             Some(known) => known.clone().map(|summary| summary.size),
-            None => self.text(shelf, entry).map(|text| text.len() as u64),
+            None => self.text(editor, entry).map(|text| text.len() as u64),
         }
     }
 
@@ -181,9 +181,9 @@ impl Expansions {
         expansion
     }
 
-    fn summary(&mut self, shelf: &Shelf, entry: &Entry) -> Result<Summary> {
+    fn summary(&mut self, editor: &Editor, entry: &Entry) -> Result<Summary> {
         if !self.summaries.contains(&entry.version) {
-            self.expand(shelf, entry)?;
+            self.expand(editor, entry)?;
         }
         self.summaries.get(&entry.version).cloned().unwrap_or_else(|| Err(absent()))
     }
@@ -191,15 +191,15 @@ impl Expansions {
 
 impl Viewer<'_> {
     fn top_level(&mut self) -> Arc<Directory> {
-        let (shelf, top) = (self.shelf, &mut self.views.expanded);
-        if let Some((_, directory)) = top.built.as_ref().filter(|(version, _)| *version == shelf.version()) {
+        let (editor, top) = (self.editor, &mut self.views.expanded);
+        if let Some((_, directory)) = top.built.as_ref().filter(|(version, _)| *version == editor.version()) {
             return directory.clone();
         }
         let (mut ids, mut entries, mut originals) = (Vec::new(), Vec::new(), Vec::new());
-        for (id, file, member) in shelf.members() {
-            let (original, modified) = origin(shelf, member);
+        for (id, file, member) in editor.members() {
+            let (original, modified) = origin(editor, member);
             let name = top.names.remove(&id).filter(|(earlier, _)| *earlier == original).unwrap_or_default().1;
-            let version = combine(shelf.identity(), (id, file.revision));
+            let version = combine(editor.identity(), (id, file.revision));
             entries.push(Entry { name, member: member.clone(), modified: modified.unwrap_or(file.undated), version });
             ids.push(id);
             originals.push(original);
@@ -207,12 +207,12 @@ impl Viewer<'_> {
         let positions = name_entries(&mut entries, &originals);
         top.names =
             ids.into_iter().zip(originals.into_iter().zip(entries.iter().map(|entry| entry.name.clone()))).collect();
-        top.built.insert((shelf.version(), Arc::new(Directory { entries, positions, format: None }))).1.clone()
+        top.built.insert((editor.version(), Arc::new(Directory { entries, positions, format: None }))).1.clone()
     }
 
     fn directory(&mut self, path: &[&str]) -> Result<Arc<Directory>> {
         path.iter().try_fold(self.top_level(), |directory, name| {
-            self.expansions.expand(self.shelf, directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
+            self.expansions.expand(self.editor, directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
         })
     }
 
@@ -223,7 +223,7 @@ impl Viewer<'_> {
 
     /// A compressed member has a checksum of its own, which decoding verifies.
     fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
-        let format = directory.format.as_ref().unwrap_or(&self.shelf.library().format);
+        let format = directory.format.as_ref().unwrap_or(&self.editor.archive().format);
         match format.as_cpm_files() {
             Some(packed) if !codec::is_compressed(&entry.member.stored) => packed.verify(&entry.member),
             _ => Ok(()),
@@ -237,22 +237,22 @@ impl Viewer<'_> {
     pub(super) fn find_expanded(&mut self, path: &[&str], name: &[u8], form: Form) -> Result<Item> {
         let directory = self.directory(path)?;
         let entry = directory.find(name)?;
-        let summary = self.expansions.summary(self.shelf, entry).and_then(|summary| match summary.size {
+        let summary = self.expansions.summary(self.editor, entry).and_then(|summary| match summary.size {
             0 => self.verify(&directory, entry).map(|()| summary),
             _ => Ok(summary),
         });
         let size = match summary {
             Ok(summary) if summary.is_library && path.len() < MAX_NESTING => return Ok(Item::Directory),
-            Ok(_) if form == Form::Text => self.expansions.text_size(self.shelf, entry)?,
+            Ok(_) if form == Form::Text => self.expansions.text_size(self.editor, entry)?,
             Ok(summary) => {
                 if summary.is_library {
-                    let (library, file) = (self.shelf.label(), self.label(path, entry));
+                    let (library, file) = (self.editor.label(), self.label(path, entry));
                     log::warn!("{library}: {file}: nested deeper than {MAX_NESTING} levels, so it is shown as a file");
                 }
                 summary.size
             }
             Err(error) => {
-                log::warn!("{}: {}: {error}", self.shelf.label(), self.label(path, entry));
+                log::warn!("{}: {}: {error}", self.editor.label(), self.label(path, entry));
                 if form == Form::Text {
                     return Err(absent());
                 }
@@ -270,8 +270,8 @@ impl Viewer<'_> {
         let entry =
             directory.find(name.as_bytes()).ok().filter(|entry| entry.version == version).ok_or_else(changed)?;
         let content = self.verify(&directory, entry).and_then(|()| match form {
-            Form::Exact => self.expansions.expand(self.shelf, entry).map(|expansion| expansion.content),
-            Form::Text => self.expansions.text(self.shelf, entry),
+            Form::Exact => self.expansions.expand(self.editor, entry).map(|expansion| expansion.content),
+            Form::Text => self.expansions.text(self.editor, entry),
         });
         content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(self.label(path, entry)))
     }

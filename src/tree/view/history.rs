@@ -16,7 +16,7 @@ fn version(metadata: &fs::Metadata) -> u64 {
 
 impl Viewer<'_> {
     fn history(&self) -> History {
-        let path = self.shelf.store().path();
+        let path = self.editor.store().path();
         History::of(&store::real_path(path), &store::state_directory())
     }
 
@@ -37,7 +37,7 @@ impl Viewer<'_> {
         let (folder, name) = (self.members_of_step(step)?, str::from_utf8(name).map_err(|_| absent())?);
         let exists = |name: &String| folder.join(name).is_file();
         let in_any_case = || {
-            let ignore_case = self.shelf.library().format.rules().names_ignore_case;
+            let ignore_case = self.editor.archive().format.rules().names_ignore_case;
             let upper = Some(name.to_ascii_uppercase()).filter(|upper| ignore_case && exists(upper));
             upper.or_else(|| {
                 Self::names_in(&folder).into_iter().find(|own| ignore_case && own.eq_ignore_ascii_case(name))
@@ -53,7 +53,7 @@ impl Viewer<'_> {
                 let kept = Self::names_in(&self.members_of_step(step)?);
                 let spell = |name: &String| {
                     let spelled =
-                        escape::file_name(&self.shelf.spelled(&escape::stored_name(name.as_bytes()))).into_owned();
+                        escape::file_name(&self.editor.spelled(&escape::stored_name(name.as_bytes()))).into_owned();
                     if kept.binary_search(&spelled).is_ok() { name.clone() } else { spelled }
                 };
                 kept.iter().map(spell).collect()

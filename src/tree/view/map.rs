@@ -3,10 +3,10 @@
 use super::body::{Body, Spool};
 use super::{Item, Viewer, combine};
 use crate::demangle::demangle;
+use crate::edit::Editor;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format::SymbolKind;
-use crate::shelf::Shelf;
 
 fn word(role: SymbolKind) -> &'static str {
     match role {
@@ -22,14 +22,14 @@ fn word(role: SymbolKind) -> &'static str {
 }
 
 /// Adds a library's lines. `prefix` goes before each member's name.
-pub fn write(shelf: &Shelf, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
-    let Some(symbols) = shelf.library().format.as_symbols() else { return Ok(()) };
+pub fn write(editor: &Editor, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
+    let Some(symbols) = editor.archive().format.as_symbols() else { return Ok(()) };
     let push_symbol = |lines: &mut Vec<u8>, symbol: &[u8]| {
         let readable = if demangles { demangle(symbol) } else { None };
         escape::push_whole_name(lines, readable.as_ref().map_or(symbol, String::as_bytes));
     };
     let mut lines = Vec::new();
-    for (_, file, member) in shelf.members() {
+    for (_, file, member) in editor.members() {
         let mentions = symbols.mentions(member).map_err(|error| error.context(&file.name))?;
         for mention in mentions.iter().filter(|mention| !mention.name.is_empty()) {
             push_symbol(&mut lines, &mention.name);
@@ -51,17 +51,17 @@ pub fn write(shelf: &Shelf, prefix: &str, demangles: bool, spool: &mut Spool) ->
 impl Viewer<'_> {
     /// The map of the library as it is now, and its version.
     fn map(&mut self) -> Result<(u64, Body)> {
-        let version = combine(self.shelf.identity(), self.shelf.version());
+        let version = combine(self.editor.identity(), self.editor.version());
         if let Some(map) = self.views.map.as_ref().filter(|(built, _)| *built == version) {
             return Ok(map.clone());
         }
         let mut spool = Spool::default();
-        write(self.shelf, "", self.views.spelling.demangles(), &mut spool)?;
+        write(self.editor, "", self.views.spelling.demangles(), &mut spool)?;
         Ok(self.views.map.insert((version, spool.finish()?)).clone())
     }
 
     pub(super) fn find_map(&mut self) -> Result<Item> {
-        self.map().map(|(version, body)| Item::File { size: body.size(), modified: self.shelf.modified(), version })
+        self.map().map(|(version, body)| Item::File { size: body.size(), modified: self.editor.modified(), version })
     }
 
     pub(super) fn read_map(&mut self, wanted: u64) -> Result<Body> {

@@ -9,10 +9,10 @@ pub mod map;
 mod spelling;
 mod symbols;
 
+use crate::edit::Editor;
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
-use crate::shelf::Shelf;
 pub use body::{Body, Spool};
 pub use expanded::Expansions;
 use expanded::Form;
@@ -42,7 +42,7 @@ pub struct Views {
 
 /// The views of one library, ready to answer.
 pub struct Viewer<'a> {
-    shelf: &'a Shelf,
+    editor: &'a Editor,
     views: &'a mut Views,
     expansions: &'a mut Expansions,
 }
@@ -68,14 +68,14 @@ impl Views {
 }
 
 impl<'a> Viewer<'a> {
-    pub fn new(shelf: &'a Shelf, views: &'a mut Views, expansions: &'a mut Expansions) -> Self {
-        Viewer { shelf, views, expansions }
+    pub fn new(editor: &'a Editor, views: &'a mut Views, expansions: &'a mut Expansions) -> Self {
+        Viewer { editor, views, expansions }
     }
 
     /// The view that a path starts with, and the rest of the path.
     fn split<'p>(&self, path: &'p str) -> Result<(View, Vec<&'p str>)> {
         let mut names = path.split('/');
-        let view = View::named(&*self.shelf.library().format, names.next().unwrap_or_default().as_bytes());
+        let view = View::named(&*self.editor.archive().format, names.next().unwrap_or_default().as_bytes());
         Ok((view.ok_or_else(absent)?, names.collect()))
     }
 
@@ -123,7 +123,7 @@ impl<'a> Viewer<'a> {
     }
 
     fn list_keys(&self) -> Result<Vec<Box<str>>> {
-        let library = self.shelf.library();
+        let library = self.editor.archive();
         let mut names: Vec<Box<str>> = Vec::new();
         for member in library.members() {
             names.extend(
@@ -142,13 +142,13 @@ impl<'a> Viewer<'a> {
     }
 
     fn find_key(&self, name: &[u8]) -> Result<Item> {
-        let (library, key) = (self.shelf.library(), escape::stored_name(name));
+        let (library, key) = (self.editor.archive(), escape::stored_name(name));
         let mut found = false;
         for member in library.members() {
             found = found || library.format.as_word_set().ok_or_else(absent)?.has_key(member, &key)?;
         }
         if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
-            return Ok(Item::File { size: 0, modified: self.shelf.modified(), version: 0 });
+            return Ok(Item::File { size: 0, modified: self.editor.modified(), version: 0 });
         }
         Err(absent())
     }

@@ -1,9 +1,9 @@
 //! The file name of each symbol, and the way back.
 
 use crate::demangle;
+use crate::edit::Editor;
+use crate::edit::UniqueNames;
 use crate::escape;
-use crate::shelf::Namer;
-use crate::shelf::Shelf;
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -13,7 +13,7 @@ pub struct Spelling {
     /// The version of the library whose symbols have all been named.
     learned: Option<u64>,
     /// Several symbols can demangle alike, so their names are handed out once and kept.
-    namer: Namer,
+    namer: UniqueNames,
     names: HashMap<Bytes, Box<str>>,
     /// The way back from each name that is not simply its symbol, escaped.
     symbols: HashMap<Box<str>, Bytes>,
@@ -29,15 +29,15 @@ impl Spelling {
     }
 
     /// Names the library's own symbols first, so that they get the names without a number.
-    pub fn learn(&mut self, shelf: &Shelf) {
+    pub fn learn(&mut self, editor: &Editor) {
         if self.demangle {
-            self.name_all(shelf);
+            self.name_all(editor);
         }
     }
 
-    fn name_all(&mut self, shelf: &Shelf) {
-        if self.learned.replace(shelf.version()) != Some(shelf.version()) {
-            for (symbol, _) in shelf.library().symbols().entries() {
+    fn name_all(&mut self, editor: &Editor) {
+        if self.learned.replace(editor.version()) != Some(editor.version()) {
+            for (symbol, _) in editor.archive().symbols().entries() {
                 self.name(symbol);
             }
         }
@@ -61,9 +61,9 @@ impl Spelling {
     }
 
     /// The symbol that a file name stands for. A mangled name always stands for itself.
-    pub fn symbol(&mut self, shelf: &Shelf, name: &[u8]) -> Vec<u8> {
+    pub fn symbol(&mut self, editor: &Editor, name: &[u8]) -> Vec<u8> {
         if escape::looks_shortened(name) {
-            self.name_all(shelf);
+            self.name_all(editor);
         }
         let known = str::from_utf8(name).ok().and_then(|name| self.symbols.get(name));
         known.map_or_else(|| escape::stored_name(name).into_owned(), |symbol| symbol.to_vec())

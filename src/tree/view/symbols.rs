@@ -22,29 +22,29 @@ pub struct LastMember {
 
 impl Viewer<'_> {
     pub(super) fn list_symbols(&mut self) -> Vec<Box<str>> {
-        self.views.spelling.learn(self.shelf);
-        let entries = self.shelf.library().symbols().entries().iter();
+        self.views.spelling.learn(self.editor);
+        let entries = self.editor.archive().symbols().entries().iter();
         entries.map(|(symbol, _)| self.views.spelling.name(symbol)).collect()
     }
 
     pub(super) fn find_symbol(&mut self, name: &[u8]) -> Result<Item> {
-        let library = self.shelf.library();
-        self.views.spelling.learn(self.shelf);
-        let slot = library.find_symbol(&self.views.spelling.symbol(self.shelf, name)).ok_or_else(absent)?;
-        Ok(Item::Link(["../", self.shelf.name_at(slot).ok_or_else(absent)?].concat().into()))
+        let library = self.editor.archive();
+        self.views.spelling.learn(self.editor);
+        let slot = library.find_symbol(&self.views.spelling.symbol(self.editor, name)).ok_or_else(absent)?;
+        Ok(Item::Link(["../", self.editor.name_at(slot).ok_or_else(absent)?].concat().into()))
     }
 
     fn member_named(&self, name: &[u8]) -> Result<&Arc<Member>> {
-        let id = self.shelf.find(name).ok_or_else(absent)?;
-        self.shelf.member(id).ok_or_else(absent)
+        let id = self.editor.find(name).ok_or_else(absent)?;
+        self.editor.member(id).ok_or_else(absent)
     }
 
     fn references(&mut self, member: &str, side: &str) -> Result<&LastMember> {
         let (member, defines) = (self.member_named(member.as_bytes())?.clone(), side == DEFINES);
         let last = &self.views.xref;
         if last.defines != defines || !last.member.as_ref().is_some_and(|last| Arc::ptr_eq(last, &member)) {
-            self.views.spelling.learn(self.shelf);
-            let references = self.shelf.library().format.as_symbols().ok_or_else(absent)?.references(&member);
+            self.views.spelling.learn(self.editor);
+            let references = self.editor.archive().format.as_symbols().ok_or_else(absent)?.references(&member);
             let symbols: Vec<&Bytes> = match defines {
                 true => references.defines.iter().collect(),
                 false => references.needs.iter().chain(&references.weak_needs).collect(),
@@ -65,19 +65,19 @@ impl Viewer<'_> {
 
     pub(super) fn list_xref(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {
         Ok(match *path {
-            [] => self.shelf.members().map(|(_, file, _)| file.name.clone()).collect(),
+            [] => self.editor.members().map(|(_, file, _)| file.name.clone()).collect(),
             [member] => self.member_named(member.as_bytes()).map(|_| vec![DEFINES.into(), NEEDS.into()])?,
             [member, side, ..] => self.references(member, side)?.names.clone(),
         })
     }
 
     pub(super) fn find_xref(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
-        let ignore_case = self.shelf.library().format.rules().symbols_ignore_case;
+        let ignore_case = self.editor.archive().format.rules().symbols_ignore_case;
         match *path {
             [] => self.member_named(name).map(|_| Item::Directory),
             [_] if name == DEFINES.as_bytes() || name == NEEDS.as_bytes() => Ok(Item::Directory),
             [member, side] => {
-                let member = self.shelf.find(member.as_bytes()).and_then(|id| self.shelf.file(id));
+                let member = self.editor.find(member.as_bytes()).and_then(|id| self.editor.file(id));
                 let member = member.ok_or_else(absent)?.name.clone();
                 let last = self.references(&member, side)?;
                 let exact = last.positions.get(name).or_else(|| last.positions.get(escape::file_name(name).as_bytes()));

@@ -3,10 +3,10 @@
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
 use super::listing::{File, FileId};
-use super::scratch::{Creation, Fit, is_scratch};
-use super::state::{Fallback, Heritage, Progress, State};
-use super::vacancies::Vacancy;
-use super::{Shelf, gone};
+use super::scratch::{Creation, NameFit, is_scratch};
+use super::state::{Fallback, InheritedMetadata, Progress, State};
+use super::tombstones::Tombstone;
+use super::{Editor, gone};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::format::{Member, Slot, View};
@@ -16,20 +16,20 @@ use std::time::SystemTime;
 /// Where a name leads.
 enum Destination {
     Scratch(Box<str>),
-    Member(Box<Seat>),
+    Member(Box<Target>),
 }
 
 /// A member's name, and what comes with it.
-struct Seat {
+struct Target {
     name: Box<str>,
     /// `None` if the name has no slot of its own.
     slot: Option<Slot>,
-    heritage: Heritage,
-    /// The name of the vacancy that it fills.
+    inherited: InheritedMetadata,
+    /// The name of the tombstone that it fills.
     fills: Option<Box<str>>,
 }
 
-impl Shelf {
+impl Editor {
     /// The file that a name leads to. Members, but not scratch files, are also found unescaped
     /// and, if the format ignores it, in any letter case.
     pub fn find(&self, name: &[u8]) -> Option<FileId> {
@@ -46,56 +46,56 @@ impl Shelf {
         let namesakes = self.listing.namesakes(name);
         let matching = namesakes.filter(|(id, file)| file.name.as_bytes() == name || !self.is_scratch(*id));
         let (id, file) = matching.min_by_key(|(_, file)| rank(&file.name, file.slot))?;
-        let outranks = |vacancy: &Vacancy| rank(&vacancy.name, vacancy.slot) < rank(&file.name, file.slot);
+        let outranks = |tombstone: &Tombstone| rank(&tombstone.name, tombstone.slot) < rank(&file.name, file.slot);
         let is_exact = file.name.as_bytes() == name;
-        (is_exact || !self.vacancy(name).is_some_and(outranks)).then_some(id)
+        (is_exact || !self.tombstone(name).is_some_and(outranks)).then_some(id)
     }
 
-    fn vacancy(&self, name: &[u8]) -> Option<&Vacancy> {
-        self.vacancies.find(name, self.library().format.rules().names_ignore_case)
+    fn tombstone(&self, name: &[u8]) -> Option<&Tombstone> {
+        self.tombstones.find(name, self.archive().format.rules().names_ignore_case)
     }
 
-    fn seat(&self, name: Box<str>, stored_name: Vec<u8>, vacancy: Option<&Vacancy>) -> Seat {
-        let is_free = |vacancy: &&Vacancy| match self.listing.at(vacancy.slot) {
+    fn seat(&self, name: Box<str>, stored_name: Vec<u8>, tombstone: Option<&Tombstone>) -> Target {
+        let is_free = |tombstone: &&Tombstone| match self.listing.at(tombstone.slot) {
             // A member that was renamed to a scratch name holds its slot until its own is back.
             Some((id, _)) => {
-                let parked = self.library().get(vacancy.slot);
-                self.is_scratch(id) && parked.is_none_or(|member| member.name == vacancy.heritage.stored_name)
+                let parked = self.archive().get(tombstone.slot);
+                self.is_scratch(id) && parked.is_none_or(|member| member.name == tombstone.inherited.stored_name)
             }
             None => true,
         };
-        let free = vacancy.filter(is_free);
-        let namesake = vacancy.filter(|vacancy| vacancy.name == name);
-        let mut legacy = namesake.and_then(|vacancy| vacancy.heritage.legacy.clone());
-        if let (Some(legacy), None) = (&mut legacy, free) {
+        let free = tombstone.filter(is_free);
+        let namesake = tombstone.filter(|tombstone| tombstone.name == name);
+        let mut predecessor = namesake.and_then(|tombstone| tombstone.inherited.predecessor.clone());
+        if let (Some(predecessor), None) = (&mut predecessor, free) {
             // The member has only been renamed, and keeps its claim to its symbols.
-            legacy.symbols.take();
+            predecessor.symbols.take();
         }
-        Seat {
+        Target {
             name,
-            slot: free.map(|vacancy| vacancy.slot),
-            heritage: Heritage { stored_name, legacy },
-            fills: vacancy.map(|vacancy| vacancy.name.clone()),
+            slot: free.map(|tombstone| tombstone.slot),
+            inherited: InheritedMetadata { stored_name, predecessor },
+            fills: tombstone.map(|tombstone| tombstone.name.clone()),
         }
     }
 
     /// Where a name that no file has leads.
     fn destination(&self, given: &[u8], creation: Creation) -> Result<Destination> {
-        let (format, raw) = (&self.library().format, escape::stored_name(given));
+        let (format, raw) = (&self.archive().format, escape::stored_name(given));
         let spelled = escape::file_name(&raw);
         let has_twin = || self.listing.namesakes(spelled.as_bytes()).any(|(id, _)| !self.is_scratch(id));
         // Whatever a member was called, it may be called that again.
-        if let Some(vacancy) = self.vacancy(spelled.as_bytes())
-            && (*vacancy.name == *spelled || has_twin())
+        if let Some(tombstone) = self.tombstone(spelled.as_bytes())
+            && (*tombstone.name == *spelled || has_twin())
         {
-            let seat = self.seat(vacancy.name.clone(), vacancy.heritage.stored_name.clone(), Some(vacancy));
+            let seat = self.seat(tombstone.name.clone(), tombstone.inherited.stored_name.clone(), Some(tombstone));
             return Ok(Destination::Member(Box::new(seat)));
         }
         let checked = format.check_name(&raw);
         let fit = match checked {
-            Ok(_) if format.rules().valid_names_are_members => Fit::Precious,
-            Ok(_) => Fit::Valid,
-            Err(_) => Fit::Refused,
+            Ok(_) if format.rules().valid_names_are_members => NameFit::AlwaysMember,
+            Ok(_) => NameFit::Valid,
+            Err(_) => NameFit::Refused,
         };
         if is_scratch(given, creation, fit, |name| self.find(name).is_some()) {
             return Ok(Destination::Scratch(spelled.into()));
@@ -105,18 +105,18 @@ impl Shelf {
         if View::named(&**format, name.as_bytes()).is_some_and(View::is_usual) || self.find(name.as_bytes()).is_some() {
             fail!(Exists, "{name}: the name is taken");
         }
-        let vacancy = self.vacancy(name.as_bytes());
-        Ok(Destination::Member(Box::new(self.seat(name, stored_name, vacancy))))
+        let tombstone = self.tombstone(name.as_bytes());
+        Ok(Destination::Member(Box::new(self.seat(name, stored_name, tombstone))))
     }
 
     /// Where the name of an existing file leads.
     fn destination_over(&self, id: FileId, file: &File) -> Destination {
-        let heritage = match (self.states.get(id), self.member(id)) {
-            (State::Writing(edit), _) => edit.heritage.clone(),
-            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: None },
+        let inherited = match (self.states.get(id), self.member(id)) {
+            (State::Writing(edit), _) => edit.inherited.clone(),
+            (_, Some(member)) => InheritedMetadata { stored_name: member.name.to_vec(), predecessor: None },
             (_, None) => return Destination::Scratch(file.name.clone()),
         };
-        Destination::Member(Box::new(Seat { name: file.name.clone(), slot: Some(file.slot), heritage, fills: None }))
+        Destination::Member(Box::new(Target { name: file.name.clone(), slot: Some(file.slot), inherited, fills: None }))
     }
 
     /// Makes an empty file, open for writing.
@@ -134,13 +134,13 @@ impl Shelf {
                 id
             }
             Destination::Member(seat) => {
-                seat.fills.inspect(|name| self.vacancies.close(name));
-                let removed = seat.slot.and_then(|slot| self.removals.take_member(slot));
+                seat.fills.inspect(|name| self.tombstones.close(name));
+                let removed = seat.slot.and_then(|slot| self.recently_unlinked.take_member(slot));
                 let slot = seat.slot.unwrap_or_else(|| self.listing.fresh_slot());
-                let old = self.library().get(slot).cloned().or(removed);
+                let old = self.archive().get(slot).cloned().or(removed);
                 let id = self.listing.add(seat.name, slot, now);
                 let fallback = old.map_or(Fallback::Absent, Fallback::Member);
-                self.states.start_edit(id, Draft::new(None, now), seat.heritage, Progress::Pending, fallback);
+                self.states.start_edit(id, Draft::new(None, now), seat.inherited, Progress::Pending, fallback);
                 id
             }
         };
@@ -153,14 +153,14 @@ impl Shelf {
         if member.name == stored_name {
             Ok(member.clone())
         } else {
-            self.library().format.rename(member, stored_name).map(Arc::new)
+            self.archive().format.rename(member, stored_name).map(Arc::new)
         }
     }
 
     /// Takes the member, if there is one, out of a file's slot, and returns it.
     fn remove_member(&mut self, file: &File) -> Result<Option<Arc<Member>>> {
-        let member = self.library().get(file.slot).cloned();
-        if member.is_some() && !self.library().format.rules().members_removable {
+        let member = self.archive().get(file.slot).cloned();
+        if member.is_some() && !self.archive().format.rules().members_removable {
             fail!(NotPermitted, "the library cannot be without this member");
         }
         self.apply(vec![(file.slot, None)]).map(|()| member)
@@ -169,32 +169,34 @@ impl Shelf {
     pub fn unlink(&mut self, id: FileId) -> Result<()> {
         let file = self.listing.get(id).ok_or_else(gone)?.clone();
         let member = self.remove_member(&file).map_err(|error| error.context(&file.name))?;
-        self.take_name(id, member);
+        self.detach(id, member);
         Ok(())
     }
 
     /// Remembers the name of a file that is about to lose it. `member` is what it stood for.
-    pub(super) fn leave_vacancy(&mut self, id: FileId, file: &File, member: Option<&Member>) {
-        let heritage = match (self.states.get(id), member) {
+    pub(super) fn leave_tombstone(&mut self, id: FileId, file: &File, member: Option<&Member>) {
+        let inherited = match (self.states.get(id), member) {
             (State::Scratch(_), _) => return,
-            (_, Some(member)) => Heritage { stored_name: member.name.to_vec(), legacy: Some(member.metadata_only()) },
-            (State::Writing(edit), None) => edit.heritage.clone(),
+            (_, Some(member)) => {
+                InheritedMetadata { stored_name: member.name.to_vec(), predecessor: Some(member.metadata_only()) }
+            }
+            (State::Writing(edit), None) => edit.inherited.clone(),
             (_, None) => return,
         };
-        self.vacancies.open(Vacancy { name: file.name.clone(), slot: file.slot, heritage });
+        self.tombstones.open(Tombstone { name: file.name.clone(), slot: file.slot, inherited });
     }
 
     /// The file lives on without a name. `member` has just been taken out of its slot.
-    pub(super) fn take_name(&mut self, id: FileId, member: Option<Arc<Member>>) {
+    pub(super) fn detach(&mut self, id: FileId, member: Option<Arc<Member>>) {
         let Some(file) = self.listing.remove(id) else { return };
-        self.leave_vacancy(id, &file, member.as_deref());
+        self.leave_tombstone(id, &file, member.as_deref());
         let last_good = match self.states.edit(id).map(|edit| edit.fallback()) {
             Some(Fallback::Member(old)) if member.as_ref().is_none_or(|member| member.size() == 0) => Some(old.clone()),
             _ => member.clone(),
         };
         self.states.unlink(id, super::draft_of(member.as_ref(), &file));
         let size = self.status(id).map_or(0, |status| status.size);
-        self.removals.push(id, size, last_good.map(|member| (file.slot, member)));
+        self.recently_unlinked.push(id, size, last_good.map(|member| (file.slot, member)));
         self.expire();
         self.note_change();
     }
@@ -236,13 +238,13 @@ impl Shelf {
         self.claim()?;
         if let Some((target, file)) = target {
             let member = self.remove_member(&file)?;
-            self.take_name(target, member);
+            self.detach(target, member);
         }
         if self.member(id).is_none_or(|member| member.size() == 0) {
-            self.put_back(id);
+            self.roll_back(id);
         }
-        let member = self.library().get(source.slot).cloned();
-        self.leave_vacancy(id, &source, member.as_deref());
+        let member = self.archive().get(source.slot).cloned();
+        self.leave_tombstone(id, &source, member.as_deref());
         self.states.make_scratch(id, self.stored_draft(&source));
         if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::hold) {
             log::warn!("{}: {name}: its content is only in the library: {error}", self.label());
@@ -253,21 +255,21 @@ impl Shelf {
 
     /// What a scratch file's content makes in a seat. It is judged now; a member's draft is judged
     /// at its flush.
-    fn promote(&self, id: FileId, seat: &Seat, slot: Slot) -> Result<Option<Arc<Member>>> {
+    fn promote(&self, id: FileId, seat: &Target, slot: Slot) -> Result<Option<Arc<Member>>> {
         let State::Scratch(draft) = self.states.get(id) else { return Ok(None) };
         let is_parked = |member: &&Arc<Member>| {
-            let own = self.listing.get(id).and_then(|file| self.library().get(file.slot));
+            let own = self.listing.get(id).and_then(|file| self.archive().get(file.slot));
             own.is_some_and(|own| Arc::ptr_eq(own, member))
         };
         if let Some(member) = draft.as_member().filter(is_parked) {
             return self.seated(member, seat, slot).map(Some);
         }
-        self.make_member(draft, &seat.heritage.stored_name, self.predecessor(seat, slot))
+        self.make_member(draft, &seat.inherited.stored_name, self.predecessor(seat, slot))
     }
 
     /// A member under a seat's name. One that the format would not give anew can still be inherited.
-    fn seated(&self, member: &Arc<Member>, seat: &Seat, slot: Slot) -> Result<Arc<Member>> {
-        let name = &seat.heritage.stored_name;
+    fn seated(&self, member: &Arc<Member>, seat: &Target, slot: Slot) -> Result<Arc<Member>> {
+        let name = &seat.inherited.stored_name;
         match self.renamed(member, name) {
             Ok(renamed) if renamed.name == *name => Ok(renamed),
             failed => {
@@ -277,16 +279,16 @@ impl Shelf {
         }
     }
 
-    fn predecessor<'a>(&'a self, seat: &'a Seat, slot: Slot) -> Option<&'a Member> {
-        let occupant = self.library().get(slot).filter(|_| seat.slot.is_some());
-        occupant.map(Arc::as_ref).or(seat.heritage.legacy.as_ref())
+    fn predecessor<'a>(&'a self, seat: &'a Target, slot: Slot) -> Option<&'a Member> {
+        let occupant = self.archive().get(slot).filter(|_| seat.slot.is_some());
+        occupant.map(Arc::as_ref).or(seat.inherited.predecessor.as_ref())
     }
 
-    fn move_to_member(&mut self, id: FileId, source: File, seat: Seat, target: Option<FileId>) -> Result<()> {
+    fn move_to_member(&mut self, id: FileId, source: File, seat: Target, target: Option<FileId>) -> Result<()> {
         self.claim()?;
         let slot = seat.slot.unwrap_or(source.slot);
-        let own = self.library().get(source.slot).cloned();
-        let ousted = self.library().get(slot).filter(|_| slot != source.slot).cloned();
+        let own = self.archive().get(source.slot).cloned();
+        let ousted = self.archive().get(slot).filter(|_| slot != source.slot).cloned();
         let promoted = self.promote(id, &seat, slot)?;
         let progress = if promoted.is_some() { Progress::Accepted } else { Progress::Pending };
         let member = match (promoted, &own) {
@@ -299,16 +301,16 @@ impl Shelf {
         self.apply(changes)?;
 
         if let Some(target) = target {
-            self.take_name(target, ousted.clone());
-            self.removals.take_member(slot);
+            self.detach(target, ousted.clone());
+            self.recently_unlinked.take_member(slot);
         }
-        self.vacancies.close(seat.fills.as_ref().unwrap_or(&seat.name));
-        self.leave_vacancy(id, &source, own.as_deref());
+        self.tombstones.close(seat.fills.as_ref().unwrap_or(&seat.name));
+        self.leave_tombstone(id, &source, own.as_deref());
         if let State::Scratch(draft) = self.states.get(id) {
             self.listing.revise(id, draft.modified());
-            self.states.start_edit(id, self.stored_draft(&source), seat.heritage, progress, Fallback::Unneeded);
+            self.states.start_edit(id, self.stored_draft(&source), seat.inherited, progress, Fallback::Unneeded);
         } else {
-            self.states.rename_edit(id, seat.heritage);
+            self.states.rename_edit(id, seat.inherited);
         }
         // A file that has yet to get its content has only truncated the member that it replaces.
         if let Some(ousted) = ousted.filter(|_| is_blank) {

@@ -2,13 +2,13 @@
 //!
 //! Where both changed one member, theirs stands. Ours is set aside, and its writers are told.
 
-use super::align::{Alignment, align};
-use super::ledger::Bases;
-use super::leftovers::Belief;
 use super::listing::{File, FileId, Listing};
+use super::reconcile::{Reconciliation, reconcile};
+use super::rescue_queue::Acknowledged;
 use super::state::{Fallback, Progress, State};
-use super::vacancies::Vacancy;
-use super::{Event, Shelf, draft_of, namer_for};
+use super::tombstones::Tombstone;
+use super::write_back::Originals;
+use super::{Editor, Event, draft_of, unique_names_for};
 use crate::error::{ALERT, ErrorKind, Result, catch_panic, fail};
 use crate::escape;
 use crate::format::{Archive, Member, NewMember, Slot};
@@ -20,27 +20,27 @@ use std::time::Duration;
 const CONFLICT: &str = "another program changed this member meanwhile";
 
 /// The library as it was before it was read again.
-struct Before {
+struct PreviousVersion {
     library: Archive,
-    bases: Bases,
-    aligned: Alignment,
+    originals: Originals,
+    reconciled: Reconciliation,
     /// The members that the other program added, or that come back under their old names, by their folded names.
     arrivals: HashMap<Vec<u8>, Arc<Member>>,
     ignore_case: bool,
 }
 
-impl Before {
+impl PreviousVersion {
     fn new_slot(&self, old: Slot) -> Slot {
-        self.aligned.moved[&old]
+        self.reconciled.moved[&old]
     }
 
     /// What the old file had in a slot.
     fn on_disk(&self, slot: Slot) -> Option<&Arc<Member>> {
-        self.bases.get(&slot).map_or(self.library.get(slot), Option::as_ref)
+        self.originals.get(&slot).map_or(self.library.get(slot), Option::as_ref)
     }
 
     fn they_changed(&self, slot: Slot) -> bool {
-        self.on_disk(slot).is_some() && !self.aligned.unchanged.contains(&slot)
+        self.on_disk(slot).is_some() && !self.reconciled.unchanged.contains(&slot)
     }
 
     fn fold(&self, name: &[u8]) -> Vec<u8> {
@@ -52,15 +52,15 @@ impl Before {
     }
 }
 
-impl Shelf {
+impl Editor {
     /// Looks at the file, unless that was done within `max_age`. Returns whether it was read again.
     pub fn refresh(&mut self, max_age: Duration) -> bool {
-        let Some(reading) = self.ledger.look(max_age, || self.handles.has_writers()) else { return false };
+        let Some(reading) = self.write_back.look(max_age, || self.handles.has_writers()) else { return false };
         let before = self.take_in(reading);
         let overruled = self.replay_unsaved(&before);
         self.relist_files(&before, &overruled);
-        self.carry_over_vacancies(&before);
-        if let Some(reason) = &self.library().read_only {
+        self.carry_over_tombstones(&before);
+        if let Some(reason) = &self.archive().read_only {
             log::warn!(target: ALERT, "{}: another program has changed the library; it is now read-only: {reason}", self.label());
         }
         self.events.push(Event::Reloaded);
@@ -69,21 +69,22 @@ impl Shelf {
         true
     }
 
-    fn take_in(&mut self, reading: Reading) -> Before {
+    fn take_in(&mut self, reading: Reading) -> PreviousVersion {
         let files = self.listing.iter().map(|(_, file)| file.slot);
-        let in_use = files.chain(self.vacancies.iter().map(|vacancy| vacancy.slot));
-        let in_use = in_use.chain(self.ledger.bases().keys().copied());
-        let aligned = align(&self.ledger.on_disk(), &reading.library.members(), in_use, self.listing.next_slot());
-        let (library, bases) = self.ledger.take_in(reading, aligned.slots.clone());
-        let ignore_case = self.library().format.rules().names_ignore_case;
-        let mut before = Before { library, bases, aligned, arrivals: HashMap::default(), ignore_case };
-        let known: HashSet<Slot> = before.aligned.moved.values().copied().collect();
-        for (_, member) in self.library().iter().filter(|(slot, _)| !known.contains(slot)) {
+        let in_use = files.chain(self.tombstones.iter().map(|tombstone| tombstone.slot));
+        let in_use = in_use.chain(self.write_back.originals().keys().copied());
+        let reconciled =
+            reconcile(&self.write_back.on_disk(), &reading.library.members(), in_use, self.listing.next_slot());
+        let (library, originals) = self.write_back.take_in(reading, reconciled.slots.clone());
+        let ignore_case = self.archive().format.rules().names_ignore_case;
+        let mut before = PreviousVersion { library, originals, reconciled, arrivals: HashMap::default(), ignore_case };
+        let known: HashSet<Slot> = before.reconciled.moved.values().copied().collect();
+        for (_, member) in self.archive().iter().filter(|(slot, _)| !known.contains(slot)) {
             before.arrivals.insert(before.fold(&member.name), member.clone());
         }
         // A rename that is overruled brings the old name back, which another file may have taken.
-        for &slot in before.bases.keys() {
-            if let Some((ours, theirs)) = before.library.get(slot).zip(self.library().get(before.new_slot(slot)))
+        for &slot in before.originals.keys() {
+            if let Some((ours, theirs)) = before.library.get(slot).zip(self.archive().get(before.new_slot(slot)))
                 && before.they_changed(slot)
                 && ours.name != theirs.name
             {
@@ -94,17 +95,17 @@ impl Shelf {
     }
 
     /// Makes the changes that had been put off again. Returns the old slots where that failed.
-    fn replay_unsaved(&mut self, before: &Before) -> HashSet<Slot> {
+    fn replay_unsaved(&mut self, before: &PreviousVersion) -> HashSet<Slot> {
         let mut overruled = HashSet::default();
         // Removals go first, since they make room.
-        let mut slots: Vec<Slot> = before.bases.keys().copied().collect();
+        let mut slots: Vec<Slot> = before.originals.keys().copied().collect();
         slots.sort_by_key(|&slot| before.library.get(slot).is_some());
         for slot in slots {
             let Err(error) = self.replay(before, slot) else { continue };
             overruled.insert(slot);
             match (before.library.get(slot), before.on_disk(slot)) {
                 (Some(ours), _) => {
-                    self.set_aside_member(&escape::file_name(&ours.name), ours, error.to_string(), Belief::Stored)
+                    self.set_aside_member(&escape::file_name(&ours.name), ours, error.to_string(), Acknowledged::Yes)
                 }
                 (None, Some(base)) => self.report_undone_removal(&escape::file_name(&base.name), &error),
                 (None, None) => {}
@@ -113,9 +114,9 @@ impl Shelf {
         overruled
     }
 
-    fn replay(&mut self, before: &Before, old_slot: Slot) -> Result<()> {
+    fn replay(&mut self, before: &PreviousVersion, old_slot: Slot) -> Result<()> {
         let slot = before.new_slot(old_slot);
-        let (ours, theirs) = (before.library.get(old_slot), self.library().get(slot));
+        let (ours, theirs) = (before.library.get(old_slot), self.archive().get(slot));
         let both_agree = match (ours, theirs) {
             (Some(ours), Some(theirs)) => ours.name == theirs.name && ours.same_content(theirs),
             (ours, theirs) => ours.is_none() && theirs.is_none(),
@@ -124,7 +125,7 @@ impl Shelf {
             return if both_agree { Ok(()) } else { Err(ErrorKind::Stale.because(CONFLICT)) };
         }
         let Some(ours) = ours else {
-            return if both_agree { Ok(()) } else { self.ledger.defer((slot, None)) };
+            return if both_agree { Ok(()) } else { self.write_back.defer((slot, None)) };
         };
         let keeps_name = theirs.is_some_and(|theirs| theirs.name == ours.name);
         let member = match before.arrival(&ours.name) {
@@ -133,12 +134,12 @@ impl Shelf {
             Some(_) => fail!(Stale, "{CONFLICT}"),
             None => Some(self.remake(ours, theirs)?),
         };
-        if member.is_none() && theirs.is_none() { Ok(()) } else { self.ledger.defer((slot, member)) }
+        if member.is_none() && theirs.is_none() { Ok(()) } else { self.write_back.defer((slot, member)) }
     }
 
     /// A member of the old file is made anew for this one, which may be in another format.
     fn remake(&self, member: &Member, replaces: Option<&Arc<Member>>) -> Result<Arc<Member>> {
-        let (format, replaces) = (&self.library().format, replaces.map(Arc::as_ref));
+        let (format, replaces) = (&self.archive().format, replaces.map(Arc::as_ref));
         let is_known = replaces.is_some_and(|old| old.name == member.name);
         let name = if is_known { member.name.to_vec() } else { format.check_name(&member.name)? };
         let (content, modified) = (member.content()?.into_owned().into(), member.modified.unwrap_or(self.modified));
@@ -146,23 +147,23 @@ impl Shelf {
     }
 
     /// Whether the library still has in a file's slot what it had.
-    fn is_intact(&self, before: &Before, overruled: &HashSet<Slot>, id: FileId, file: &File) -> bool {
-        let has_member = self.library().get(before.new_slot(file.slot)).is_some();
+    fn is_intact(&self, before: &PreviousVersion, overruled: &HashSet<Slot>, id: FileId, file: &File) -> bool {
+        let has_member = self.archive().get(before.new_slot(file.slot)).is_some();
         if before.library.get(file.slot).is_some() != has_member || overruled.contains(&file.slot) {
             return false;
         }
         match self.states.edit(id) {
-            Some(edit) if !has_member => before.arrival(&edit.heritage.stored_name).is_none(),
-            _ => !before.they_changed(file.slot) || before.bases.contains_key(&file.slot),
+            Some(edit) if !has_member => before.arrival(&edit.inherited.stored_name).is_none(),
+            _ => !before.they_changed(file.slot) || before.originals.contains_key(&file.slot),
         }
     }
 
     /// A file whose member is as it was stays the same file. Any other member gets a new one.
-    fn relist_files(&mut self, before: &Before, overruled: &HashSet<Slot>) {
-        let count = self.library().totals().members;
-        let listing = Listing::new(count, before.ignore_case, self.listing.next_id(), before.aligned.next_slot);
+    fn relist_files(&mut self, before: &PreviousVersion, overruled: &HashSet<Slot>) {
+        let count = self.archive().totals().members;
+        let listing = Listing::new(count, before.ignore_case, self.listing.next_id(), before.reconciled.next_slot);
         let old_listing = std::mem::replace(&mut self.listing, listing);
-        let mut namer = namer_for(self.library());
+        let mut unique_names = unique_names_for(self.archive());
         let mut old_names: HashMap<Slot, &str> = HashMap::default();
         for (id, file) in old_listing.iter() {
             let mut slot = before.new_slot(file.slot);
@@ -176,8 +177,8 @@ impl Shelf {
                 State::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
                 _ => is_intact && !is_renumbered,
             };
-            if !keeps_name || !namer.reserve(&file.name) {
-                let stored_names = [before.library.get(file.slot), self.library().get(slot)];
+            if !keeps_name || !unique_names.reserve(&file.name) {
+                let stored_names = [before.library.get(file.slot), self.archive().get(slot)];
                 if let [Some(old), Some(new)] = stored_names
                     && old.name == new.name
                     && !self.is_scratch(id)
@@ -197,20 +198,20 @@ impl Shelf {
 
         let undated = self.store().stamp().modified;
         let mut unnamed = Vec::new();
-        for (slot, member) in self.ledger.library().iter() {
+        for (slot, member) in self.write_back.archive().iter() {
             match old_names.get(&slot) {
                 _ if self.listing.at(slot).is_some() => {}
-                Some(name) if namer.reserve(name) => drop(self.listing.add((*name).into(), slot, undated)),
-                _ => unnamed.push((slot, super::spelled(self.ledger.library(), self.lower, &member.name))),
+                Some(name) if unique_names.reserve(name) => drop(self.listing.add((*name).into(), slot, undated)),
+                _ => unnamed.push((slot, super::spelled(self.write_back.archive(), self.lower, &member.name))),
             }
         }
-        for (name, (slot, _)) in namer.assign(unnamed.iter().map(|(_, name)| name)).into_iter().zip(&unnamed) {
+        for (name, (slot, _)) in unique_names.assign(unnamed.iter().map(|(_, name)| name)).into_iter().zip(&unnamed) {
             self.listing.add(name, *slot, undated);
         }
     }
 
     /// Ties a file that stays to the new library. `file` is its old entry.
-    fn carry_over_file(&mut self, before: &Before, id: FileId, file: &File) {
+    fn carry_over_file(&mut self, before: &PreviousVersion, id: FileId, file: &File) {
         let (old, new) = (before.library.get(file.slot), self.member(id).cloned());
         if let Some((old, new)) = old.zip(new.as_ref())
             && new.modified.is_some_and(|time| old.modified != Some(time))
@@ -226,36 +227,37 @@ impl Shelf {
             Ok(member) => self.states.set_fallback(id, Fallback::Member(member)),
             Err(error) => {
                 self.states.set_fallback(id, Fallback::Unneeded);
-                self.set_aside_member(&file.name, &fallback, error.to_string(), Belief::NotStored);
+                self.set_aside_member(&file.name, &fallback, error.to_string(), Acknowledged::No);
             }
         }
     }
 
     /// Whoever has the file open reads on in the old content, but cannot store that.
-    fn supersede(&mut self, before: &Before, id: FileId, file: &File) {
-        let belief = match self.states.get(id) {
-            State::Writing(edit) if edit.progress() == Progress::Pending => Some(Belief::Stored),
-            State::Scratch(_) => Some(Belief::NotStored),
+    fn supersede(&mut self, before: &PreviousVersion, id: FileId, file: &File) {
+        let acknowledged = match self.states.get(id) {
+            State::Writing(edit) if edit.progress() == Progress::Pending => Some(Acknowledged::Yes),
+            State::Scratch(_) => Some(Acknowledged::No),
             _ => None,
         };
-        self.leave_vacancy(id, file, before.library.get(file.slot).map(Arc::as_ref));
+        self.leave_tombstone(id, file, before.library.get(file.slot).map(Arc::as_ref));
         let shown = draft_of(before.library.get(file.slot), file);
         self.states.supersede(id, shown, ErrorKind::Stale.because(CONFLICT).context(&file.name));
-        if let Some(belief) = belief {
-            self.set_aside_as(id, &file.name, CONFLICT.into(), belief);
+        if let Some(acknowledged) = acknowledged {
+            self.set_aside_as(id, &file.name, CONFLICT.into(), acknowledged);
         }
         self.events.push(Event::NameLost(id, file.name.clone()));
     }
 
-    fn carry_over_vacancies(&mut self, before: &Before) {
-        let old = std::mem::take(&mut self.vacancies);
-        for vacancy in old.iter().filter(|vacancy| before.arrival(&vacancy.heritage.stored_name).is_none()) {
-            if !self.listing.namesakes(vacancy.name.as_bytes()).any(|(_, file)| file.name == vacancy.name) {
-                self.vacancies.open(Vacancy { slot: before.new_slot(vacancy.slot), ..vacancy.clone() });
+    fn carry_over_tombstones(&mut self, before: &PreviousVersion) {
+        let old = std::mem::take(&mut self.tombstones);
+        for tombstone in old.iter().filter(|tombstone| before.arrival(&tombstone.inherited.stored_name).is_none()) {
+            if !self.listing.namesakes(tombstone.name.as_bytes()).any(|(_, file)| file.name == tombstone.name) {
+                self.tombstones.open(Tombstone { slot: before.new_slot(tombstone.slot), ..tombstone.clone() });
             }
         }
-        let mut removals = std::mem::take(&mut self.removals);
-        removals.translate(|slot, member| Some((*before.aligned.moved.get(&slot)?, self.remake(member, None).ok()?)));
-        self.removals = removals;
+        let mut recently_unlinked = std::mem::take(&mut self.recently_unlinked);
+        recently_unlinked
+            .translate(|slot, member| Some((*before.reconciled.moved.get(&slot)?, self.remake(member, None).ok()?)));
+        self.recently_unlinked = recently_unlinked;
     }
 }

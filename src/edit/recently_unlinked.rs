@@ -23,12 +23,12 @@ struct Removal {
 }
 
 #[derive(Default)]
-pub struct Removals {
+pub struct RecentlyUnlinked {
     queue: VecDeque<Removal>,
     bytes: u64,
 }
 
-impl Removals {
+impl RecentlyUnlinked {
     pub fn push(&mut self, file: FileId, size: u64, member: Option<(Slot, Arc<Member>)>) {
         self.bytes += size;
         self.queue.push_back(Removal { file, size, member, when: Instant::now() });

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub struct Alignment {
+pub struct Reconciliation {
     /// For each member of the new file, its slot.
     pub slots: Vec<Slot>,
     /// The new number of each old slot.
@@ -17,12 +17,12 @@ pub struct Alignment {
 
 /// The new file's order stands. Each of the other slots in use stays behind the member that it
 /// followed, or at the end. Slots keep their numbers for as long as that order allows.
-pub fn align(
+pub fn reconcile(
     before: &[(Slot, Arc<Member>)],
     after: &[&Member],
     in_use: impl Iterator<Item = Slot>,
     next_slot: Slot,
-) -> Alignment {
+) -> Reconciliation {
     let known: Vec<&Member> = before.iter().map(|(_, member)| &**member).collect();
     let partners = pair(after, &known, Member::same_content);
     let slot_of = |partner: &Partner| before[partner.index()].0;
@@ -33,15 +33,15 @@ pub fn align(
     let mut others: BTreeSet<Slot> = in_use.chain(before.iter().map(|(slot, _)| *slot)).collect();
     others.retain(|slot| !paired.contains(slot));
 
-    let mut aligned = Alignment { slots: Vec::new(), moved: HashMap::default(), unchanged, next_slot };
+    let mut reconciled = Reconciliation { slots: Vec::new(), moved: HashMap::default(), unchanged, next_slot };
     let mut last = None;
     let mut number = |old: Option<Slot>| {
         let slot = old.filter(|&old| Some(old) > last).unwrap_or_else(|| {
-            aligned.next_slot.0 += 1;
-            Slot(aligned.next_slot.0 - 1)
+            reconciled.next_slot.0 += 1;
+            Slot(reconciled.next_slot.0 - 1)
         });
         last = Some(slot);
-        aligned.moved.extend(old.map(|old| (old, slot)));
+        reconciled.moved.extend(old.map(|old| (old, slot)));
         slot
     };
     let between = |start: Slot, end: Option<&Slot>| others.range(start..*end.unwrap_or(&start)).copied();
@@ -49,7 +49,7 @@ pub fn align(
         number(Some(slot));
     }
     for old in pairs {
-        aligned.slots.push(number(old));
+        reconciled.slots.push(number(old));
         for slot in old.into_iter().flat_map(|old| between(old, paired.range(Slot(old.0 + 1)..).next())) {
             number(Some(slot));
         }
@@ -57,5 +57,5 @@ pub fn align(
     for &slot in others.range(paired.last().copied().unwrap_or(Slot(0))..) {
         number(Some(slot));
     }
-    aligned
+    reconciled
 }

@@ -7,11 +7,11 @@
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
 use super::job::is_postponed;
-use super::leftovers::Belief;
 use super::listing::FileId;
+use super::rescue_queue::Acknowledged;
 use super::scratch::Creation;
-use super::state::{Edit, Fallback, Heritage, Progress, State};
-use super::{Event, Shelf, gone};
+use super::state::{Edit, Fallback, InheritedMetadata, Progress, State};
+use super::{Editor, Event, gone};
 use crate::error::{Error, ErrorKind, Result, catch_panic, fail};
 use crate::format::{Member, NewMember};
 use bytes::Bytes;
@@ -21,7 +21,7 @@ use std::time::{Duration, SystemTime};
 /// How often a save that another program got ahead of is made again on top of that change.
 const ATTEMPTS: usize = 4;
 
-impl Shelf {
+impl Editor {
     pub fn open_file(&mut self, id: FileId, handle: HandleId, access: Access) -> Result<()> {
         self.status(id)?;
         if access != Access::Read {
@@ -37,12 +37,12 @@ impl Shelf {
     /// Refuses to start a change that could not be stored.
     fn check_writable(&mut self, id: FileId) -> Result<()> {
         self.check_not_superseded(id)?;
-        self.claim().map_err(|error| self.blame(id, error))
+        self.claim().map_err(|error| self.name_error(id, error))
     }
 
     fn check_not_superseded(&mut self, id: FileId) -> Result<()> {
         let State::Superseded(_, why) = self.states.get(id) else { return Ok(()) };
-        self.leftovers.writer_was_told(id);
+        self.rescue_queue.writer_was_told(id);
         Err(why.clone())
     }
 
@@ -52,14 +52,14 @@ impl Shelf {
         if let State::Stored = self.states.get(id) {
             let file = self.listing.get(id).ok_or_else(gone)?;
             let stored_name = self.member(id).ok_or_else(gone)?.name.to_vec();
-            let (shown, heritage) = (self.stored_draft(file), Heritage { stored_name, legacy: None });
-            self.states.start_edit(id, shown, heritage, Progress::Accepted, Fallback::Unneeded);
+            let (shown, inherited) = (self.stored_draft(file), InheritedMetadata { stored_name, predecessor: None });
+            self.states.start_edit(id, shown, inherited, Progress::Accepted, Fallback::Unneeded);
         }
         self.states.draft_mut(id).ok_or_else(gone)
     }
 
     fn check_size(&self, id: FileId, size: u64) -> Result<()> {
-        let most = self.library().format.rules().max_content;
+        let most = self.archive().format.rules().max_content;
         if size > most && self.states.edit(id).is_some() {
             fail!(TooLarge, "a member of this library holds at most {most} bytes");
         }
@@ -76,7 +76,7 @@ impl Shelf {
 
     fn write_checked(&mut self, id: FileId, size: u64, offset: u64, data: &[u8]) -> Result<()> {
         self.check_size(id, offset.saturating_add(data.len() as u64))?;
-        let format = self.library().format.clone();
+        let format = self.archive().format.clone();
         let limits = if self.states.edit(id).is_some() { format.as_limits() } else { None };
         if let (Some(limits), 0) = (limits, offset) {
             limits.check_start(data)?;
@@ -94,11 +94,11 @@ impl Shelf {
 
     /// The draft lacks part of what its writer meant it to have.
     fn refuse_write(&mut self, id: FileId, error: Error) -> Error {
-        let error = self.blame(id, error);
+        let error = self.name_error(id, error);
         if let Some(draft) = self.states.draft_mut(id) {
             draft.leave_gap(error.clone());
         }
-        self.put_back(id);
+        self.roll_back(id);
         error
     }
 
@@ -136,7 +136,7 @@ impl Shelf {
         let result = match self.resize(id, size) {
             // `cp` ends a sparse file so, and without that end it is not the file.
             Err(error) if handle.is_some() && (is_unfinished || is_replacing) => Err(self.refuse_write(id, error)),
-            Err(error) => Err(self.blame(id, error)),
+            Err(error) => Err(self.name_error(id, error)),
             Ok(()) if has_writer && (is_unfinished || size == 0) => Ok(()),
             // A writer may set the size first and fill the file afterwards.
             Ok(()) if has_writer => self.commit_if_finished(id),
@@ -157,8 +157,8 @@ impl Shelf {
         if let Some((file, member)) = self.listing.get(id).zip(self.member(id))
             && is_current
         {
-            let change = (file.slot, Some(Arc::new(self.library().format.retime(member, modified))));
-            self.apply(vec![change]).map_err(|error| self.blame(id, error))?;
+            let change = (file.slot, Some(Arc::new(self.archive().format.retime(member, modified))));
+            self.apply(vec![change]).map_err(|error| self.name_error(id, error))?;
             self.listing.revise(id, modified);
             self.note_change();
         }
@@ -196,15 +196,15 @@ impl Shelf {
 
     /// Saves what has been put off, on top of any change by another program.
     pub fn save_on_top(&mut self) -> Result<()> {
-        self.persist(Shelf::save)
+        self.retry_on_conflict(Editor::save)
     }
 
     /// Becomes the writer of the library as it is now, even if it has changed since it was read.
     pub fn claim_current(&mut self) -> Result<()> {
-        self.persist(Shelf::claim)
+        self.retry_on_conflict(Editor::claim)
     }
 
-    fn persist(&mut self, mut work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
+    fn retry_on_conflict(&mut self, mut work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
         for _ in 1..ATTEMPTS {
             match work(self) {
                 Err(error) if error.kind() == ErrorKind::Stale && self.refresh(Duration::ZERO) => {}
@@ -225,7 +225,7 @@ impl Shelf {
             self.hold_member(id);
         }
         if self.listing.get(id).is_none() && !self.handles.is_open(id) {
-            self.removals.push(id, self.status(id).map_or(0, |status| status.size), None);
+            self.recently_unlinked.push(id, self.status(id).map_or(0, |status| status.size), None);
             self.expire();
         }
     }
@@ -238,7 +238,7 @@ impl Shelf {
         replaces: Option<&Member>,
     ) -> Result<Option<Arc<Member>>> {
         draft.check_whole()?;
-        let format = &self.library().format;
+        let format = &self.archive().format;
         let content = Bytes::from(draft.content()?.into_owned());
         if content.is_empty() && !format.rules().stores_empty {
             return Ok(None);
@@ -258,13 +258,13 @@ impl Shelf {
             return Ok(());
         }
         let (slot, modified) = (file.slot, edit.draft.modified());
-        let replaces = self.library().get(slot).map(Arc::as_ref).or(edit.heritage.legacy.as_ref());
-        let made = self.make_member(&edit.draft, &edit.heritage.stored_name, replaces);
-        let Some(member) = made.map_err(|error| self.blame(id, error))? else {
-            self.put_back(id);
+        let replaces = self.archive().get(slot).map(Arc::as_ref).or(edit.inherited.predecessor.as_ref());
+        let made = self.make_member(&edit.draft, &edit.inherited.stored_name, replaces);
+        let Some(member) = made.map_err(|error| self.name_error(id, error))? else {
+            self.roll_back(id);
             return Ok(());
         };
-        self.apply(vec![(slot, Some(member))]).map_err(|error| self.blame(id, error))?;
+        self.apply(vec![(slot, Some(member))]).map_err(|error| self.name_error(id, error))?;
         self.states.advance(id, Progress::Accepted);
         self.listing.revise(id, modified);
         self.note_change();
@@ -273,7 +273,7 @@ impl Shelf {
 
     /// Stores what has been written, or refuses it.
     fn commit(&mut self, id: FileId) -> Result<()> {
-        self.persist(|shelf| shelf.store_draft(id)).map_err(|error| self.refuse_commit(id, error))
+        self.retry_on_conflict(|editor| editor.store_draft(id)).map_err(|error| self.refuse_commit(id, error))
     }
 
     fn refuse_commit(&mut self, id: FileId, error: Error) -> Error {
@@ -282,7 +282,7 @@ impl Shelf {
         }
         // Another program has taken the library from under the writer, who may not heed an error.
         if error.kind() == ErrorKind::ReadOnly && self.states.progress(id) == Some(Progress::Pending) {
-            self.set_aside_draft(id, error.to_string(), Belief::NotStored);
+            self.set_aside_draft(id, error.to_string(), Acknowledged::No);
         }
         self.refuse_draft(id);
         error
@@ -290,7 +290,7 @@ impl Shelf {
 
     /// The same, but content that is not valid yet is left for the writer to finish.
     fn commit_if_finished(&mut self, id: FileId) -> Result<()> {
-        match self.persist(|shelf| shelf.store_draft(id)) {
+        match self.retry_on_conflict(|editor| editor.store_draft(id)) {
             Err(error) if error.kind() == ErrorKind::Invalid && self.states.progress(id) == Some(Progress::Pending) => {
                 Ok(())
             }
@@ -300,7 +300,7 @@ impl Shelf {
 
     fn refuse_draft(&mut self, id: FileId) {
         self.states.advance(id, Progress::Refused);
-        self.put_back(id);
+        self.roll_back(id);
     }
 
     /// Stores writes that no flush followed, as after `munmap`. There is no caller left to hear
@@ -313,37 +313,37 @@ impl Shelf {
         if self.states.edit(id).is_none() {
             return;
         }
-        if let Err(error) = self.persist(|shelf| shelf.store_draft(id)) {
-            self.set_aside_draft(id, error.to_string(), Belief::Stored);
+        if let Err(error) = self.retry_on_conflict(|editor| editor.store_draft(id)) {
+            self.set_aside_draft(id, error.to_string(), Acknowledged::Yes);
             self.refuse_draft(id);
         }
     }
 
     /// Gives the library back what this file's writers took away.
-    pub(super) fn put_back(&mut self, id: FileId) {
+    pub(super) fn roll_back(&mut self, id: FileId) {
         let Some((edit, file)) = self.states.edit(id).zip(self.listing.get(id)) else { return };
-        let (slot, name, current) = (file.slot, file.name.clone(), self.library().get(file.slot).cloned());
+        let (slot, name, current) = (file.slot, file.name.clone(), self.archive().get(file.slot).cloned());
         let old = match edit.fallback() {
             Fallback::Member(old) => old.clone(),
             Fallback::Absent if current.as_ref().is_some_and(|member| member.size() == 0) => {
                 // Removing always fits.
-                let _ = self.ledger.insist((slot, None));
+                let _ = self.write_back.force_apply((slot, None));
                 return self.note_change();
             }
             Fallback::Absent | Fallback::Unneeded => return,
         };
-        let restored = match self.renamed(&old, &edit.heritage.stored_name) {
+        let restored = match self.renamed(&old, &edit.inherited.stored_name) {
             Ok(old) if current.as_ref().is_some_and(|current| current.same_on_disk(&old)) => return,
-            renamed => renamed.and_then(|old| self.ledger.insist((slot, Some(old)))),
+            renamed => renamed.and_then(|old| self.write_back.force_apply((slot, Some(old)))),
         };
         if let Err(error) = restored {
             let reason = format!("it made way for content that was refused, and could not be put back: {error}");
             self.states.set_fallback(id, Fallback::Unneeded);
-            return self.set_aside_member(&name, &old, reason, Belief::NotStored);
+            return self.set_aside_member(&name, &old, reason, Acknowledged::No);
         }
         if let Some(start) = current.filter(|member| member.size() > 0 && member.content() != old.content()) {
             let reason = "this much had been stored when the rest was refused, and the old member put back";
-            self.set_aside_member(&name, &start, reason.into(), Belief::NotStored);
+            self.set_aside_member(&name, &start, reason.into(), Acknowledged::No);
         }
         let undated = self.listing.get(id).map_or(self.modified, |file| file.undated);
         self.listing.revise(id, old.modified.unwrap_or(undated));
@@ -367,7 +367,7 @@ impl Shelf {
             }
             (_, None) => {
                 self.events.push(Event::NameLost(id, file.name.clone()));
-                self.take_name(id, None);
+                self.detach(id, None);
             }
         }
     }
@@ -384,11 +384,11 @@ impl Shelf {
         let mut result = self.write(HANDLE, None, content).and_then(|()| self.store_draft(id));
         if result.is_ok() && self.states.progress(id) != Some(Progress::Accepted) {
             let why = if self.is_scratch(id) { "this is a scratch name" } else { "a member cannot be empty" };
-            result = Err(self.blame(id, ErrorKind::Invalid.because(why)));
+            result = Err(self.name_error(id, ErrorKind::Invalid.because(why)));
         }
         self.handles.close(HANDLE);
         if self.is_scratch(id) {
-            self.take_name(id, None);
+            self.detach(id, None);
         } else if result.is_err() {
             self.states.advance(id, Progress::Refused);
         }

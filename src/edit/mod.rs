@@ -4,25 +4,25 @@
 //! is a draft, which becomes a member when it is committed. Each part below owns its state; the
 //! files `writing`, `naming`, `reload` and `report` hold the operations, which span the parts.
 
-mod align;
 mod diary;
+mod directory;
 mod draft;
 mod handles;
 mod job;
-mod ledger;
-mod leftovers;
 mod listing;
 #[cfg(test)]
 mod model;
-mod names;
-mod naming;
+mod recently_unlinked;
+mod reconcile;
 mod reload;
-mod removals;
 mod report;
+mod rescue_queue;
 mod scratch;
 mod state;
 mod times;
-mod vacancies;
+mod tombstones;
+mod unique_names;
+mod write_back;
 mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
@@ -33,14 +33,11 @@ use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
 pub use job::{Done, Job, is_postponed};
-use ledger::Ledger;
-pub use ledger::SaveMode;
-pub use leftovers::Belief;
-use leftovers::Leftovers;
 use listing::Listing;
 pub use listing::{File, FileId};
-pub use names::Namer;
-use removals::Removals;
+use recently_unlinked::RecentlyUnlinked;
+pub use rescue_queue::Acknowledged;
+use rescue_queue::RescueQueue;
 pub use scratch::{Creation, patched_name};
 use state::States;
 use std::borrow::Cow;
@@ -48,7 +45,10 @@ use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
-use vacancies::Vacancies;
+use tombstones::Tombstones;
+pub use unique_names::UniqueNames;
+pub use write_back::SaveMode;
+use write_back::WriteBack;
 
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -60,14 +60,14 @@ pub struct Settings {
     pub loading: Loading,
 }
 
-pub struct Shelf {
-    ledger: Ledger,
+pub struct Editor {
+    write_back: WriteBack,
     listing: Listing,
     states: States,
     handles: Handles,
-    vacancies: Vacancies,
-    removals: Removals,
-    leftovers: Leftovers,
+    tombstones: Tombstones,
+    recently_unlinked: RecentlyUnlinked,
+    rescue_queue: RescueQueue,
     events: Vec<Event>,
     /// Counts changes to the names or the members.
     version: u64,
@@ -76,7 +76,7 @@ pub struct Shelf {
     /// Tells this library's files from those of another, or of an earlier file at its path.
     identity: u64,
     lower: bool,
-    remembered: Option<times::Remembered>,
+    remembered: Option<times::LastTimesFlush>,
 }
 
 /// A change that the call under way does not itself reveal.
@@ -102,7 +102,7 @@ pub struct Status {
 }
 
 /// What must outlast closing a library for its files to be the same when it opens again.
-pub struct Remains {
+pub struct EvictedState {
     stamp: Stamp,
     identity: u64,
     next_id: FileId,
@@ -112,13 +112,13 @@ pub struct Remains {
 /// What a fresh reading of an edited library would not give back.
 struct EditedNames {
     listing: Listing,
-    vacancies: Vacancies,
+    tombstones: Tombstones,
     slots: Vec<Slot>,
     /// Of the members' names in order, which a format may store otherwise than it was given them.
     order: u64,
 }
 
-impl Remains {
+impl EvictedState {
     pub fn keeps_names(&self) -> bool {
         self.edited.is_some()
     }
@@ -137,12 +137,12 @@ fn order_of(library: &Archive) -> u64 {
 }
 
 /// Hands out the file names of members, which must not be those of views.
-fn namer_for(library: &Archive) -> Namer {
-    let mut namer = Namer::default();
+fn unique_names_for(library: &Archive) -> UniqueNames {
+    let mut unique_names = UniqueNames::default();
     for view in View::all_of(&*library.format).filter(|view| view.is_usual()) {
-        namer.reserve(view.name());
+        unique_names.reserve(view.name());
     }
-    namer
+    unique_names
 }
 
 /// A stored name in the letter case in which it is listed.
@@ -153,33 +153,34 @@ fn spelled<'a>(library: &Archive, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> 
 fn fresh_listing(library: &Archive, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
     let count = library.totals().members;
     let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Slot(count as u32));
-    let names = namer_for(library).assign(library.iter().map(|(_, member)| spelled(library, lower, &member.name)));
+    let names =
+        unique_names_for(library).assign(library.iter().map(|(_, member)| spelled(library, lower, &member.name)));
     for (name, (slot, member)) in names.into_iter().zip(library.iter()) {
         listing.add(name, slot, time_of(member));
     }
     listing
 }
 
-impl Shelf {
-    pub fn open(path: &Path, settings: &Settings, remains: Option<&mut Remains>) -> Result<Self> {
+impl Editor {
+    pub fn open(path: &Path, settings: &Settings, evicted: Option<&mut EvictedState>) -> Result<Self> {
         let (store, mut library) = Store::open(path, settings.loading)?;
         let stamp = store.stamp();
         let (mut identity, mut first_id, mut edited) = (hash((path, stamp)), FileId(0), None);
-        if let Some(remains) = remains {
-            first_id = remains.next_id;
-            if remains.stamp == stamp {
-                identity = remains.identity;
-                match remains.edited.take() {
+        if let Some(evicted) = evicted {
+            first_id = evicted.next_id;
+            if evicted.stamp == stamp {
+                identity = evicted.identity;
+                match evicted.edited.take() {
                     Some(names) => edited = Some(names).filter(|names| names.order == order_of(&library)),
                     None => first_id = FileId(first_id.0.saturating_sub(library.totals().members as u32)),
                 }
             }
         }
         let version = u64::from(edited.is_some());
-        let (listing, vacancies) = match edited {
+        let (listing, tombstones) = match edited {
             Some(names) => {
                 library.restore_slots(names.slots);
-                (names.listing, names.vacancies)
+                (names.listing, names.tombstones)
             }
             None => {
                 // A mount's paths are spelled as they are listed already, and asking again would cost a listing.
@@ -187,17 +188,17 @@ impl Shelf {
                 let history = settings.history.as_ref().map(|state| History::of(&real(), state));
                 let times = history.as_ref().map(Times::read).unwrap_or_default();
                 let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
-                (fresh_listing(&library, settings.lower, first_id, time_of), Vacancies::default())
+                (fresh_listing(&library, settings.lower, first_id, time_of), Tombstones::default())
             }
         };
-        Ok(Shelf {
-            ledger: Ledger::new(store, library, settings.save, settings.history.as_deref()),
+        Ok(Editor {
+            write_back: WriteBack::new(store, library, settings.save, settings.history.as_deref()),
             listing,
             states: States::default(),
             handles: Handles::default(),
-            vacancies,
-            removals: Removals::default(),
-            leftovers: Leftovers::default(),
+            tombstones,
+            recently_unlinked: RecentlyUnlinked::default(),
+            rescue_queue: RescueQueue::default(),
             events: Vec::new(),
             version,
             modified: stamp.modified,
@@ -210,31 +211,31 @@ impl Shelf {
     /// Whether closing the library would lose something, or take it from a program that uses it.
     pub fn is_busy(&self) -> bool {
         let has_draft = self.states.iter().any(|(_, state)| !matches!(state, state::State::Unlinked(_)));
-        has_draft || !self.handles.is_empty() || self.has_unsaved() || !self.leftovers.is_empty()
+        has_draft || !self.handles.is_empty() || self.has_unsaved() || !self.rescue_queue.is_empty()
     }
 
-    pub fn close(mut self) -> Remains {
+    pub fn close(mut self) -> EvictedState {
         self.remember_times();
         let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
-        let library = self.ledger.library();
+        let library = self.write_back.archive();
         let edited = (self.version > 0).then(|| {
             let (slots, order) = (library.iter().map(|(slot, _)| slot).collect(), order_of(library));
-            Box::new(EditedNames { listing: self.listing, vacancies: self.vacancies, slots, order })
+            Box::new(EditedNames { listing: self.listing, tombstones: self.tombstones, slots, order })
         });
-        Remains { stamp, identity: self.identity, next_id, edited }
+        EvictedState { stamp, identity: self.identity, next_id, edited }
     }
 
-    pub fn library(&self) -> &Archive {
-        self.ledger.library()
+    pub fn archive(&self) -> &Archive {
+        self.write_back.archive()
     }
 
     pub fn store(&self) -> &Store {
-        self.ledger.store()
+        self.write_back.store()
     }
 
     /// The library's path, fit for a message.
     pub fn label(&self) -> String {
-        self.ledger.label()
+        self.write_back.label()
     }
 
     pub fn version(&self) -> u64 {
@@ -243,7 +244,7 @@ impl Shelf {
 
     /// How often the file has been read again.
     pub fn readings(&self) -> u64 {
-        self.ledger.readings()
+        self.write_back.readings()
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -256,9 +257,9 @@ impl Shelf {
 
     /// Roughly the memory that the open library takes.
     pub fn weight(&self) -> usize {
-        let totals = self.library().totals();
+        let totals = self.archive().totals();
         let content = if self.store().has_members_in_file() {
-            let symbols = self.library().iter().flat_map(|(_, member)| member.known_symbols());
+            let symbols = self.archive().iter().flat_map(|(_, member)| member.known_symbols());
             symbols.map(|symbol| symbol.name.len() + 128).sum()
         } else {
             totals.bytes.max(self.store().stamp().size as usize)
@@ -272,55 +273,55 @@ impl Shelf {
 
     /// Becomes the library's writer, or says why it cannot be written.
     pub fn claim(&mut self) -> Result<()> {
-        self.ledger.claim()
+        self.write_back.claim()
     }
 
     pub fn has_unsaved(&self) -> bool {
-        self.ledger.has_unsaved()
+        self.write_back.has_unsaved()
     }
 
     pub fn save_is_due(&self) -> bool {
-        self.ledger.save_is_due()
+        self.write_back.save_is_due()
     }
 
     /// Saves the changes that have been put off.
     pub fn save(&mut self) -> Result<()> {
-        self.ledger.save()
+        self.write_back.save()
     }
 
     /// Does work whose saves may fail as postponed, and returns the job that they have then left.
     /// `done` is the job of the last attempt, run.
     pub fn handing_over<T>(&mut self, done: Option<Done>, work: impl FnOnce(&mut Self) -> T) -> (T, Option<Job>) {
-        self.ledger.allow_handover(done);
+        self.write_back.allow_handover(done);
         let result = work(self);
-        (result, self.ledger.take_job())
+        (result, self.write_back.take_job())
     }
 
     /// The next save begins a new step of the history.
     pub fn end_step(&mut self) {
-        self.ledger.end_step();
+        self.write_back.end_step();
         self.remember_times();
     }
 
     /// Lets another program be the writer, until the next change or [`reclaim`](Self::reclaim).
     pub fn let_go(&mut self) {
-        self.ledger.let_go();
+        self.write_back.let_go();
     }
 
     pub fn reclaim(&mut self) {
-        self.ledger.reclaim();
+        self.write_back.reclaim();
     }
 
-    fn apply(&mut self, changes: Vec<ledger::Change>) -> Result<()> {
-        if changes.iter().any(|(slot, member)| member.is_some() || self.library().get(*slot).is_some()) {
+    fn apply(&mut self, changes: Vec<write_back::Change>) -> Result<()> {
+        if changes.iter().any(|(slot, member)| member.is_some() || self.archive().get(*slot).is_some()) {
             self.remember_first_times();
         }
-        self.ledger.apply(changes)
+        self.write_back.apply(changes)
     }
 
     /// A stored name in the letter case in which it is listed.
     pub fn spelled<'a>(&self, name: &'a [u8]) -> Cow<'a, [u8]> {
-        spelled(self.library(), self.lower, name)
+        spelled(self.archive(), self.lower, name)
     }
 
     pub fn file(&self, id: FileId) -> Option<&File> {
@@ -352,7 +353,7 @@ impl Shelf {
 
     /// The member that a file is, unless it is scratch or has yet to be stored.
     pub fn member(&self, id: FileId) -> Option<&Arc<Member>> {
-        if self.is_scratch(id) { None } else { self.library().get(self.listing.get(id)?.slot) }
+        if self.is_scratch(id) { None } else { self.archive().get(self.listing.get(id)?.slot) }
     }
 
     /// The name that the member in a slot goes by.
@@ -366,7 +367,7 @@ impl Shelf {
             let (size, modified) = (draft.size(), draft.modified());
             return Ok(Status { size, modified, has_name: file.is_some(), is_stored: false });
         }
-        let (file, member) = file.and_then(|file| Some((file, self.library().get(file.slot)?))).ok_or_else(gone)?;
+        let (file, member) = file.and_then(|file| Some((file, self.archive().get(file.slot)?))).ok_or_else(gone)?;
         Ok(Status {
             size: member.size(),
             modified: member.modified.unwrap_or(file.undated),
@@ -380,7 +381,7 @@ impl Shelf {
             Some(draft) => draft.read(offset, length),
             None => self.member(id).ok_or_else(gone)?.read(offset, length),
         };
-        content.map_err(|error| self.blame(id, error))
+        content.map_err(|error| self.name_error(id, error))
     }
 
     /// Drops the content of a file that has lost its name and that nobody can reach any more.
@@ -392,14 +393,14 @@ impl Shelf {
 
     /// Lets go of what was removed more than a moment ago.
     pub fn expire(&mut self) {
-        while let Some(id) = self.removals.pop_expired() {
+        while let Some(id) = self.recently_unlinked.pop_expired() {
             self.forget(id);
         }
     }
 
     /// A draft of what the library has for a file.
     fn stored_draft(&self, file: &File) -> Draft {
-        draft_of(self.library().get(file.slot), file)
+        draft_of(self.archive().get(file.slot), file)
     }
 
     fn note_change(&mut self) {
@@ -408,7 +409,7 @@ impl Shelf {
     }
 
     /// Names the file that an error is about.
-    fn blame(&self, id: FileId, error: Error) -> Error {
+    fn name_error(&self, id: FileId, error: Error) -> Error {
         match self.listing.get(id) {
             Some(file) => error.context(&file.name),
             None => error,

@@ -1,9 +1,9 @@
 //! What is not on disk as it is shown: saying so, and keeping it for rescue.
 
-use super::Shelf;
+use super::Editor;
 use super::draft::Draft;
-use super::leftovers::{Belief, Leftover};
 use super::listing::{File, FileId};
+use super::rescue_queue::{Acknowledged, RescueItem};
 use super::state::{Progress, State};
 use crate::error::{ALERT, Error, Result};
 use crate::escape;
@@ -12,16 +12,16 @@ use bytes::Bytes;
 use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
-fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, belief: Belief) -> Leftover {
-    let (content, reason, belief) = match content {
-        Ok(content) => (Some(Bytes::from(content.into_owned())), reason, belief),
-        Err(error) => (None, format!("{reason}; its content cannot be rescued: {error}"), Belief::Stored),
+fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, acknowledged: Acknowledged) -> RescueItem {
+    let (content, reason, acknowledged) = match content {
+        Ok(content) => (Some(Bytes::from(content.into_owned())), reason, acknowledged),
+        Err(error) => (None, format!("{reason}; its content cannot be rescued: {error}"), Acknowledged::Yes),
     };
-    Leftover { name: name.into(), content, reason, belief }
+    RescueItem { name: name.into(), content, reason, acknowledged }
 }
 
 /// Content that is nowhere but in memory: a scratch file, or something set aside.
-pub struct Volatile<'a> {
+pub struct UnsavedFile<'a> {
     pub name: &'a str,
     /// Tells apart those of one name.
     pub repeat: usize,
@@ -36,7 +36,7 @@ enum Source<'a> {
     SetAside(&'a Bytes),
 }
 
-impl<'a> Volatile<'a> {
+impl<'a> UnsavedFile<'a> {
     /// Most scratch files are renamed or removed at once, and are not worth a copy.
     pub fn settled_content(&self) -> Option<Cow<'a, [u8]>> {
         const SETTLING: Duration = Duration::from_millis(700);
@@ -48,92 +48,104 @@ impl<'a> Volatile<'a> {
     }
 }
 
-impl Shelf {
-    pub fn volatile_files(&self) -> impl Iterator<Item = Volatile<'_>> {
+impl Editor {
+    pub fn memory_only_files(&self) -> impl Iterator<Item = UnsavedFile<'_>> {
         let scratch = self.states.iter().filter_map(|(id, state)| match state {
             State::Scratch(draft) if draft.size() > 0 => {
                 let source = if self.handles.has_writer(id) { Source::BeingWritten } else { Source::Closed(draft) };
-                Some(Volatile { name: &self.listing.get(id)?.name, repeat: 0, changed: Some(draft.changed()), source })
+                Some(UnsavedFile {
+                    name: &self.listing.get(id)?.name,
+                    repeat: 0,
+                    changed: Some(draft.changed()),
+                    source,
+                })
             }
             _ => None,
         });
-        let set_aside = self.leftovers.iter().zip(1..).filter_map(|(left, repeat)| {
-            Some(Volatile { name: &left.name, repeat, changed: None, source: Source::SetAside(left.content.as_ref()?) })
+        let set_aside = self.rescue_queue.iter().zip(1..).filter_map(|(left, repeat)| {
+            Some(UnsavedFile {
+                name: &left.name,
+                repeat,
+                changed: None,
+                source: Source::SetAside(left.content.as_ref()?),
+            })
         });
         scratch.chain(set_aside)
     }
 
-    fn set_aside(&mut self, leftover: Leftover, file: Option<FileId>) {
+    fn set_aside(&mut self, leftover: RescueItem, file: Option<FileId>) {
         let kept = if leftover.content.is_some() { "; kept for rescue at unmount" } else { "" };
         log::warn!(target: ALERT, "{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);
-        self.leftovers.keep(leftover, file);
+        self.rescue_queue.keep(leftover, file);
     }
 
-    pub(super) fn set_aside_member(&mut self, name: &str, member: &Member, reason: String, belief: Belief) {
-        self.set_aside(leftover(name, member.content(), reason, belief), None);
+    pub(super) fn set_aside_member(&mut self, name: &str, member: &Member, reason: String, acknowledged: Acknowledged) {
+        self.set_aside(leftover(name, member.content(), reason, acknowledged), None);
     }
 
-    pub(super) fn set_aside_draft(&mut self, id: FileId, reason: String, belief: Belief) {
+    pub(super) fn set_aside_draft(&mut self, id: FileId, reason: String, acknowledged: Acknowledged) {
         if let Some(name) = self.listing.get(id).map(|file| file.name.clone()) {
-            self.set_aside_as(id, &name, reason, belief);
+            self.set_aside_as(id, &name, reason, acknowledged);
         }
     }
 
     /// Keeps what a file shows, under a name that it may no longer have.
-    pub(super) fn set_aside_as(&mut self, id: FileId, name: &str, reason: String, belief: Belief) {
+    pub(super) fn set_aside_as(&mut self, id: FileId, name: &str, reason: String, acknowledged: Acknowledged) {
         if self.status(id).is_ok_and(|status| status.size > 0) {
-            self.set_aside(leftover(name, self.read(id, 0, usize::MAX), reason, belief), Some(id));
+            self.set_aside(leftover(name, self.read(id, 0, usize::MAX), reason, acknowledged), Some(id));
         }
     }
 
     pub(super) fn report_undone_removal(&mut self, name: &str, why: &Error) {
         let reason = format!("it was removed here, but stays: {why}");
-        self.set_aside(Leftover { name: name.into(), content: None, reason, belief: Belief::Stored }, None);
+        self.set_aside(RescueItem { name: name.into(), content: None, reason, acknowledged: Acknowledged::Yes }, None);
     }
 
     fn scratch_state(&self, file: &File) -> String {
-        match self.library().get(file.slot) {
+        match self.archive().get(file.slot) {
             Some(member) => format!("scratch file; the library still has {}", escape::file_name(&member.name)),
             None => "scratch file, not in the library".into(),
         }
     }
 
     /// If the library has gone, says where the members are that were stored in it from here.
-    pub fn bequest(&self) -> Option<String> {
-        let (why, folder) = self.ledger.bequest()?;
+    pub fn recovery_path(&self) -> Option<String> {
+        let (why, folder) = self.write_back.recovery_path()?;
         Some(format!("{}: {why}; what this mount had stored in it is in {}", self.label(), escape::path(folder)))
     }
 
     /// Everything that unmounting now would lose.
-    pub fn leftovers(&self) -> Vec<Leftover> {
+    pub fn rescue_items(&self) -> Vec<RescueItem> {
         let mut leftovers = Vec::new();
-        let failure = self.ledger.failure().map_or("it was not saved".into(), Error::to_string);
+        let failure = self.write_back.failure().map_or("it was not saved".into(), Error::to_string);
         for (id, file) in self.listing.iter() {
-            let unsaved = self.library().get(file.slot).filter(|_| self.ledger.bases().contains_key(&file.slot));
+            let unsaved =
+                self.archive().get(file.slot).filter(|_| self.write_back.originals().contains_key(&file.slot));
             if let Some(member) = unsaved {
                 let name = if self.is_scratch(id) { escape::file_name(&member.name) } else { Cow::from(&*file.name) };
-                leftovers.push(leftover(&name, member.content(), failure.clone(), Belief::Stored));
+                leftovers.push(leftover(&name, member.content(), failure.clone(), Acknowledged::Yes));
             }
             leftovers.extend(match self.states.get(id) {
                 State::Scratch(draft) => {
-                    Some(leftover(&file.name, draft.content(), self.scratch_state(file), Belief::NotStored))
+                    Some(leftover(&file.name, draft.content(), self.scratch_state(file), Acknowledged::No))
                 }
                 State::Writing(edit) if edit.progress() == Progress::Pending => Some(leftover(
                     &file.name,
                     edit.draft.content(),
                     "it was still being written".into(),
-                    Belief::Stored,
+                    Acknowledged::Yes,
                 )),
                 _ => None,
             });
         }
         leftovers.retain(|left| left.content.as_ref().is_none_or(|content| !content.is_empty()));
-        self.leftovers.iter().cloned().chain(leftovers).collect()
+        self.rescue_queue.iter().cloned().chain(leftovers).collect()
     }
 
     /// Each file that is not, or not yet, on disk as it is shown, and why.
     pub fn unsaved_files(&self) -> Vec<String> {
-        let waiting = self.ledger.failure().map_or("waiting to be saved".into(), |error| format!("not saved: {error}"));
+        let waiting =
+            self.write_back.failure().map_or("waiting to be saved".into(), |error| format!("not saved: {error}"));
         let mut lines = Vec::new();
         for (id, file) in self.listing.iter() {
             let state = match self.states.get(id) {
@@ -142,16 +154,16 @@ impl Shelf {
                     0 => "empty, waiting for content",
                     _ => "being written",
                 },
-                _ if self.ledger.bases().contains_key(&file.slot) => &waiting,
+                _ if self.write_back.originals().contains_key(&file.slot) => &waiting,
                 _ => continue,
             };
             lines.push(format!("{}: {state}", file.name));
         }
-        let removed = self.ledger.bases().iter().filter(|(slot, _)| self.library().get(**slot).is_none());
+        let removed = self.write_back.originals().iter().filter(|(slot, _)| self.archive().get(**slot).is_none());
         for member in removed.filter_map(|(_, base)| base.as_ref()) {
             lines.push(format!("{}: removed, {waiting}", escape::file_name(&member.name)));
         }
-        lines.extend(self.leftovers.iter().map(|left| match left.content {
+        lines.extend(self.rescue_queue.iter().map(|left| match left.content {
             Some(_) => format!("{}: kept for rescue at unmount: {}", left.name, left.reason),
             None => format!("{}: {}", left.name, left.reason),
         }));

@@ -24,17 +24,17 @@ pub enum State {
 
 pub struct Edit {
     pub draft: Draft,
-    pub heritage: Heritage,
+    pub inherited: InheritedMetadata,
     progress: Progress,
     fallback: Fallback,
 }
 
 /// What a file needs to become a member, while the library has none in its slot.
 #[derive(Clone)]
-pub struct Heritage {
+pub struct InheritedMetadata {
     pub stored_name: Vec<u8>,
     /// The last member of that name, without its content.
-    pub legacy: Option<Member>,
+    pub predecessor: Option<Member>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -132,8 +132,15 @@ impl States {
     }
 
     /// New, `Stored` or `Scratch` to `Writing`.
-    pub fn start_edit(&mut self, id: FileId, shown: Draft, heritage: Heritage, progress: Progress, fallback: Fallback) {
-        self.carry(id, shown, |draft| State::Writing(Box::new(Edit { draft, heritage, progress, fallback })));
+    pub fn start_edit(
+        &mut self,
+        id: FileId,
+        shown: Draft,
+        inherited: InheritedMetadata,
+        progress: Progress,
+        fallback: Fallback,
+    ) {
+        self.carry(id, shown, |draft| State::Writing(Box::new(Edit { draft, inherited, progress, fallback })));
     }
 
     /// Within `Writing`: the draft has changed, or the library has answered.
@@ -151,9 +158,9 @@ impl States {
     }
 
     /// Within `Writing`: it has been given another member's name.
-    pub fn rename_edit(&mut self, id: FileId, heritage: Heritage) {
+    pub fn rename_edit(&mut self, id: FileId, inherited: InheritedMetadata) {
         if let Some(edit) = self.edit_mut(id) {
-            edit.heritage = heritage;
+            edit.inherited = inherited;
         }
     }
 

@@ -18,27 +18,27 @@ pub enum Creation {
 
 /// What the library would say to a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fit {
+pub enum NameFit {
     Refused,
     Valid,
     /// Valid in a format with so few names that none can be spared.
-    Precious,
+    AlwaysMember,
 }
 
 /// `exists` says whether the directory has a file of some name.
-pub fn is_scratch(name: &[u8], creation: Creation, fit: Fit, exists: impl Fn(&[u8]) -> bool) -> bool {
+pub fn is_scratch(name: &[u8], creation: Creation, fit: NameFit, exists: impl Fn(&[u8]) -> bool) -> bool {
     let by_creation = match creation {
         Creation::Plain => false,
         Creation::Private => has_random_part(name),
-        Creation::Exclusive => fit == Fit::Refused && has_random_part(name),
+        Creation::Exclusive => fit == NameFit::Refused && has_random_part(name),
         Creation::Patch => patched_name(name).is_some(),
     };
     let patches_a_file = || patched_name(name).is_some_and(exists) && !is_a_word(&name[name.len() - 6..]);
     by_creation
         || match fit {
-            Fit::Refused => has_scratch_name(name) || patches_a_file(),
-            Fit::Valid => has_scratch_name(name) && !is_hidden_object(name),
-            Fit::Precious => false,
+            NameFit::Refused => has_scratch_name(name) || patches_a_file(),
+            NameFit::Valid => has_scratch_name(name) && !is_hidden_object(name),
+            NameFit::AlwaysMember => false,
         }
 }
 
@@ -101,39 +101,42 @@ fn has_scratch_name(name: &[u8]) -> bool {
 mod tests {
     use super::*;
 
-    fn judged(name: &str, creation: Creation, fit: Fit) -> bool {
+    fn judged(name: &str, creation: Creation, fit: NameFit) -> bool {
         is_scratch(name.as_bytes(), creation, fit, |other| other == b"README")
     }
 
     #[test]
     fn temporary_names_are_scratch_and_ordinary_ones_are_not() {
         for name in [".x.o.swp", "x.o~", "#x#", "sedBGtLm1", "x.part", "4913", ".goutputstream-J2XJ03", ".#x.o"] {
-            assert!(judged(name, Creation::Plain, Fit::Valid) && judged(name, Creation::Plain, Fit::Refused), "{name}");
-        }
-        for name in ["x.o", "notes.txt", "standard", "lib.rmeta", "sed.o", "README", "x.config", "tmpfile.o", "#"] {
             assert!(
-                !judged(name, Creation::Plain, Fit::Valid) && !judged(name, Creation::Plain, Fit::Refused),
+                judged(name, Creation::Plain, NameFit::Valid) && judged(name, Creation::Plain, NameFit::Refused),
                 "{name}"
             );
         }
-        assert!(!judged(".._.._x.c.o", Creation::Plain, Fit::Valid));
+        for name in ["x.o", "notes.txt", "standard", "lib.rmeta", "sed.o", "README", "x.config", "tmpfile.o", "#"] {
+            assert!(
+                !judged(name, Creation::Plain, NameFit::Valid) && !judged(name, Creation::Plain, NameFit::Refused),
+                "{name}"
+            );
+        }
+        assert!(!judged(".._.._x.c.o", Creation::Plain, NameFit::Valid));
     }
 
     #[test]
     fn a_random_name_is_scratch_only_by_how_it_is_created() {
         for name in ["x.o.Ab3xYz", "x.o.abcdef", "tmp.aB3defGhij", "tmpa_4kq2xz.o", "stO9rZYT", "README.Debian"] {
-            for fit in [Fit::Refused, Fit::Valid, Fit::Precious] {
+            for fit in [NameFit::Refused, NameFit::Valid, NameFit::AlwaysMember] {
                 assert!(judged(name, Creation::Private, fit) && !judged(name, Creation::Plain, fit), "{name}");
             }
         }
-        assert!(!judged("strlen.o", Creation::Private, Fit::Valid));
+        assert!(!judged("strlen.o", Creation::Private, NameFit::Valid));
     }
 
     #[test]
     fn a_name_like_patchs_is_not_taken_from_cp() {
-        assert!(judged("README.oAb3xYz", Creation::Patch, Fit::Valid));
-        assert!(judged("README.oAb3xYz", Creation::Plain, Fit::Refused));
-        assert!(!judged("README.oAb3xYz", Creation::Plain, Fit::Valid));
-        assert!(!judged("README.openbsd", Creation::Plain, Fit::Refused));
+        assert!(judged("README.oAb3xYz", Creation::Patch, NameFit::Valid));
+        assert!(judged("README.oAb3xYz", Creation::Plain, NameFit::Refused));
+        assert!(!judged("README.oAb3xYz", Creation::Plain, NameFit::Valid));
+        assert!(!judged("README.openbsd", Creation::Plain, NameFit::Refused));
     }
 }

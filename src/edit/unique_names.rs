@@ -5,13 +5,13 @@ use foldhash::{HashMap, HashSet};
 
 /// Hands out names that differ from all it has handed out before.
 #[derive(Default)]
-pub struct Namer {
+pub struct UniqueNames {
     taken: HashSet<Box<str>>,
     /// The last number tried for each repeated name.
     repeats: HashMap<Box<str>, u32>,
 }
 
-impl Namer {
+impl UniqueNames {
     /// Takes a name if it is free.
     pub fn reserve(&mut self, name: &str) -> bool {
         self.taken.insert(name.into())
@@ -54,10 +54,10 @@ mod tests {
 
     #[test]
     fn repeats_are_numbered_without_taking_a_stored_name() {
-        let mut namer = Namer::default();
-        namer.reserve("symbols");
+        let mut unique_names = UniqueNames::default();
+        unique_names.reserve("symbols");
         let stored: [&[u8]; 6] = [b"a.obj", b"a.obj", b"a~2.obj", b"", b"symbols", b"a.obj"];
         let expected = ["a.obj", "a~3.obj", "a~2.obj", "member4", "symbols~2", "a~4.obj"];
-        assert_eq!(namer.assign(stored.into_iter()), expected.map(Box::from));
+        assert_eq!(unique_names.assign(stored.into_iter()), expected.map(Box::from));
     }
 }

@@ -30,11 +30,11 @@ pub enum SaveMode {
 pub type Change = (Slot, Option<Arc<Member>>);
 
 /// For each changed slot, what the file on disk has there.
-pub type Bases = BTreeMap<Slot, Option<Arc<Member>>>;
+pub type Originals = BTreeMap<Slot, Option<Arc<Member>>>;
 
 #[derive(Default)]
 struct Unsaved {
-    bases: Bases,
+    originals: Originals,
     /// When the first and the last change came.
     between: Option<(Instant, Instant)>,
     failure: Option<Error>,
@@ -43,9 +43,9 @@ struct Unsaved {
 impl Unsaved {
     /// The members that `library` would have without these changes.
     fn taken_from(&self, library: &Archive) -> Vec<(Slot, Arc<Member>)> {
-        let untouched = library.iter().filter(|(slot, _)| !self.bases.contains_key(slot));
-        let bases = self.bases.iter().filter_map(|(&slot, base)| Some((slot, base.as_ref()?)));
-        let mut members: Vec<_> = untouched.chain(bases).map(|(slot, member)| (slot, member.clone())).collect();
+        let untouched = library.iter().filter(|(slot, _)| !self.originals.contains_key(slot));
+        let originals = self.originals.iter().filter_map(|(&slot, base)| Some((slot, base.as_ref()?)));
+        let mut members: Vec<_> = untouched.chain(originals).map(|(slot, member)| (slot, member.clone())).collect();
         members.sort_by_key(|(slot, _)| *slot);
         members
     }
@@ -64,10 +64,10 @@ struct Handover {
 enum Changes {
     Acknowledged,
     /// They are taken back unless they are saved now.
-    OnTrial,
+    Tentative,
 }
 
-pub struct Ledger {
+pub struct WriteBack {
     store: Store,
     library: Archive,
     mode: SaveMode,
@@ -82,9 +82,9 @@ pub struct Ledger {
     readings: u64,
 }
 
-impl Ledger {
+impl WriteBack {
     pub fn new(store: Store, library: Archive, mode: SaveMode, state: Option<&Path>) -> Self {
-        Ledger {
+        WriteBack {
             store,
             library,
             mode,
@@ -98,7 +98,7 @@ impl Ledger {
         }
     }
 
-    pub fn library(&self) -> &Archive {
+    pub fn archive(&self) -> &Archive {
         &self.library
     }
 
@@ -128,12 +128,12 @@ impl Ledger {
         self.readings
     }
 
-    pub fn bases(&self) -> &Bases {
-        &self.unsaved.bases
+    pub fn originals(&self) -> &Originals {
+        &self.unsaved.originals
     }
 
     pub fn has_unsaved(&self) -> bool {
-        !self.unsaved.bases.is_empty()
+        !self.unsaved.originals.is_empty()
     }
 
     /// Why the last deferred save failed.
@@ -188,14 +188,14 @@ impl Ledger {
         let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.diary.is_full();
         let earlier = self.diary.len();
         self.diary.note(&self.library, &changes);
-        let then = |ledger: &mut Self| {
-            if at_once { ledger.write_out(Changes::OnTrial) } else { ledger.library.check_writable() }
+        let then = |write_back: &mut Self| {
+            if at_once { write_back.write_out(Changes::Tentative) } else { write_back.library.check_writable() }
         };
         self.attempt(changes, then).inspect_err(|_| self.diary.take_back(earlier))
     }
 
     /// Makes a change that no failing disk may refuse. It is saved as soon as that can be done.
-    pub fn insist(&mut self, change: Change) -> Result<()> {
+    pub fn force_apply(&mut self, change: Change) -> Result<()> {
         let earlier = self.diary.len();
         self.diary.note(&self.library, std::slice::from_ref(&change));
         self.defer(change).inspect_err(|_| self.diary.take_back(earlier))?;
@@ -210,7 +210,7 @@ impl Ledger {
 
     /// Makes a change in memory, for the next save. The history is not told.
     pub fn defer(&mut self, change: Change) -> Result<()> {
-        self.attempt(vec![change], |ledger| ledger.library.check_writable())
+        self.attempt(vec![change], |write_back| write_back.library.check_writable())
     }
 
     /// Makes the changes, and takes them back unless they fit and `then` succeeds.
@@ -219,9 +219,9 @@ impl Ledger {
         let mut undo = Vec::new();
         for (slot, member) in changes {
             let old = self.library.set(slot, member);
-            let is_first_change = !self.unsaved.bases.contains_key(&slot);
+            let is_first_change = !self.unsaved.originals.contains_key(&slot);
             if is_first_change {
-                self.unsaved.bases.insert(slot, old.clone());
+                self.unsaved.originals.insert(slot, old.clone());
             }
             undo.push((slot, old, is_first_change));
         }
@@ -232,7 +232,7 @@ impl Ledger {
             for (slot, old, is_first_change) in undo.into_iter().rev() {
                 self.library.set(slot, old);
                 if is_first_change {
-                    self.unsaved.bases.remove(&slot);
+                    self.unsaved.originals.remove(&slot);
                 }
             }
         } else if self.has_unsaved() {
@@ -248,7 +248,7 @@ impl Ledger {
         if let Some(mut done) = self.handover.done.take().filter(is_wanted) {
             // The members are equal to those that were written, but have been made again.
             done.snapshot = self.snapshot(changes);
-            return self.conclude(done);
+            return self.commit_save(done);
         }
         let save = self.store.begin_save()?;
         let entry = self.diary.entry(save.real_path());
@@ -257,7 +257,7 @@ impl Ledger {
             self.handover.job = Some(job);
             return Err(postponed());
         }
-        self.conclude(job.run())
+        self.commit_save(job.run())
     }
 
     fn snapshot(&self, changes: Changes) -> Snapshot {
@@ -270,7 +270,7 @@ impl Ledger {
     }
 
     /// Puts what a job has written in place. Changes that came after its snapshot stay unsaved.
-    fn conclude(&mut self, done: Done) -> Result<()> {
+    fn commit_save(&mut self, done: Done) -> Result<()> {
         let Done { snapshot, written, mut entry } = done;
         let (successor, mut warnings) = written?;
         let installed = self.store.install(successor, || {
@@ -286,14 +286,14 @@ impl Ledger {
         }
         self.diary.saved(snapshot.deeds, entry);
         let mut fresh = Vec::new();
-        for slot in std::mem::take(&mut self.unsaved).bases.into_keys() {
+        for slot in std::mem::take(&mut self.unsaved).originals.into_keys() {
             let at = snapshot.members.binary_search_by_key(&slot, |(slot, _)| *slot);
             let saved = at.ok().map(|at| snapshot.members[at].1.clone());
             if saved.as_ref().map(Arc::as_ptr) == self.library.get(slot).map(Arc::as_ptr) {
                 warnings.extend(saved.and_then(|member| member.warning.as_deref().map(str::to_owned)));
                 fresh.push(slot);
             } else {
-                self.unsaved.bases.insert(slot, saved);
+                self.unsaved.originals.insert(slot, saved);
                 self.unsaved.between = Some((Instant::now(), Instant::now()));
             }
         }
@@ -325,7 +325,7 @@ impl Ledger {
         match done.filter(|done| done.snapshot.stamp == self.store.stamp()) {
             // A steady stream of changes must not keep the earlier ones from the disk.
             Some(done) if done.snapshot.is_acknowledged && done.written.is_ok() && self.claim().is_ok() => {
-                let _ = self.conclude(done).inspect_err(|error| self.note_failure(error));
+                let _ = self.commit_save(done).inspect_err(|error| self.note_failure(error));
             }
             done => self.handover.done = done,
         }
@@ -394,19 +394,19 @@ impl Ledger {
     }
 
     /// If the library has gone: why, and where the members are that were stored in it from here.
-    pub fn bequest(&self) -> Option<(&Error, &Path)> {
+    pub fn recovery_path(&self) -> Option<(&Error, &Path)> {
         self.outdated.as_ref().zip(self.kept.as_deref())
     }
 
     /// Goes over to what [`look`](Self::look) has read, with its members in these slots. Returns
     /// the library as it was, and its unsaved changes.
-    pub fn take_in(&mut self, reading: Reading, slots: Vec<Slot>) -> (Archive, Bases) {
+    pub fn take_in(&mut self, reading: Reading, slots: Vec<Slot>) -> (Archive, Originals) {
         let mut library = self.store.accept(reading);
         library.restore_slots(slots);
         (self.outdated, self.kept) = (None, None);
         self.readings += 1;
         // The next save must keep what the other program made.
         self.end_step();
-        (std::mem::replace(&mut self.library, library), std::mem::take(&mut self.unsaved).bases)
+        (std::mem::replace(&mut self.library, library), std::mem::take(&mut self.unsaved).originals)
     }
 }

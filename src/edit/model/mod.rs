@@ -1,11 +1,11 @@
-//! Random use of a shelf, with a watch on one promise: every acknowledged byte is in the library,
+//! Random use of an editor, with a watch on one promise: every acknowledged byte is in the library,
 //! was replaced by a later acknowledged change, or is rescued.
 //!
 //! `LIBRARYFS_MODEL_SEEDS` sets how many runs there are.
 
 mod disk;
 
-use super::{Access, Creation, FileId, HandleId, SaveMode, Settings, Shelf};
+use super::{Access, Creation, Editor, FileId, HandleId, SaveMode, Settings};
 use crate::error::Result;
 use disk::{Disk, Kind, TWINS, module};
 use foldhash::HashMap;
@@ -37,7 +37,7 @@ struct Writer {
 struct World {
     random: fastrand::Rng,
     disk: Disk,
-    shelf: Shelf,
+    editor: Editor,
     /// Content that has been acknowledged, to us or to the other program, and not replaced.
     owed: Vec<Content>,
     known: HashMap<FileId, Known>,
@@ -53,10 +53,10 @@ impl World {
             disk.write(&disk.changed(&disk.spell(name), Some(&module(number))).0, true);
         }
         let save = if seed.is_multiple_of(2) { SaveMode::Close } else { SaveMode::Idle };
-        let shelf = Shelf::open(&disk.path, &Settings { save, ..Settings::default() }, None).unwrap();
+        let editor = Editor::open(&disk.path, &Settings { save, ..Settings::default() }, None).unwrap();
         let (owed, story) = (disk.contents(), vec![format!("seed {seed}: {:?}, {save:?}", disk.kind)]);
         let random = fastrand::Rng::with_seed(seed);
-        World { random, disk, shelf, owed, known: HashMap::default(), writers: Vec::new(), count: 3, story }
+        World { random, disk, editor, owed, known: HashMap::default(), writers: Vec::new(), count: 3, story }
     }
 
     #[track_caller]
@@ -79,15 +79,15 @@ impl World {
     }
 
     fn find(&self, name: &str) -> Option<FileId> {
-        let id = self.shelf.find(name.as_bytes())?;
+        let id = self.editor.find(name.as_bytes())?;
         let is_twin = TWINS.iter().any(|twin| self.disk.spell(twin) == name);
-        self.require(!is_twin || *self.shelf.file(id)?.name == *name, "a name leads to its twin");
+        self.require(!is_twin || *self.editor.file(id)?.name == *name, "a name leads to its twin");
         Some(id)
     }
 
     /// What the library has in a file's slot.
     fn in_slot_of(&self, id: FileId) -> Option<Content> {
-        Some(self.shelf.library().get(self.shelf.file(id)?.slot)?.content().unwrap().into_owned())
+        Some(self.editor.archive().get(self.editor.file(id)?.slot)?.content().unwrap().into_owned())
     }
 
     fn replaced(&mut self, content: Option<Content>) {
@@ -95,16 +95,16 @@ impl World {
     }
 
     fn is_member(&self, id: FileId) -> bool {
-        self.shelf.file(id).is_some() && !self.shelf.is_scratch(id)
+        self.editor.file(id).is_some() && !self.editor.is_scratch(id)
     }
 
     fn open(&mut self, name: &str, access: Access) -> Option<FileId> {
         let (plan, handle) = (self.fresh_content(), HandleId(self.count as u64));
         let existing = self.find(name);
-        let shown = existing.map(|id| self.shelf.read(id, 0, usize::MAX).unwrap().into_owned()).unwrap_or_default();
+        let shown = existing.map(|id| self.editor.read(id, 0, usize::MAX).unwrap().into_owned()).unwrap_or_default();
         let opened = match existing {
-            Some(id) => self.shelf.open_file(id, handle, access).map(|()| id),
-            None => self.shelf.create(name.as_bytes(), Creation::Plain, handle),
+            Some(id) => self.editor.open_file(id, handle, access).map(|()| id),
+            None => self.editor.create(name.as_bytes(), Creation::Plain, handle),
         };
         let file = self.tell(format!("open {name} as {} to {access:?}", handle.0), opened).ok()?;
         let (stored, has_changed) = (self.in_slot_of(file), access == Access::Truncate || existing.is_none());
@@ -122,7 +122,7 @@ impl World {
     fn remove_and_create(&mut self, name: &str) {
         let (start, id) = (Instant::now(), self.find(name).filter(|&id| self.is_member(id)));
         let old = id.and_then(|id| self.in_slot_of(id)).filter(|old| !old.is_empty());
-        let was_listed = id.is_some_and(|id| self.shelf.file(id).is_some_and(|file| *file.name == *name));
+        let was_listed = id.is_some_and(|id| self.editor.file(id).is_some_and(|file| *file.name == *name));
         if self.unlink(name)
             && let Some(file) = self.open(name, Access::Truncate)
             && was_listed
@@ -142,7 +142,7 @@ impl World {
             3 => (0, format!("text {:05}", handle.0).into_bytes()),
             _ => (0, plan.clone()),
         };
-        let written = self.shelf.write(handle, Some(offset as u64), &data);
+        let written = self.editor.write(handle, Some(offset as u64), &data);
         self.writers[at].has_changed = true;
         if self.tell(format!("write {} bytes at {offset} to {}", data.len(), handle.0), written).is_err() {
             return self.refused(file);
@@ -188,7 +188,7 @@ impl World {
         let (Writer { handle, file, has_changed, .. }, guess) = (&self.writers[at], self.random.bool());
         let (handle, file, has_changed) = (*handle, *file, *has_changed);
         let mut is_put_off = false;
-        let flushed = self.shelf.flush(handle, || {
+        let flushed = self.editor.flush(handle, || {
             is_put_off = guess;
             guess
         });
@@ -202,9 +202,9 @@ impl World {
     fn release(&mut self, at: usize) {
         let Writer { handle, file, has_changed, .. } = self.writers.swap_remove(at);
         let is_member = self.is_member(file);
-        let was_pending = self.shelf.states.progress(file) == Some(super::state::Progress::Pending);
+        let was_pending = self.editor.states.progress(file) == Some(super::state::Progress::Pending);
         self.story.push(format!("release {}", handle.0));
-        self.shelf.release(handle);
+        self.editor.release(handle);
         let known = self.known.entry(file).or_default();
         if self.writers.iter().any(|other| other.file == file) {
             if has_changed && known.is_acknowledged && !known.written.is_empty() {
@@ -224,25 +224,25 @@ impl World {
 
     fn unlink(&mut self, name: &str) -> bool {
         let Some(id) = self.find(name) else { return false };
-        let (old, result) = (self.in_slot_of(id), self.shelf.unlink(id));
+        let (old, result) = (self.in_slot_of(id), self.editor.unlink(id));
         self.tell(format!("unlink {name}"), result).map(|()| self.replaced(old)).is_ok()
     }
 
     fn rename(&mut self, from: &str, to: &str) {
         let Some(id) = self.find(from).filter(|&id| Some(id) != self.find(to)) else { return };
-        let (own, was_scratch) = (self.in_slot_of(id), self.shelf.is_scratch(id));
-        let shown = self.shelf.read(id, 0, usize::MAX).unwrap().into_owned();
+        let (own, was_scratch) = (self.in_slot_of(id), self.editor.is_scratch(id));
+        let shown = self.editor.read(id, 0, usize::MAX).unwrap().into_owned();
         let target = self.find(to).and_then(|target| self.in_slot_of(target));
         // A member that goes by a scratch name is replaced by the next bearer of its own.
-        let parked = self.shelf.files_from(crate::format::Slot(0)).filter(|(id, _)| self.shelf.is_scratch(*id));
-        let parked: Vec<_> = parked.filter_map(|(_, file)| self.shelf.library().get(file.slot).cloned()).collect();
-        let result = self.shelf.rename(id, to.as_bytes());
+        let parked = self.editor.files_from(crate::format::Slot(0)).filter(|(id, _)| self.editor.is_scratch(*id));
+        let parked: Vec<_> = parked.filter_map(|(_, file)| self.editor.archive().get(file.slot).cloned()).collect();
+        let result = self.editor.rename(id, to.as_bytes());
         if self.tell(format!("rename {from} to {to}"), result).is_err() {
             return;
         }
         let now = self.in_slot_of(id);
         if self.is_member(id) {
-            let stored_name = self.shelf.file(id).unwrap().name.clone();
+            let stored_name = self.editor.file(id).unwrap().name.clone();
             let parked = parked.iter().filter(|member| member.name.eq_ignore_ascii_case(stored_name.as_bytes()));
             let parked: Vec<Content> = parked.map(|member| member.content().unwrap().into_owned()).collect();
             for content in parked.into_iter().filter(|content| Some(content) != own.as_ref()) {
@@ -286,12 +286,12 @@ impl World {
     }
 
     fn in_memory(&self) -> Vec<Content> {
-        self.shelf.library().members().iter().map(|member| member.content().unwrap().into_owned()).collect()
+        self.editor.archive().members().iter().map(|member| member.content().unwrap().into_owned()).collect()
     }
 
     /// If the mount ended now, nothing that is owed would be lost.
     fn check(&self) {
-        let rescued = self.shelf.leftovers().into_iter().filter_map(|left| left.content).map(Vec::from);
+        let rescued = self.editor.rescue_items().into_iter().filter_map(|left| left.content).map(Vec::from);
         let safe: Vec<Content> = self.disk.contents().into_iter().chain(rescued).collect();
         if let Some(lost) = self.owed.iter().find(|owed| !safe.contains(owed)) {
             self.require(false, &format!("{} is lost", lost.escape_ascii()));
@@ -304,7 +304,7 @@ impl World {
         let operation = self.random.u8(..40);
         // A write is the one change that does not look at the file first.
         if !(8..16).contains(&operation) {
-            self.shelf.refresh(Duration::ZERO);
+            self.editor.refresh(Duration::ZERO);
         }
         match (operation, writer) {
             (0..5, _) => drop(self.open(&name, Access::Truncate)),
@@ -320,13 +320,13 @@ impl World {
             (27..29, _) => drop(self.unlink(&name)),
             (29..34, _) => self.rename(&name, &other),
             (34, _) => self.change_outside(),
-            (35, _) => self.shelf.ledger.store_mut().is_failing = true,
+            (35, _) => self.editor.write_back.store_mut().is_failing = true,
             (36..38, _) => {
-                self.shelf.ledger.store_mut().is_failing = false;
+                self.editor.write_back.store_mut().is_failing = false;
                 self.disk.finish();
             }
             (38.., _) => {
-                let saved = self.shelf.save_on_top();
+                let saved = self.editor.save_on_top();
                 let _ = self.tell("save".into(), saved);
             }
             _ => {}
@@ -335,13 +335,13 @@ impl World {
     }
 
     fn end(mut self) {
-        self.shelf.ledger.store_mut().is_failing = false;
+        self.editor.write_back.store_mut().is_failing = false;
         self.disk.finish();
-        self.shelf.refresh(Duration::ZERO);
+        self.editor.refresh(Duration::ZERO);
         while !self.writers.is_empty() {
             self.release(0);
         }
-        let saved = self.shelf.save_on_top();
+        let saved = self.editor.save_on_top();
         self.require(saved.is_ok(), "the last save failed");
         self.require(self.disk.contents() == self.in_memory(), "the file is not what the mount shows");
         self.check();

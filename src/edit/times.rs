@@ -1,6 +1,6 @@
 //! Members' times that outlast the mount although the library cannot hold them.
 
-use super::Shelf;
+use super::Editor;
 use crate::format::{Content, Format, Member};
 use crate::store::history::Times;
 use std::time::{Duration, Instant, SystemTime};
@@ -8,9 +8,9 @@ use std::time::{Duration, Instant, SystemTime};
 /// While changes keep coming, the times are written this often.
 const INTERVAL: Duration = Duration::from_secs(1);
 
-/// The version of the shelf whose times were last written, and when.
+/// The version of the editor whose times were last written, and when.
 #[derive(Clone, Copy)]
-pub struct Remembered(u64, Instant);
+pub struct LastTimesFlush(u64, Instant);
 
 /// Whether a member would be without a time if the library were read again.
 fn is_undated(format: &dyn Format, member: &Member) -> bool {
@@ -21,11 +21,11 @@ fn is_undated(format: &dyn Format, member: &Member) -> bool {
     !is_in_file && (member.modified.is_none() || header_in(20) == header_in(30))
 }
 
-impl Shelf {
+impl Editor {
     fn write_times(&mut self) {
-        self.remembered = Some(Remembered(self.version, Instant::now()));
-        let Some(history) = self.ledger.history() else { return };
-        let (library, format) = (self.library(), &*self.library().format);
+        self.remembered = Some(LastTimesFlush(self.version, Instant::now()));
+        let Some(history) = self.write_back.history() else { return };
+        let (library, format) = (self.archive(), &*self.archive().format);
         let members = self.listing.iter().filter_map(|(_, file)| Some((&**library.get(file.slot)?, file.undated)));
         let undated = members.filter(|(member, _)| is_undated(format, member));
         Times::write(&history, undated.map(|(member, time)| (member, member.modified.unwrap_or(time))));
@@ -38,16 +38,16 @@ impl Shelf {
         }
     }
 
-    /// Brings the remembered times up to date, if the library has been changed through this shelf.
+    /// Brings the remembered times up to date, if the library has been changed through this editor.
     pub fn remember_times(&mut self) {
-        if self.remembered.is_some_and(|Remembered(version, _)| version != self.version) && !self.has_unsaved() {
+        if self.remembered.is_some_and(|LastTimesFlush(version, _)| version != self.version) && !self.has_unsaved() {
             self.write_times();
         }
     }
 
     pub fn remember_times_if_due(&mut self) {
         let is_quiet = self.modified.elapsed().is_ok_and(|quiet| quiet > INTERVAL / 10);
-        if self.remembered.is_some_and(|Remembered(_, when)| is_quiet || when.elapsed() > INTERVAL) {
+        if self.remembered.is_some_and(|LastTimesFlush(_, when)| is_quiet || when.elapsed() > INTERVAL) {
             self.remember_times();
         }
     }

@@ -1,0 +1,62 @@
+//! What is remembered of members that have gone.
+//!
+//! Many programs replace a file by removing or renaming it and creating its name again. Link
+//! order matters, so a name that goes leaves a tombstone, which its next bearer fills. A tombstone
+//! also keeps its name from leading to a member that differs from it only in letter case.
+
+use super::state::InheritedMetadata;
+use crate::format::Slot;
+use lru::LruCache;
+use std::num::NonZeroUsize;
+
+const MAX_VACANCIES: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
+
+#[derive(Clone)]
+pub struct Tombstone {
+    pub name: Box<str>,
+    pub slot: Slot,
+    pub inherited: InheritedMetadata,
+}
+
+pub struct Tombstones {
+    /// By name in lower case.
+    by_name: LruCache<Vec<u8>, Vec<Tombstone>>,
+}
+
+impl Default for Tombstones {
+    fn default() -> Self {
+        Tombstones { by_name: LruCache::sparse(MAX_VACANCIES) }
+    }
+}
+
+fn key(name: &[u8]) -> Vec<u8> {
+    name.to_ascii_lowercase()
+}
+
+impl Tombstones {
+    pub fn open(&mut self, tombstone: Tombstone) {
+        self.close(&tombstone.name);
+        self.by_name.get_or_insert_mut(key(tombstone.name.as_bytes()), Vec::new).push(tombstone);
+    }
+
+    pub fn close(&mut self, name: &str) {
+        if let Some(spellings) = self.by_name.peek_mut(&key(name.as_bytes())) {
+            spellings.retain(|tombstone| *tombstone.name != *name);
+        }
+    }
+
+    /// The tombstone of exactly this name or else, where case is ignored, the first in another case.
+    pub fn find(&self, name: &[u8], ignore_case: bool) -> Option<&Tombstone> {
+        if self.by_name.is_empty() {
+            return None;
+        }
+        let spellings = self.by_name.peek(&key(name))?.iter();
+        let matching = spellings.filter(|tombstone| ignore_case || tombstone.name.as_bytes() == name);
+        matching.min_by_key(|tombstone| (tombstone.name.as_bytes() != name, tombstone.slot))
+    }
+
+    /// The oldest first.
+    pub fn iter(&self) -> impl Iterator<Item = &Tombstone> {
+        self.by_name.iter().rev().flat_map(|(_, spellings)| spellings)
+    }
+}
