@@ -1,6 +1,6 @@
 //! `libraryfs check`.
 
-use super::survey::{Finding, Selection};
+use super::scan::{Finding, Selection};
 use super::{Exit, say};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
@@ -108,10 +108,10 @@ fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(Pat
     if remaining.len() >= faults.len() {
         fail!(Damaged, "rebuilding mends nothing");
     }
-    store.claim()?;
+    store.lock()?;
     let backup = back_up(store)?;
     let saved = store.save(|sink| Ok(sink.write_all(&image)?));
-    if saved.is_err() && store.displacement().is_none() {
+    if saved.is_err() && store.stranded_error().is_none() {
         let _ = std::fs::remove_file(&backup);
     }
     saved.map(|()| (backup, remaining))

@@ -1,7 +1,7 @@
 //! What `mount --open` does for a file manager, which shows no terminal.
 
 use crate::error::Error;
-use crate::fuse::{desktop, point};
+use crate::fuse::{desktop, mountpoint};
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -14,7 +14,7 @@ pub fn mount_point(source: &Path) -> PathBuf {
         name.push(if number > 1 { format!("~{number}") } else { String::new() });
         folder.join(name)
     };
-    (1..1000).map(numbered).find(|path| point::find(path).is_err()).unwrap_or_else(|| numbered(1))
+    (1..1000).map(numbered).find(|path| mountpoint::find(path).is_err()).unwrap_or_else(|| numbered(1))
 }
 
 fn command(program: &str, options: &[&str], argument: impl AsRef<OsStr>) -> Command {

@@ -1,7 +1,7 @@
 //! `libraryfs info`.
 
 use super::Exit;
-use super::survey::{Finding, Selection};
+use super::scan::{Finding, Selection};
 use serde_json::{Value, json};
 
 /// Show a library's format, geometry, members, symbols and dictionary load

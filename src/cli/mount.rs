@@ -6,10 +6,10 @@ use crate::edit::{self, Editor};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Depth;
-use crate::fuse::{self, journal, point};
+use crate::fuse::{self, logging, mountpoint};
 use crate::mounts;
 use crate::store::history::History;
-use crate::store::{self, Loading, fence};
+use crate::store::{self, Loading, safe_path};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
 use std::os::unix::fs::MetadataExt;
@@ -68,12 +68,12 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     let inherited = fuse::background::Inherited::note();
     let options = MountOptions::parse(&arguments.options)?;
     let log_file = arguments.log_file.as_deref().or(options.log_file.as_deref());
-    journal::start(log_file, arguments.open)
+    logging::start(log_file, arguments.open)
         .map_err(|error| error.context(escape::path(log_file.unwrap_or(Path::new("")))))?;
     let about_source = |error: Error| error.context(escape::path(&arguments.source));
     let real = resolve_source(&arguments.source).map_err(about_source)?;
     let source =
-        if real.is_dir() { real.clone() } else { store::as_listed(&point::resolve_parent(&arguments.source)?) };
+        if real.is_dir() { real.clone() } else { store::as_listed(&mountpoint::resolve_parent(&arguments.source)?) };
     if arguments.open
         && arguments.mount_point.is_none()
         && let Some(mount) = mounts::ours().into_iter().find(|mount| mount.source == source)
@@ -121,7 +121,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         settings.remove_made();
         error.context(escape::path(&wanted))
     })?;
-    fence::raise(&[&source, &real]);
+    safe_path::raise(&[&source, &real]);
     let tree = match editor {
         Some(editor) => Tree::of_library(editor, tree_options),
         None => Tree::of_folder(&source, tree_options).map_err(about_source).inspect_err(|_| settings.remove_made())?,
@@ -150,7 +150,7 @@ fn resolve_source(source: &Path) -> Result<PathBuf> {
 fn open_library(path: &Path, options: &mut tree::Options) -> Result<Editor> {
     let mut editor = Editor::open(path, &options.editor, None)?;
     let label = editor.label();
-    match if options.is_writable() || editor.archive().read_only.is_some() { editor.claim_current() } else { Ok(()) } {
+    match if options.is_writable() || editor.archive().read_only.is_some() { editor.lock_current() } else { Ok(()) } {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
         Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
         Err(error) => {
@@ -186,7 +186,7 @@ fn prepare_mount_point(
     if !settings.made.is_empty() {
         std::fs::create_dir_all(&absolute)?;
     }
-    let point = point::resolve(wanted)?;
+    let point = mountpoint::resolve(wanted)?;
     if mounts::at(&point).is_some() {
         fail!(Locked, "something is mounted here already; `libraryfs unmount` clears it");
     }
@@ -199,7 +199,7 @@ fn prepare_mount_point(
     if is_default && point.read_dir()?.next().is_some() {
         fail!(Invalid, "this default mount point is not empty; name a mount point");
     }
-    point::check_unmountable(&point)?;
+    mountpoint::check_unmountable(&point)?;
     settings.mount_point = point;
     Ok(())
 }

@@ -4,7 +4,7 @@ use super::{Exit, say};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::fuse::control::Question;
-use crate::fuse::{ask, point};
+use crate::fuse::{ask, mountpoint};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -18,7 +18,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let status = point::find(&arguments.mount_point).and_then(|mount| ask(&mount, Question::Status, PATIENCE));
+    let status = mountpoint::find(&arguments.mount_point).and_then(|mount| ask(&mount, Question::Status, PATIENCE));
     let status = status.map_err(|error| match error.kind() {
         ErrorKind::Os(libc::ENOTCONN) => {
             error.kind().because("the daemon has died; `libraryfs unmount` clears the mount")

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, fail};
 use crate::fuse::control::Question;
-use crate::fuse::{ask, point};
+use crate::fuse::{ask, mountpoint};
 use crate::mounts::{self, Mount};
 use crate::store::history::History;
 use crate::store::{self, state_directory};
@@ -13,7 +13,7 @@ const PATIENCE: Duration = Duration::from_secs(8);
 
 /// What a path in a folder mount stands for, or a library's mount point. The daemon is not asked.
 pub fn behind_mount(path: &Path) -> Option<PathBuf> {
-    let path = point::resolve(path).ok()?;
+    let path = mountpoint::resolve(path).ok()?;
     let above = mounts::ours().into_iter().filter(|mount| mount.is_whole && path.starts_with(&mount.point));
     let mount = above.max_by_key(|mount| mount.point.as_os_str().len())?;
     match path.strip_prefix(&mount.point).ok()? {

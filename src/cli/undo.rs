@@ -29,7 +29,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 
 fn undo(arguments: &Arguments) -> Result<()> {
     let target = Target::find(&arguments.path)?;
-    let history = target.tell_mounts(Question::LetGo);
+    let history = target.tell_mounts(Question::Unlock);
     let undone = history::undo(&history, arguments.step);
     history.prune();
     target.tell_mounts(Question::CatchUp);

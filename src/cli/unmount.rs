@@ -5,7 +5,7 @@ use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::fuse::ask;
 use crate::fuse::control::Question;
-use crate::fuse::point::{self, IfBusy};
+use crate::fuse::mountpoint::{self, IfBusy};
 use crate::mounts::Mount;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
@@ -27,12 +27,12 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let given = &arguments.mount_point;
-    point::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.context(escape::path(given)))
+    mountpoint::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.context(escape::path(given)))
 }
 
 /// Frees the clients of a daemon that is stuck.
 fn abandon(mount: &Mount, why: &crate::Error) -> Result<Exit> {
-    let clients = if point::abort(mount)? { "its clients are freed" } else { "only root can free its clients" };
+    let clients = if mountpoint::abort(mount)? { "its clients are freed" } else { "only root can free its clients" };
     let (point, source) = (escape::path(&mount.point), escape::path(&mount.source));
     complain(format!("{point}: {why}; the mount is taken away, and {clients}"));
     complain(format!(
@@ -47,19 +47,19 @@ fn unmount(mount: &Mount) -> Result<Exit> {
     let farewell = match ask(mount, Question::Farewell, PATIENCE) {
         Ok(farewell) => farewell,
         Err(error) if matches!(error.kind(), ErrorKind::Os(libc::ENOTCONN | libc::ECONNABORTED)) => {
-            point::abort(mount)?;
+            mountpoint::abort(mount)?;
             complain(format!("{}: the daemon had died; the mount is cleared", escape::path(point)));
             return Ok(Exit::Success);
         }
         Err(error) if error.kind() == ErrorKind::Os(libc::ETIMEDOUT) => return abandon(mount, &error),
         // Not even root may ask another user's mount, but root may end it.
         Err(error) if error.kind() == ErrorKind::Os(libc::EACCES) => {
-            return point::unmount(point, IfBusy::Fail).map(|()| Exit::Success);
+            return mountpoint::unmount(point, IfBusy::Fail).map(|()| Exit::Success);
         }
         Err(error) => return Err(error),
     };
     if farewell["busy"] == true {
-        return Err(point::busy());
+        return Err(mountpoint::busy());
     }
     farewell["messages"].as_array().into_iter().flatten().filter_map(|message| message.as_str()).for_each(complain);
     if farewell["at_risk"] == true {
@@ -69,7 +69,7 @@ fn unmount(mount: &Mount) -> Result<Exit> {
     let daemon = farewell["pid"].as_i64().and_then(watch);
     // A file manager or an indexer may be in the mount for just a moment.
     for patience in (0..10).rev() {
-        match point::unmount(point, IfBusy::Fail) {
+        match mountpoint::unmount(point, IfBusy::Fail) {
             Err(error) if error.kind() == ErrorKind::Locked && patience > 0 => {
                 std::thread::sleep(Duration::from_millis(20))
             }

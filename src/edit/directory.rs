@@ -124,7 +124,7 @@ impl Editor {
         if self.find(name).is_some() {
             fail!(Exists, "{}: the name is taken", escape::text(name));
         }
-        self.claim().map_err(|error| error.context(escape::text(name)))?;
+        self.lock().map_err(|error| error.context(escape::text(name)))?;
         let now = SystemTime::now();
         let id = match self.destination(name, creation)? {
             Destination::Scratch(name) => {
@@ -235,7 +235,7 @@ impl Editor {
         name: Box<str>,
         target: Option<(FileId, File)>,
     ) -> Result<()> {
-        self.claim()?;
+        self.lock()?;
         if let Some((target, file)) = target {
             let member = self.remove_member(&file)?;
             self.detach(target, member);
@@ -285,7 +285,7 @@ impl Editor {
     }
 
     fn move_to_member(&mut self, id: FileId, source: File, seat: Target, target: Option<FileId>) -> Result<()> {
-        self.claim()?;
+        self.lock()?;
         let slot = seat.slot.unwrap_or(source.slot);
         let own = self.archive().get(source.slot).cloned();
         let ousted = self.archive().get(slot).filter(|_| slot != source.slot).cloned();

@@ -4,7 +4,7 @@
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::{Archive, Format, Member, Slot};
 use crate::store::history::Entry;
-use crate::store::{Save, Stamp, Successor};
+use crate::store::{Save, StagedFile, Stamp};
 use std::sync::Arc;
 
 /// What a call fails with when it has left a [`Job`]. It has changed nothing, and is to be made
@@ -48,7 +48,7 @@ pub struct Job {
 pub struct Done {
     pub(super) snapshot: Snapshot,
     /// The new file, and the format's warnings about it.
-    pub(super) written: Result<(Successor, Vec<String>)>,
+    pub(super) written: Result<(StagedFile, Vec<String>)>,
     pub(super) entry: Option<Entry>,
 }
 

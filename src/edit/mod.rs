@@ -184,7 +184,7 @@ impl Editor {
             }
             None => {
                 // A mount's paths are spelled as they are listed already, and asking again would cost a listing.
-                let real = || store::fence::resolve_what_exists(path).0;
+                let real = || store::safe_path::resolve_what_exists(path).0;
                 let history = settings.history.as_ref().map(|state| History::of(&real(), state));
                 let times = history.as_ref().map(Times::read).unwrap_or_default();
                 let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
@@ -243,8 +243,8 @@ impl Editor {
     }
 
     /// How often the file has been read again.
-    pub fn readings(&self) -> u64 {
-        self.write_back.readings()
+    pub fn reload_count(&self) -> u64 {
+        self.write_back.reload_count()
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -272,8 +272,8 @@ impl Editor {
     }
 
     /// Becomes the library's writer, or says why it cannot be written.
-    pub fn claim(&mut self) -> Result<()> {
-        self.write_back.claim()
+    pub fn lock(&mut self) -> Result<()> {
+        self.write_back.lock()
     }
 
     pub fn has_unsaved(&self) -> bool {
@@ -303,13 +303,13 @@ impl Editor {
         self.remember_times();
     }
 
-    /// Lets another program be the writer, until the next change or [`reclaim`](Self::reclaim).
-    pub fn let_go(&mut self) {
-        self.write_back.let_go();
+    /// Lets another program be the writer, until the next change or [`relock`](Self::relock).
+    pub fn unlock(&mut self) {
+        self.write_back.unlock();
     }
 
-    pub fn reclaim(&mut self) {
-        self.write_back.reclaim();
+    pub fn relock(&mut self) {
+        self.write_back.relock();
     }
 
     fn apply(&mut self, changes: Vec<write_back::Change>) -> Result<()> {

@@ -12,7 +12,7 @@ use super::{Editor, Event, draft_of, unique_names_for};
 use crate::error::{ALERT, ErrorKind, Result, catch_panic, fail};
 use crate::escape;
 use crate::format::{Archive, Member, NewMember, Slot};
-use crate::store::Reading;
+use crate::store::Loaded;
 use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,8 +55,8 @@ impl PreviousVersion {
 impl Editor {
     /// Looks at the file, unless that was done within `max_age`. Returns whether it was read again.
     pub fn refresh(&mut self, max_age: Duration) -> bool {
-        let Some(reading) = self.write_back.look(max_age, || self.handles.has_writers()) else { return false };
-        let before = self.take_in(reading);
+        let Some(loaded) = self.write_back.look(max_age, || self.handles.has_writers()) else { return false };
+        let before = self.take_in(loaded);
         let overruled = self.replay_unsaved(&before);
         self.relist_files(&before, &overruled);
         self.carry_over_tombstones(&before);
@@ -69,13 +69,13 @@ impl Editor {
         true
     }
 
-    fn take_in(&mut self, reading: Reading) -> PreviousVersion {
+    fn take_in(&mut self, loaded: Loaded) -> PreviousVersion {
         let files = self.listing.iter().map(|(_, file)| file.slot);
         let in_use = files.chain(self.tombstones.iter().map(|tombstone| tombstone.slot));
         let in_use = in_use.chain(self.write_back.originals().keys().copied());
         let reconciled =
-            reconcile(&self.write_back.on_disk(), &reading.library.members(), in_use, self.listing.next_slot());
-        let (library, originals) = self.write_back.take_in(reading, reconciled.slots.clone());
+            reconcile(&self.write_back.on_disk(), &loaded.library.members(), in_use, self.listing.next_slot());
+        let (library, originals) = self.write_back.take_in(loaded, reconciled.slots.clone());
         let ignore_case = self.archive().format.rules().names_ignore_case;
         let mut before = PreviousVersion { library, originals, reconciled, arrivals: HashMap::default(), ignore_case };
         let known: HashSet<Slot> = before.reconciled.moved.values().copied().collect();

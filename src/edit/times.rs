@@ -33,7 +33,7 @@ impl Editor {
 
     /// The first save gives the library another time, and with it every member that is not remembered.
     pub(super) fn remember_first_times(&mut self) {
-        if self.remembered.is_none() && self.claim().is_ok() {
+        if self.remembered.is_none() && self.lock().is_ok() {
             self.write_times();
         }
     }

@@ -6,7 +6,7 @@ use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Member, Slot};
 use crate::store::history::{History, has_same_content};
-use crate::store::{Found, LARGE, Reading, Store};
+use crate::store::{Found, LARGE, Loaded, Store};
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -79,7 +79,7 @@ pub struct WriteBack {
     /// Where the history has what was stored in the file that has since gone.
     kept: Option<PathBuf>,
     looked: Instant,
-    readings: u64,
+    reload_count: u64,
 }
 
 impl WriteBack {
@@ -94,7 +94,7 @@ impl WriteBack {
             outdated: None,
             kept: None,
             looked: Instant::now(),
-            readings: 0,
+            reload_count: 0,
         }
     }
 
@@ -124,8 +124,8 @@ impl WriteBack {
         self.diary.end_step();
     }
 
-    pub fn readings(&self) -> u64 {
-        self.readings
+    pub fn reload_count(&self) -> u64 {
+        self.reload_count
     }
 
     pub fn originals(&self) -> &Originals {
@@ -147,23 +147,23 @@ impl WriteBack {
     }
 
     /// Becomes the library's writer, or says why it cannot be written.
-    pub fn claim(&mut self) -> Result<()> {
+    pub fn lock(&mut self) -> Result<()> {
         if let Some(error) = &self.outdated {
             fail!(ReadOnly, "{error}");
         }
         if let Some(reason) = &self.library.read_only {
             fail!(ReadOnly, "{reason}");
         }
-        self.store.claim()
+        self.store.lock()
     }
 
     /// Stops being the writer until the next change.
-    pub fn let_go(&mut self) {
-        self.store.let_go();
+    pub fn unlock(&mut self) {
+        self.store.unlock();
     }
 
-    pub fn reclaim(&mut self) {
-        self.store.reclaim();
+    pub fn relock(&mut self) {
+        self.store.relock();
     }
 
     fn alters_the_file(&self, (slot, new): &Change) -> bool {
@@ -178,7 +178,7 @@ impl WriteBack {
         let alters_the_file = changes.iter().any(|change| self.alters_the_file(change));
         // Content that the library has already is on disk only if the file is still that library.
         if alters_the_file || changes.iter().any(|(_, member)| member.is_some()) {
-            self.claim()?;
+            self.lock()?;
         }
         if !alters_the_file {
             changes.into_iter().for_each(|(slot, member)| drop(self.library.set(slot, member)));
@@ -243,7 +243,7 @@ impl WriteBack {
     }
 
     fn write_out(&mut self, changes: Changes) -> Result<()> {
-        self.claim()?;
+        self.lock()?;
         let is_wanted = |done: &Done| done.snapshot.stamp == self.store.stamp() && done.snapshot.is_of(&self.library);
         if let Some(mut done) = self.handover.done.take().filter(is_wanted) {
             // The members are equal to those that were written, but have been made again.
@@ -278,7 +278,7 @@ impl WriteBack {
             Ok(())
         });
         if let Err(error) = installed {
-            if self.store.displacement().is_some() {
+            if self.store.stranded_error().is_some() {
                 // The history's copy may be all that is left of the old library.
                 self.diary.saved(0, entry);
             }
@@ -324,7 +324,7 @@ impl WriteBack {
         self.handover.is_allowed = true;
         match done.filter(|done| done.snapshot.stamp == self.store.stamp()) {
             // A steady stream of changes must not keep the earlier ones from the disk.
-            Some(done) if done.snapshot.is_acknowledged && done.written.is_ok() && self.claim().is_ok() => {
+            Some(done) if done.snapshot.is_acknowledged && done.written.is_ok() && self.lock().is_ok() => {
                 let _ = self.commit_save(done).inspect_err(|error| self.note_failure(error));
             }
             done => self.handover.done = done,
@@ -346,7 +346,7 @@ impl WriteBack {
     ///
     /// A file that is half written cannot take changes. So while some are unsaved, or `is_editing`,
     /// such a file is waited out.
-    pub fn look(&mut self, max_age: Duration, is_editing: impl Fn() -> bool) -> Option<Reading> {
+    pub fn look(&mut self, max_age: Duration, is_editing: impl Fn() -> bool) -> Option<Loaded> {
         if self.looked.elapsed() < max_age && (self.store.check_readable().is_ok() || self.outdated.is_some()) {
             return None;
         }
@@ -357,9 +357,9 @@ impl WriteBack {
                 self.outdated = None;
                 return None;
             }
-            Found::Read(reading) => {
-                self.keep_own_members(Some(&reading.library));
-                return Some(*reading);
+            Found::Read(loaded) => {
+                self.keep_own_members(Some(&loaded.library));
+                return Some(*loaded);
             }
             Found::Unreadable(error) => error,
             Found::StillUnreadable => return None,
@@ -400,11 +400,11 @@ impl WriteBack {
 
     /// Goes over to what [`look`](Self::look) has read, with its members in these slots. Returns
     /// the library as it was, and its unsaved changes.
-    pub fn take_in(&mut self, reading: Reading, slots: Vec<Slot>) -> (Archive, Originals) {
-        let mut library = self.store.accept(reading);
+    pub fn take_in(&mut self, loaded: Loaded, slots: Vec<Slot>) -> (Archive, Originals) {
+        let mut library = self.store.accept(loaded);
         library.restore_slots(slots);
         (self.outdated, self.kept) = (None, None);
-        self.readings += 1;
+        self.reload_count += 1;
         // The next save must keep what the other program made.
         self.end_step();
         (std::mem::replace(&mut self.library, library), std::mem::take(&mut self.unsaved).originals)

@@ -37,7 +37,7 @@ impl Editor {
     /// Refuses to start a change that could not be stored.
     fn check_writable(&mut self, id: FileId) -> Result<()> {
         self.check_not_superseded(id)?;
-        self.claim().map_err(|error| self.name_error(id, error))
+        self.lock().map_err(|error| self.name_error(id, error))
     }
 
     fn check_not_superseded(&mut self, id: FileId) -> Result<()> {
@@ -200,8 +200,8 @@ impl Editor {
     }
 
     /// Becomes the writer of the library as it is now, even if it has changed since it was read.
-    pub fn claim_current(&mut self) -> Result<()> {
-        self.retry_on_conflict(Editor::claim)
+    pub fn lock_current(&mut self) -> Result<()> {
+        self.retry_on_conflict(Editor::lock)
     }
 
     fn retry_on_conflict(&mut self, mut work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::bare_names::BareNames;
 use super::caller;
 use super::control::{self, Question};
-use super::shared::Shared;
+use super::session::Shared;
 use super::translate::{Ownership, errno, for_rename};
 use crate::edit::{Access, HandleId};
 use crate::error::{ALERT, Error, ErrorKind, Result, os_error};
@@ -43,7 +43,7 @@ macro_rules! answer {
             Ok($value) => $send,
             Err(error) => $reply.error(refuse($call, &error)),
         }
-        $self.shared.linger();
+        $self.shared.busy_poll();
     }};
     ($self:ident, $call:literal, $reply:ident, |$tree:ident| $work:expr) => {
         answer!($self, $call, $reply, |$tree| $work, |()| $reply.ok())
@@ -66,7 +66,7 @@ impl Adapter {
             Ok(()) => reply.ok(),
             Err(error) => reply.error(refuse(call, &error)),
         });
-        self.shared.linger();
+        self.shared.busy_poll();
     }
 
     fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
@@ -76,7 +76,7 @@ impl Adapter {
 }
 
 fn disk_of(source: &Path) -> Result<rustix::fs::StatVfs> {
-    let existing = source.ancestors().find_map(|path| crate::store::fence::resolve(path).ok());
+    let existing = source.ancestors().find_map(|path| crate::store::safe_path::resolve(path).ok());
     rustix::fs::statvfs(existing.as_deref().unwrap_or(Path::new("/"))).map_err(os_error)
 }
 
@@ -148,7 +148,7 @@ impl Filesystem for Adapter {
         } else {
             self.shared.change(change, finish)
         }
-        self.shared.linger();
+        self.shared.busy_poll();
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
@@ -260,7 +260,7 @@ impl Filesystem for Adapter {
             }
             Ok(())
         });
-        self.shared.linger();
+        self.shared.busy_poll();
     }
 
     fn write(
@@ -353,7 +353,7 @@ impl Filesystem for Adapter {
             tree.read_directory_ahead();
             Ok(())
         });
-        self.shared.linger();
+        self.shared.busy_poll();
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {

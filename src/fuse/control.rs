@@ -1,7 +1,7 @@
 //! How the commands talk to the daemon: an ioctl on the mount's root, so that it takes no name in
 //! the tree and no socket. The answer is JSON, fetched a page at a time.
 
-use super::journal;
+use super::logging;
 use crate::tree::Tree;
 use serde_json::{Value, json};
 
@@ -16,7 +16,7 @@ pub enum Question {
     /// Save everything, and end the step of the history.
     EndStep = 3,
     /// The same, and let the asker be the writer.
-    LetGo = 4,
+    Unlock = 4,
     /// Show what the asker has done, and be the writer again.
     CatchUp = 5,
 }
@@ -28,18 +28,18 @@ impl Question {
     }
 
     pub(super) fn from_code(code: u32) -> Option<Self> {
-        let all = [Question::Status, Question::Farewell, Question::EndStep, Question::LetGo, Question::CatchUp];
+        let all = [Question::Status, Question::Farewell, Question::EndStep, Question::Unlock, Question::CatchUp];
         all.into_iter().find(|question| question.code::<PAGE>() as u32 == code)
     }
 
     pub(super) fn answer(self, tree: &mut Tree) -> Value {
         match self {
-            Question::Status => json!({"pid": std::process::id(), "lines": tree.status(), "recent": journal::recent()}),
-            Question::EndStep | Question::LetGo => {
+            Question::Status => json!({"pid": std::process::id(), "lines": tree.status(), "recent": logging::recent()}),
+            Question::EndStep | Question::Unlock => {
                 // What could not be saved stays pending, and `status` shows it.
                 let _ = tree.save_all();
-                if self == Question::LetGo {
-                    tree.let_go();
+                if self == Question::Unlock {
+                    tree.unlock();
                 }
                 json!({"state": tree.state_directory().filter(|_| tree.is_writable()).and_then(|state| state.to_str())})
             }

@@ -2,9 +2,9 @@
 
 use super::adapter::Adapter;
 use super::desktop;
+use super::mountpoint::{self, IfBusy, NO_HELPER};
 use super::notify::Kernel;
-use super::point::{self, IfBusy, NO_HELPER};
-use super::shared::Shared;
+use super::session::Shared;
 use super::translate::Ownership;
 use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::tree::Tree;
@@ -110,7 +110,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
         let _ = ending.with_tree(|tree| tree.save_all());
         // The mount point may have moved, or be another daemon's by now.
         for mount in mounts::ours().into_iter().filter(|mount| mount.device == device) {
-            let _ = point::unmount(&mount.point, IfBusy::Detach);
+            let _ = mountpoint::unmount(&mount.point, IfBusy::Detach);
         }
         signals.next();
         std::process::exit(if finish(&ending) { 0 } else { 1 });

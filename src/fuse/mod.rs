@@ -8,10 +8,10 @@ mod caller;
 pub mod control;
 mod daemon;
 pub mod desktop;
-pub mod journal;
+pub mod logging;
+pub mod mountpoint;
 mod notify;
-pub mod point;
-mod shared;
+mod session;
 mod translate;
 
 pub use ask::ask;

@@ -1,6 +1,6 @@
 //! Whether a file can be replaced by one that is like it, and making the new one so.
 
-use super::disk::Disk;
+use super::disk::FsKind;
 use super::temporary::{Temporary, folder_of};
 use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use rustix::fs::{Access, AtFlags, CWD, StatxAttributes, StatxFlags, statx};
@@ -24,7 +24,7 @@ fn is_writable(path: &Path) -> Result<bool> {
 }
 
 /// Fails, with the reason, if no save could succeed. `file` is the library, open.
-pub fn check_replaceable(library: &Path, file: &File, disk: Disk) -> Result<()> {
+pub fn check_replaceable(library: &Path, file: &File, disk: FsKind) -> Result<()> {
     if !is_writable(library)? {
         fail!(ReadOnly, "the file is not writable");
     }
@@ -39,7 +39,7 @@ pub fn check_replaceable(library: &Path, file: &File, disk: Disk) -> Result<()> 
     if is_mount_point {
         fail!(ReadOnly, "the file is itself a mount point, which a save cannot replace; mount its folder instead");
     }
-    if disk == Disk::Local && (status.stx_uid, status.stx_gid) == (geteuid().as_raw(), getegid().as_raw()) {
+    if disk == FsKind::Local && (status.stx_uid, status.stx_gid) == (geteuid().as_raw(), getegid().as_raw()) {
         return Ok(());
     }
     // Who may give a file which owner depends on the disk, so this is tried out. A full disk is

@@ -8,26 +8,26 @@ use std::os::fd::AsRawFd;
 use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Disk {
+pub enum FsKind {
     /// An open file outlives its name, and `stat` tells the truth.
     Local,
     /// FUSE, FAT, NFS or anything unknown. An open file may be renamed away before it is replaced,
     /// and times may be coarse or cached.
-    Foreign,
-    /// As `Foreign`, and a lock would keep readers out too. [`super::smb`] has its other habits.
+    Other,
+    /// As `Other`, and a lock would keep readers out too. [`super::smb`] has its other habits.
     Smb,
 }
 
-impl Disk {
-    pub fn of(file: &File) -> Result<Disk> {
-        Ok(Disk::of_type(rustix::fs::fstatfs(file).map_err(os_error)?.f_type as u32))
+impl FsKind {
+    pub fn of(file: &File) -> Result<FsKind> {
+        Ok(FsKind::of_type(rustix::fs::fstatfs(file).map_err(os_error)?.f_type as u32))
     }
 
-    pub fn at(path: &Path) -> Result<Disk> {
-        Ok(Disk::of_type(rustix::fs::statfs(path).map_err(os_error)?.f_type as u32))
+    pub fn at(path: &Path) -> Result<FsKind> {
+        Ok(FsKind::of_type(rustix::fs::statfs(path).map_err(os_error)?.f_type as u32))
     }
 
-    fn of_type(magic: u32) -> Disk {
+    fn of_type(magic: u32) -> FsKind {
         const EXT: u32 = 0xEF53;
         const XFS: u32 = 0x5846_5342;
         const BTRFS: u32 = 0x9123_683E;
@@ -38,20 +38,20 @@ impl Disk {
         const CIFS: u32 = 0xFF53_4D42;
         const SMB2: u32 = 0xFE53_4D42;
         match magic {
-            EXT | XFS | BTRFS | F2FS | ZFS | TMPFS | OVERLAY => Disk::Local,
-            CIFS | SMB2 => Disk::Smb,
-            _ => Disk::Foreign,
+            EXT | XFS | BTRFS | F2FS | ZFS | TMPFS | OVERLAY => FsKind::Local,
+            CIFS | SMB2 => FsKind::Smb,
+            _ => FsKind::Other,
         }
     }
 
     /// Whether a file could change and keep its stamp.
     pub fn needs_checksum(self, stamp: &Stamp) -> bool {
-        self != Disk::Local || stamp.is_coarse()
+        self != FsKind::Local || stamp.is_coarse()
     }
 
     /// Whether any program has a file open for writing, as far as that can be learned.
     pub fn has_writer(self, file: &File) -> bool {
-        self == Disk::Local
+        self == FsKind::Local
             && can_lease(file, Lease::Read).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
 }

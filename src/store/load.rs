@@ -1,7 +1,7 @@
 //! Reading a library. What is wanted of it is copied, not mapped: another program may truncate it.
 
 use super::backing::OpenFile;
-use super::disk::Disk;
+use super::disk::FsKind;
 use super::stamp::Stamp;
 use crate::error::{ErrorKind, Result, catch_panic, fail};
 use crate::format::{self, Archive, Image, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
@@ -32,10 +32,10 @@ pub enum Loading {
 }
 
 /// A library's file, as it was at one moment.
-pub struct Reading {
+pub struct Loaded {
     pub library: Archive,
     pub(super) stamp: Stamp,
-    pub(super) disk: Disk,
+    pub(super) disk: FsKind,
     /// Only where the stamp is not to be trusted.
     pub(super) checksum: Option<u32>,
     /// The file, if members have been left in it.
@@ -89,7 +89,7 @@ fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
 }
 
 /// Only a stamp that shows every change makes it safe to read a file piece by piece.
-fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> bool {
+fn may_stay_in_file(file: &File, stamp: Stamp, disk: FsKind, loading: Loading) -> bool {
     const CLOCK_TICK: Duration = Duration::from_millis(10);
     let least = match loading {
         Loading::Whole => return false,
@@ -105,12 +105,12 @@ fn may_stay_in_file(file: &File, stamp: Stamp, disk: Disk, loading: Loading) -> 
     !disk.has_writer(file)
 }
 
-pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
+pub fn load(path: &Path, loading: Loading) -> Result<Loaded> {
     let (file, stamp) = open_file(path).map_err(|error| match error.kind() {
         ErrorKind::Os(libc::EAGAIN) => error.context("another program holds a lease on the file"),
         _ => error,
     })?;
-    let (start, disk) = (start_of(&file)?, Disk::of(&file)?);
+    let (start, disk) = (start_of(&file)?, FsKind::of(&file)?);
     if let Sniff::Other(error) = sniff_start(&start, stamp)? {
         return Err(error);
     }
@@ -119,7 +119,7 @@ pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
     {
         let backing = Arc::new(OpenFile::new(file, stamp));
         let library = catch_panic(|| open(Image::File(backing.clone())))?;
-        return backing.check().map(|()| Reading { library, stamp, disk, checksum: None, backing: Some(backing) });
+        return backing.check().map(|()| Loaded { library, stamp, disk, checksum: None, backing: Some(backing) });
     }
     let data = read_whole(&file, stamp.size as usize);
     if Stamp::of(&file)? != stamp {
@@ -127,5 +127,5 @@ pub fn load(path: &Path, loading: Loading) -> Result<Reading> {
     }
     let data = data?;
     let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
-    Ok(Reading { library: catch_panic(|| format::open(data))?, stamp, disk, checksum, backing: None })
+    Ok(Loaded { library: catch_panic(|| format::open(data))?, stamp, disk, checksum, backing: None })
 }

@@ -4,7 +4,7 @@
 //! `file/`. The daemon holds a lock on `SESSION`, so one without a lock is an orphan.
 
 use super::rescue::Rescue;
-use super::{fence, state};
+use super::{safe_path, state};
 use crate::error::Result;
 use crate::escape;
 use std::ffi::OsString;
@@ -26,7 +26,7 @@ pub struct Copy(PathBuf);
 
 impl Drop for Copy {
     fn drop(&mut self) {
-        if fence::check_start(&self.0).is_ok() {
+        if safe_path::check_start(&self.0).is_ok() {
             let _ = fs::remove_dir_all(&self.0);
         }
     }
@@ -49,14 +49,14 @@ impl Mirror {
         state::make_private(&copy.0.join("file"))?;
         fs::write(copy.0.join("file").join(name), content)?;
         // Written last, so that a copy without it is known to be unfinished.
-        let real = fence::resolve(library).unwrap_or_else(|_| library.to_owned());
+        let real = safe_path::resolve(library).unwrap_or_else(|_| library.to_owned());
         fs::write(copy.0.join("library"), real.as_os_str().as_bytes())?;
         Ok(copy)
     }
 
     /// Removes the session's folder, if no copy is left.
     pub fn tidy(&mut self) {
-        self.session.take_if(|(path, _)| fence::check_start(path).is_ok() && fs::remove_dir(path).is_ok());
+        self.session.take_if(|(path, _)| safe_path::check_start(path).is_ok() && fs::remove_dir(path).is_ok());
     }
 }
 

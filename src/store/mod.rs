@@ -3,8 +3,8 @@
 
 mod attributes;
 mod backing;
+mod change_detector;
 mod disk;
-pub mod fence;
 pub mod history;
 mod load;
 mod mirror;
@@ -12,13 +12,13 @@ mod rename_lock;
 mod replace;
 mod rescue;
 mod retry;
+pub mod safe_path;
 mod sink;
 mod smb;
 mod spelling;
 mod stamp;
 mod state;
 mod temporary;
-mod version;
 mod watch;
 
 use crate::error::{Error, ErrorKind, Result, fail};
@@ -26,12 +26,13 @@ use crate::escape;
 use crate::format::Backing;
 use crate::format::{Archive, Sink};
 use backing::OpenFile;
-use disk::Disk;
-pub use load::{LARGE, Loading, Reading, sniff};
+use change_detector::ChangeDetector;
+use disk::FsKind;
+pub use load::{LARGE, Loaded, Loading, sniff};
 use load::{load, open_file};
 pub use mirror::{Copy, Mirror, rescue_orphans};
 use rename_lock::RenameLock;
-pub use replace::Successor;
+pub use replace::StagedFile;
 pub use replace::create_new;
 pub use rescue::Rescue;
 use retry::retry;
@@ -43,7 +44,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 pub use temporary::{has_short_names, is_temporary};
-use version::Version;
 
 /// A program that has changed the file, and keeps it open, is taken to have finished after this.
 const WRITER_PATIENCE: Duration = Duration::from_secs(5);
@@ -53,22 +53,22 @@ const WRITER_PAUSE: Duration = Duration::from_millis(500);
 pub struct Store {
     /// As the user named it, perhaps through a symbolic link.
     path: PathBuf,
-    disk: Disk,
+    disk: FsKind,
     loading: Loading,
     /// The file that was read, if members have been left in it. A save does not change that.
     backing: Option<Arc<OpenFile>>,
     /// The state that the library in memory came from.
-    version: Version,
+    version: ChangeDetector,
     /// The last state that another program left, and when that was noticed.
     foreign: Option<(Stamp, Instant)>,
     /// A state that has been read and is of no use.
     passed_over: Option<(Stamp, Flaw)>,
-    claim: Claim,
+    claim: WriterLock,
     /// Whether the last look at the file failed. Only the first failure is worth waiting out.
     is_unreadable: bool,
     stranded: Option<Stranded>,
     /// Closing the replaced file frees its blocks, which no caller needs to wait for.
-    disposal: Option<std::thread::JoinHandle<()>>,
+    closer: Option<std::thread::JoinHandle<()>>,
     /// Makes saves fail.
     #[cfg(test)]
     pub is_failing: bool,
@@ -87,10 +87,10 @@ enum Flaw {
     Unreadable,
 }
 
-enum Claim {
+enum WriterLock {
     Never,
     /// This has been the writer, and will be again when it can.
-    Lapsed,
+    Released,
     /// This is the writer, with the locked file if the disk allows a lock.
     Held(Option<File>),
 }
@@ -104,33 +104,33 @@ fn still_being_written() -> Error {
 }
 
 /// Whether reading the same file again could go better.
-pub fn may_pass(error: &Error) -> bool {
+pub fn is_transient(error: &Error) -> bool {
     !matches!(error.kind(), ErrorKind::NotALibrary | ErrorKind::Damaged | ErrorKind::TooLarge | ErrorKind::Invalid)
 }
 
 /// Takes the writer's lock on an open library.
-fn lock(real: &Path, file: File, disk: Disk) -> Result<Option<File>> {
+fn lock(real: &Path, file: File, disk: FsKind) -> Result<Option<File>> {
     let attempt = |file: File| match file.try_lock() {
         Ok(()) => Ok(Some(file)),
         Err(TryLockError::WouldBlock) => fail!(Locked, "another mount or program is writing to the library"),
         // Where the filesystem has no locks, a save still overwrites nothing.
         Err(TryLockError::Error(_)) => Ok(None),
     };
-    if disk == Disk::Smb {
+    if disk == FsKind::Smb {
         return Ok(None);
     }
     match attempt(file)? {
         // NFS wants a descriptor that is open for writing.
-        None if disk == Disk::Foreign => File::options().write(true).open(real).map_or(Ok(None), attempt),
+        None if disk == FsKind::Other => File::options().write(true).open(real).map_or(Ok(None), attempt),
         locked => Ok(locked),
     }
 }
 
 /// A library's real path. If a writer died while the name was empty, its save is completed first.
 fn locate(path: &Path) -> Result<PathBuf> {
-    let (real, outcome) = fence::resolve_what_exists(path);
+    let (real, outcome) = safe_path::resolve_what_exists(path);
     let Err(error) = outcome else { return Ok(real) };
-    if error.kind() != ErrorKind::NotFound || fence::resolve(temporary::folder_of(&real)).is_err() {
+    if error.kind() != ErrorKind::NotFound || safe_path::resolve(temporary::folder_of(&real)).is_err() {
         return Err(error);
     }
     if rename_lock::recover(&real).is_some() {
@@ -152,26 +152,26 @@ pub fn resolve(path: &Path) -> Result<PathBuf> {
 
 /// The real path that a library has or, if it is gone, had, spelled as it is listed.
 pub fn real_path(path: &Path) -> PathBuf {
-    let real = fence::resolve_what_exists(path).0;
-    if fence::check_start(&real).is_ok() { as_listed(&real) } else { real }
+    let real = safe_path::resolve_what_exists(path).0;
+    if safe_path::check_start(&real).is_ok() { as_listed(&real) } else { real }
 }
 
 impl Store {
     pub fn open(path: &Path, loading: Loading) -> Result<(Store, Archive)> {
-        let reading = retry(path, || load(&locate(path)?, loading))?;
-        let store = Store::new(path, reading.disk, Version::new(reading.stamp, reading.checksum))?;
-        Ok((Store { loading, backing: reading.backing, ..store }, reading.library))
+        let loaded = retry(path, || load(&locate(path)?, loading))?;
+        let store = Store::new(path, loaded.disk, ChangeDetector::new(loaded.stamp, loaded.checksum))?;
+        Ok((Store { loading, backing: loaded.backing, ..store }, loaded.library))
     }
 
     /// A store for a file that need not be a library, to be replaced whole.
     fn of_any_file(real: &Path) -> Result<Store> {
         let (file, stamp) = retry(real, || open_file(&locate(real)?))?;
-        let disk = Disk::of(&file)?;
+        let disk = FsKind::of(&file)?;
         let checksum = disk.needs_checksum(&stamp).then(|| stamp::checksum(&file)).transpose()?;
-        Store::new(real, disk, Version::new(stamp, checksum))
+        Store::new(real, disk, ChangeDetector::new(stamp, checksum))
     }
 
-    fn new(path: &Path, disk: Disk, version: Version) -> Result<Store> {
+    fn new(path: &Path, disk: FsKind, version: ChangeDetector) -> Result<Store> {
         Ok(Store {
             path: std::path::absolute(path)?,
             disk,
@@ -180,10 +180,10 @@ impl Store {
             version,
             foreign: None,
             passed_over: None,
-            claim: Claim::Never,
+            claim: WriterLock::Never,
             is_unreadable: false,
             stranded: None,
-            disposal: None,
+            closer: None,
             #[cfg(test)]
             is_failing: false,
         })
@@ -198,7 +198,7 @@ impl Store {
     }
 
     /// Says where the library is, if a failed save has left it under a temporary name.
-    pub fn displacement(&self) -> Option<&Error> {
+    pub fn stranded_error(&self) -> Option<&Error> {
         self.stranded.as_ref().map(|stranded| &stranded.error)
     }
 
@@ -230,14 +230,14 @@ impl Store {
         self.backing.as_ref().is_some_and(|backing| !backing.is_in_memory())
     }
 
-    pub fn is_claimed(&self) -> bool {
-        matches!(self.claim, Claim::Held(_))
+    pub fn is_locked(&self) -> bool {
+        matches!(self.claim, WriterLock::Held(_))
     }
 
     /// Stops being the writer until the next change.
-    pub fn let_go(&mut self) {
-        if self.is_claimed() {
-            self.claim = Claim::Lapsed;
+    pub fn unlock(&mut self) {
+        if self.is_locked() {
+            self.claim = WriterLock::Released;
         }
     }
 
@@ -263,7 +263,7 @@ impl Store {
         let found = locate(&self.path).and_then(|real| Ok((Stamp::at(&real)?, real)));
         if !found.as_ref().is_ok_and(|(stamp, _)| stamp.is_same_file(&self.stamp())) {
             // The file may have a writer under its new name.
-            self.let_go();
+            self.unlock();
         }
         let (stamp, real) = found?;
         if self.version.seems_current(&real, stamp) && self.check_readable().is_ok() {
@@ -283,78 +283,77 @@ impl Store {
         if (only_if_whole || is_in_flux) && self.is_being_written(&real) {
             return Err(still_being_written());
         }
-        let is_unfinished = |reading: &Reading| {
-            reading.library.read_only.is_some()
-                && (self.is_being_written(&real) || Stamp::at(&real) != Ok(reading.stamp))
+        let is_unfinished = |loaded: &Loaded| {
+            loaded.library.read_only.is_some() && (self.is_being_written(&real) || Stamp::at(&real) != Ok(loaded.stamp))
         };
         match load(&real, self.loading) {
             // Its last member would be served as if it were whole.
-            Ok(reading) if is_unfinished(&reading) => Err(still_being_written()),
-            Ok(reading) if only_if_whole && let Some(why) = reading.library.read_only.clone() => {
+            Ok(loaded) if is_unfinished(&loaded) => Err(still_being_written()),
+            Ok(loaded) if only_if_whole && let Some(why) = loaded.library.read_only.clone() => {
                 self.passed_over = Some((stamp, Flaw::Partial));
                 Err(ErrorKind::Damaged.because(why))
             }
-            Ok(reading) => Ok(Found::Read(Box::new(reading))),
+            Ok(loaded) => Ok(Found::Read(Box::new(loaded))),
             Err(error) => {
-                self.passed_over = (!may_pass(&error)).then_some((stamp, Flaw::Unreadable));
+                self.passed_over = (!is_transient(&error)).then_some((stamp, Flaw::Unreadable));
                 Err(error)
             }
         }
     }
 
     /// Takes a reading for the library in memory, and stays the writer if that is still possible.
-    pub fn accept(&mut self, reading: Reading) -> Archive {
-        self.version = Version::new(reading.stamp, reading.checksum);
-        self.disk = reading.disk;
-        self.backing = reading.backing;
+    pub fn accept(&mut self, loaded: Loaded) -> Archive {
+        self.version = ChangeDetector::new(loaded.stamp, loaded.checksum);
+        self.disk = loaded.disk;
+        self.backing = loaded.backing;
         self.passed_over = None;
-        self.let_go();
-        self.reclaim();
-        reading.library
+        self.unlock();
+        self.relock();
+        loaded.library
     }
 
     /// Becomes the writer again, if this has been it. A failure is reported when a change is refused.
-    pub fn reclaim(&mut self) {
-        if matches!(self.claim, Claim::Lapsed) {
-            let _ = self.claim();
+    pub fn relock(&mut self) {
+        if matches!(self.claim, WriterLock::Released) {
+            let _ = self.lock();
         }
     }
 
     /// The path that a save renames the new file to.
     fn real_path(&self) -> Result<PathBuf> {
-        let real = retry(&self.path, || fence::resolve(&self.path))?;
-        Ok(if self.disk == Disk::Local { real } else { as_listed(&real) })
+        let real = retry(&self.path, || safe_path::resolve(&self.path))?;
+        Ok(if self.disk == FsKind::Local { real } else { as_listed(&real) })
     }
 
     /// Opens and locks the library, if it is still the one in memory.
-    fn lock(&self, real: &Path) -> Result<Option<File>> {
+    fn open_locked(&self, real: &Path) -> Result<Option<File>> {
         let (locked, stamp) = retry(real, || Ok((lock(real, open_file(real)?.0, self.disk)?, Stamp::at(real)?)))?;
         if stamp == self.stamp() { Ok(locked) } else { Err(changed_outside()) }
     }
 
     /// Becomes the library's one writer.
-    pub fn claim(&mut self) -> Result<()> {
-        if !self.is_claimed() {
+    pub fn lock(&mut self) -> Result<()> {
+        if !self.is_locked() {
             let real = self.real_path()?;
             retry(&real, || attributes::check_replaceable(&real, &open_file(&real)?.0, self.disk))?;
-            let locked = self.lock(&real)?;
+            let locked = self.open_locked(&real)?;
             // Merging our changes with another program's needs the old content.
             if let Some(backing) = self.backing.as_ref().filter(|backing| backing.size() as u64 <= LARGE) {
                 backing.bring_into_memory()?;
             }
-            if matches!(self.claim, Claim::Never) {
+            if matches!(self.claim, WriterLock::Never) {
                 temporary::remove_leftovers(&real);
             }
-            self.claim = Claim::Held(locked);
+            self.claim = WriterLock::Held(locked);
         }
         Ok(())
     }
 
     /// Removes what a killed save left, without becoming the writer.
     pub fn tidy(&self) {
-        if let Ok(real) = fence::resolve(&self.path)
+        if let Ok(real) = safe_path::resolve(&self.path)
             && temporary::has_leftovers(&real)
-            && let Ok(_locked) = self.lock(&real)
+            && let Ok(_locked) = self.open_locked(&real)
         {
             temporary::remove_leftovers(&real);
         }
@@ -367,21 +366,21 @@ impl Store {
     }
 
     pub fn begin_save(&mut self) -> Result<Save> {
-        self.claim()?;
+        self.lock()?;
         #[cfg(test)]
         if self.is_failing {
             return Err(ErrorKind::Os(libc::EIO).because("the disk is failing"));
         }
-        Ok(Save { real: self.real_path()?, disk: self.disk, disposal: self.disposal.take() })
+        Ok(Save { real: self.real_path()?, disk: self.disk, closer: self.closer.take() })
     }
 
     /// Renames a new file into place, unless another program has changed the old one.
     /// `keep_old` runs just before, and may link the old file elsewhere.
-    pub fn install(&mut self, mut successor: Successor, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+    pub fn install(&mut self, mut successor: StagedFile, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
         let real = successor.target.clone();
         self.settle_stranded();
         let mut lock = RenameLock::take(&real, &successor.temporary)?;
-        if self.disk != Disk::Local {
+        if self.disk != FsKind::Local {
             lock.name_successor(&successor.temporary);
         }
         let renamed = self.give_up_old(&real, keep_old).and_then(|()| successor.rename(self.stamp()));
@@ -394,7 +393,7 @@ impl Store {
             _ => drop(lock),
         }
         self.backing.iter().for_each(|backing| backing.set_being_replaced(false));
-        renamed.inspect_err(|_| self.reclaim())?;
+        renamed.inspect_err(|_| self.relock())?;
         self.take_over(successor);
         replace::sync_folder(&real);
         Ok(())
@@ -419,13 +418,13 @@ impl Store {
         if self.is_being_written(real) {
             return Err(still_being_written().context(changed_outside()));
         }
-        let is_foreign = self.disk != Disk::Local;
+        let is_foreign = self.disk != FsKind::Local;
         if is_foreign {
-            self.let_go();
+            self.unlock();
         }
         // `close` does not wait until a FUSE filesystem has heard of it.
         let pause = || std::thread::sleep(Duration::from_millis(if is_foreign { 3 } else { 0 }));
-        let is_fresh = if self.disk == Disk::Smb { smb::wait_until_current(real) } else { Ok(()) };
+        let is_fresh = if self.disk == FsKind::Smb { smb::wait_until_current(real) } else { Ok(()) };
         match is_fresh.and_then(|()| self.version.is_current(real, pause)) {
             Ok(true) if self.real_path().is_ok_and(|now| now == real) => Ok(()),
             Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Os(libc::ESTALE)) => Err(error),
@@ -433,20 +432,20 @@ impl Store {
         }
     }
 
-    fn take_over(&mut self, successor: Successor) {
-        let Successor { target, stamp: written, checksum, lock: held, .. } = successor;
+    fn take_over(&mut self, successor: StagedFile) {
+        let StagedFile { target, stamp: written, checksum, lock: held, .. } = successor;
         // A rename changes part of the stamp. Anything more is another program's doing, and must
         // still be noticed, by the stamp or by the checksum.
         let now = held.as_ref().map_or_else(|| Stamp::at(&target), Stamp::of);
         let stamp = now.ok().filter(|now| checksum.is_some() || now.is_same_content(&written)).unwrap_or(written);
-        self.version = Version::new(stamp, checksum);
+        self.version = ChangeDetector::new(stamp, checksum);
         self.foreign = None;
         let claim = match held {
-            Some(file) => Claim::Held(Some(file)),
-            None => self.lock(&target).map_or(Claim::Lapsed, Claim::Held),
+            Some(file) => WriterLock::Held(Some(file)),
+            None => self.open_locked(&target).map_or(WriterLock::Released, WriterLock::Held),
         };
-        if let Claim::Held(Some(replaced)) = std::mem::replace(&mut self.claim, claim) {
-            self.disposal = std::thread::Builder::new().spawn(move || drop(replaced)).ok();
+        if let WriterLock::Held(Some(replaced)) = std::mem::replace(&mut self.claim, claim) {
+            self.closer = std::thread::Builder::new().spawn(move || drop(replaced)).ok();
         }
     }
 }
@@ -454,7 +453,7 @@ impl Store {
 /// What a look at the file found.
 pub enum Found {
     Same,
-    Read(Box<Reading>),
+    Read(Box<Loaded>),
     Unreadable(Error),
     /// It is as it was when it was last found unreadable.
     StillUnreadable,
@@ -463,8 +462,8 @@ pub enum Found {
 /// The slow part of a save, which needs nothing of the store.
 pub struct Save {
     real: PathBuf,
-    disk: Disk,
-    disposal: Option<std::thread::JoinHandle<()>>,
+    disk: FsKind,
+    closer: Option<std::thread::JoinHandle<()>>,
 }
 
 impl Save {
@@ -472,9 +471,9 @@ impl Save {
         &self.real
     }
 
-    pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Successor, T)> {
+    pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(StagedFile, T)> {
         // This save may need the space.
-        self.disposal.map(|disposal| disposal.join());
-        Successor::write(&self.real, self.disk, write)
+        self.closer.map(|closer| closer.join());
+        StagedFile::write(&self.real, self.disk, write)
     }
 }

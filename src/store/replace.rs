@@ -1,6 +1,6 @@
 //! Replacing a file so that it is always whole: write beside it, sync, rename.
 
-use super::disk::Disk;
+use super::disk::FsKind;
 use super::load::open_file;
 use super::retry::retry;
 use super::spelling::is_listed;
@@ -20,11 +20,11 @@ use std::time::{Duration, Instant};
 const READER_PATIENCE: Duration = Duration::from_secs(3);
 
 /// A new library beside the old one, on the disk and ready to be renamed.
-pub struct Successor {
+pub struct StagedFile {
     /// The real path of the library.
     pub target: PathBuf,
     pub temporary: Temporary,
-    disk: Disk,
+    disk: FsKind,
     pub stamp: Stamp,
     /// Only where the stamp is not to be trusted.
     pub checksum: Option<u32>,
@@ -39,7 +39,7 @@ fn step<E: Into<Error>>(what: &'static str) -> impl Fn(E) -> Error {
 /// Whether a file is listed, and has not been marked for deletion.
 pub fn is_there_to_stay(path: &Path) -> bool {
     is_listed(path).unwrap_or(false)
-        && Disk::at(folder_of(path)).is_ok_and(|disk| disk != Disk::Smb || !smb::may_be_marked_for_deletion(path))
+        && FsKind::at(folder_of(path)).is_ok_and(|disk| disk != FsKind::Smb || !smb::may_be_marked_for_deletion(path))
 }
 
 /// What has the library's name after a rename has failed.
@@ -51,8 +51,8 @@ enum AtName {
     Unknown,
 }
 
-impl Successor {
-    pub fn write<T>(target: &Path, disk: Disk, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Self, T)> {
+impl StagedFile {
+    pub fn write<T>(target: &Path, disk: FsKind, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Self, T)> {
         let (temporary, file) = Temporary::create(target, 0o600).map_err(step("creating a file beside the library"))?;
         let result = sink::write_to(&file, write).map_err(step("writing the library"))?;
         retry(target, || attributes::copy(&open_file(target)?.0, &file))?;
@@ -60,8 +60,8 @@ impl Successor {
         drop(file);
         let (file, stamp) = open_file(temporary.path())?;
         let checksum = disk.needs_checksum(&stamp).then(|| checksum(&file)).transpose()?;
-        let lock = Some(file).filter(|file| disk == Disk::Local && file.try_lock().is_ok());
-        Ok((Successor { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
+        let lock = Some(file).filter(|file| disk == FsKind::Local && file.try_lock().is_ok());
+        Ok((StagedFile { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
     }
 
     /// On failure the old library is under its name to stay, or else the new one has been kept.
@@ -71,10 +71,11 @@ impl Successor {
     pub fn rename(&mut self, old: Stamp) -> Result<()> {
         let start = Instant::now();
         while let Err(error) = self.try_rename() {
-            let is_in_use = self.disk == Disk::Smb && matches!(error.raw_os_error(), Some(libc::EACCES | libc::EBUSY));
+            let is_in_use =
+                self.disk == FsKind::Smb && matches!(error.raw_os_error(), Some(libc::EACCES | libc::EBUSY));
             let error = step("renaming the new library into place")(error);
-            std::thread::sleep(Duration::from_millis(if self.disk == Disk::Smb { 50 } else { 0 }));
-            let may_wait = self.disk == Disk::Smb && start.elapsed() < READER_PATIENCE;
+            std::thread::sleep(Duration::from_millis(if self.disk == FsKind::Smb { 50 } else { 0 }));
+            let may_wait = self.disk == FsKind::Smb && start.elapsed() < READER_PATIENCE;
             match self.what_is_at_name(old) {
                 AtName::NewFile => break,
                 AtName::Nothing if self.fill_name().is_ok() => break,
@@ -98,7 +99,7 @@ impl Successor {
     }
 
     fn try_rename(&self) -> io::Result<()> {
-        if self.disk != Disk::Smb || !smb::may_be_open(&self.target) {
+        if self.disk != FsKind::Smb || !smb::may_be_open(&self.target) {
             return fs::rename(self.temporary.path(), &self.target);
         }
         let mut old = Temporary::move_aside(&self.target)?;

@@ -1,6 +1,6 @@
 //! Trying a call again when its error may be gone in a moment.
 
-use super::{fence, rename_lock, spelling};
+use super::{rename_lock, safe_path, spelling};
 use crate::error::{Error, ErrorKind, Result};
 use std::path::Path;
 use std::time::Duration;
@@ -22,8 +22,9 @@ fn is_momentary(error: &Error, library: &Path) -> bool {
 
 /// Whether a library is missing only because another writer is, or just was, in the middle of a save.
 fn is_being_replaced(library: &Path) -> bool {
-    let real = fence::resolve_what_exists(library).0;
-    fence::check_start(&real).is_ok() && (rename_lock::is_taken(&real) || spelling::is_listed(&real).unwrap_or(false))
+    let real = safe_path::resolve_what_exists(library).0;
+    safe_path::check_start(&real).is_ok()
+        && (rename_lock::is_taken(&real) || spelling::is_listed(&real).unwrap_or(false))
 }
 
 /// Runs `work` on a library until it gives something other than a momentary error, for up to 1.5 s.

@@ -3,7 +3,7 @@
 //! FAT, exFAT and SMB find one file under many spellings. Only the listed one may name its
 //! history, or be the target of a save, which would otherwise rename the file.
 
-use super::disk::Disk;
+use super::disk::FsKind;
 use super::temporary::folder_of;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, DirEntry};
@@ -38,7 +38,7 @@ fn may_have_other_spellings(path: &Path, name: &OsStr) -> bool {
 /// The listed name of the file at `path`, if that is another than the path ends in.
 fn listed_name(path: &Path) -> Option<OsString> {
     let name = path.file_name()?;
-    if Disk::at(folder_of(path)).ok()? == Disk::Local || !may_have_other_spellings(path, name) {
+    if FsKind::at(folder_of(path)).ok()? == FsKind::Local || !may_have_other_spellings(path, name) {
         return None;
     }
     let entries: Vec<DirEntry> = fs::read_dir(folder_of(path)).ok()?.flatten().collect();

@@ -1,6 +1,6 @@
 //! The user's state directory, which has the history and what was rescued.
 
-use super::fence;
+use super::safe_path;
 use crate::error::Result;
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
@@ -15,7 +15,7 @@ pub fn directory() -> PathBuf {
 
 /// Makes a folder that only the user can enter, with any that are missing above it.
 pub fn make_private(folder: &Path) -> Result<()> {
-    fence::check_start(folder)?;
+    safe_path::check_start(folder)?;
     Ok(DirBuilder::new().recursive(true).mode(0o700).create(folder)?)
 }
 

@@ -1,6 +1,6 @@
 //! Hearing from the kernel whether a file on a local disk has been written.
 
-use super::disk::Disk;
+use super::disk::FsKind;
 use super::stamp::Stamp;
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use std::fs::File;
@@ -20,6 +20,6 @@ impl Watch {
     /// A write through a mapping is no event, but its writer is still there or has closed the file.
     /// Events are never taken from the queue, so the first one stands for good.
     pub fn may_have_been_written(&self, file: &File) -> bool {
-        Disk::Local.has_writer(file) || rustix::io::ioctl_fionread(&self.0) != Ok(0)
+        FsKind::Local.has_writer(file) || rustix::io::ioctl_fionread(&self.0) != Ok(0)
     }
 }

@@ -1,10 +1,10 @@
 //! Changes by name or by inode: removing, renaming, truncating and setting the time.
 
 use super::lookup::check_length;
+use super::maintenance;
 use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
 use super::refusal;
-use super::upkeep;
 use super::view::absent;
 use crate::edit::{Editor, FileId, HandleId};
 use crate::error::{ErrorKind, Result, fail};
@@ -39,7 +39,7 @@ fn find_file(editor: &Editor, name: &[u8]) -> Result<Option<(FileId, Box<str>)>>
 pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<()> {
     check_changeable_directory(namespace, parent, name)?;
     // `mv` between libraries copies and then unlinks; the copy must be on disk first.
-    upkeep::save_all(namespace, Some(parent))?;
+    maintenance::save_all(namespace, Some(parent))?;
     let (id, listed) = namespace.edit(parent, Duration::ZERO, |editor| {
         let (id, listed) = find_file(editor, name)?.ok_or_else(absent)?;
         editor.unlink(id).map(|()| (id, listed))

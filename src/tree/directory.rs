@@ -49,7 +49,7 @@ struct OpenDirectory {
 struct End {
     slot: Slot,
     /// Reading the library again may move files beyond that slot.
-    readings: u64,
+    reload_count: u64,
 }
 
 /// A listed name and its position.
@@ -96,7 +96,7 @@ impl OpenDirectory {
                     let (library, directory) = (*library, view.0.clone());
                     namespace.view(library, |viewer| viewer.list(&directory))?.into_iter().map(Box::from).collect()
                 }
-                Key::Host(host) => {
+                Key::Passthrough(host) => {
                     let (mut names, map) = (host.list()?, Name::from(View::Map.name().as_bytes()));
                     if self.ino == Ino::ROOT && namespace.options().views.has(View::Map) && !names.contains(&map) {
                         names.push(map);
@@ -127,7 +127,7 @@ impl OpenDirectory {
         let listed = namespace.options().views;
         let editor = namespace.editor(self.ino)?;
         let start = Slot(u32::try_from(position - FIRST_POSITION).unwrap_or(u32::MAX));
-        let end = self.end.filter(|end| end.readings == editor.readings()).map_or(editor.end(), |end| end.slot);
+        let end = self.end.filter(|end| end.reload_count == editor.reload_count()).map_or(editor.end(), |end| end.slot);
         let files = editor.files_from(start).map(|(_, file)| file).take_while(|file| file.slot < end);
         let files = files.map(|file| (FIRST_POSITION + u64::from(file.slot.0), file.name.as_bytes().into()));
         let is_listed =
@@ -158,7 +158,7 @@ impl OpenDirectories {
     /// All who list a library feed one cache in the kernel, so they must agree on the end.
     fn mark_end(&mut self, namespace: &mut Namespace, library: Ino) -> Result<()> {
         let editor = namespace.editor(library)?;
-        let end = Some(End { slot: editor.end(), readings: editor.readings() });
+        let end = Some(End { slot: editor.end(), reload_count: editor.reload_count() });
         self.directories.values_mut().filter(|directory| directory.ino == library).for_each(|open| open.end = end);
         Ok(())
     }

@@ -141,7 +141,7 @@ impl OpenFiles {
                 }
                 namespace.editor(library)?.read(id, offset, length)
             }
-            Key::Host(host) => host.read(offset, length).map(Cow::from),
+            Key::Passthrough(host) => host.read(offset, length).map(Cow::from),
             _ => {
                 let content = match self.files.get(&handle) {
                     Some(OpenFile::InView(content)) => content.clone(),

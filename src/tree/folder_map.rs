@@ -5,7 +5,7 @@ use crate::edit::{Editor, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format;
-use crate::store::{Stamp, fence};
+use crate::store::{Stamp, safe_path};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ use std::time::SystemTime;
 
 /// The libraries of a folder at one moment.
 #[derive(Default)]
-pub struct Census {
+pub struct FolderScan {
     pub libraries: Vec<PathBuf>,
     version: u64,
     newest: Option<SystemTime>,
@@ -22,12 +22,12 @@ pub struct Census {
     has_secrets: bool,
 }
 
-impl Census {
+impl FolderScan {
     /// `folder` has been found safe to look at.
     pub fn take(folder: &Path) -> Self {
-        let mut census = Census::default();
-        census.walk(folder, false);
-        census
+        let mut scan = FolderScan::default();
+        scan.walk(folder, false);
+        scan
     }
 
     fn walk(&mut self, folder: &Path, is_secret: bool) {
@@ -39,7 +39,7 @@ impl Census {
         let mut paths: Vec<PathBuf> = entries.filter(is_wanted).map(|entry| entry.path()).collect();
         paths.sort_unstable();
         for path in paths {
-            match fence::check_last(&path).and_then(|_| Ok(fs::symlink_metadata(&path)?)) {
+            match safe_path::check_last(&path).and_then(|_| Ok(fs::symlink_metadata(&path)?)) {
                 Ok(metadata) if metadata.is_dir() => self.walk(&path, is_secret || metadata.mode() & 0o005 != 0o005),
                 Ok(metadata) if metadata.is_file() => {
                     let stamp = Stamp::from(&metadata);
@@ -84,15 +84,15 @@ fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bo
 }
 
 impl FolderMap {
-    pub fn is_of(&self, census: &Census) -> bool {
-        self.version == census.version
+    pub fn is_of(&self, scan: &FolderScan) -> bool {
+        self.version == scan.version
     }
 
     /// `edited` has, for each library of the census, its part if the file alone would not give it.
     /// The others are read by a thread for each processor, and let go at once.
     pub fn build(
         folder: &Path,
-        census: &Census,
+        scan: &FolderScan,
         edited: &[Option<Body>],
         settings: &Settings,
         demangles: bool,
@@ -102,7 +102,7 @@ impl FolderMap {
         std::thread::scope(|scope| {
             let start = |first: usize| {
                 let (sender, parts) = sync_channel(8);
-                let own = census.libraries.iter().zip(edited).skip(first).step_by(threads);
+                let own = scan.libraries.iter().zip(edited).skip(first).step_by(threads);
                 scope.spawn(move || {
                     let read = |path| part_from_disk(path, folder, settings, demangles);
                     own.map(|(path, edited)| edited.clone().map_or_else(|| read(path), Ok))
@@ -111,12 +111,12 @@ impl FolderMap {
                 parts
             };
             let workers: Vec<_> = (0..threads).map(start).collect();
-            workers.iter().cycle().take(census.libraries.len()).try_for_each(|parts| {
+            workers.iter().cycle().take(scan.libraries.len()).try_for_each(|parts| {
                 spool.append(&parts.recv().map_err(|_| ErrorKind::Damaged.because("internal error in making .map"))??)
             })
         })?;
-        let modified = census.newest.unwrap_or(SystemTime::UNIX_EPOCH);
-        Ok(FolderMap { version: census.version, modified, has_secrets: census.has_secrets, body: spool.finish()? })
+        let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);
+        Ok(FolderMap { version: scan.version, modified, has_secrets: scan.has_secrets, body: spool.finish()? })
     }
 
     pub fn item(&self) -> Item {

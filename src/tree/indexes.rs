@@ -6,7 +6,7 @@
 use super::symbol_index::SymbolIndex;
 use crate::error::{Result, catch_panic};
 use crate::format::has_library_extension;
-use crate::store::{Stamp, fence};
+use crate::store::{Stamp, safe_path};
 use lru::LruCache;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -30,7 +30,7 @@ struct State {
     bytes: usize,
     /// The libraries that are expected to be asked next, and the one that is being read ahead.
     expected: VecDeque<PathBuf>,
-    reading: Option<PathBuf>,
+    loaded: Option<PathBuf>,
     lead: usize,
     has_reader: bool,
     last_miss: Option<(PathBuf, Instant)>,
@@ -66,10 +66,10 @@ impl Shared {
     fn read_next<'a>(&'a self, mut state: MutexGuard<'a, State>, is_reader: bool) -> MutexGuard<'a, State> {
         let Some(path) = state.expected.pop_front().filter(|path| !state.known.contains(path)) else { return state };
         if is_reader {
-            state.reading = Some(path.clone());
+            state.loaded = Some(path.clone());
         }
         drop(state);
-        let is_file = fence::check_last(&path).is_ok_and(|kind| kind.is_file());
+        let is_file = safe_path::check_last(&path).is_ok_and(|kind| kind.is_file());
         let index = is_file.then(|| catch_panic(|| SymbolIndex::read(&path)).ok()).flatten();
         let mut state = self.lock();
         if let Some(index) = index {
@@ -77,7 +77,7 @@ impl Shared {
             state.lead += 1;
         }
         if is_reader {
-            state.reading = None;
+            state.loaded = None;
             self.changed.notify_all();
         }
         state
@@ -119,7 +119,7 @@ impl Indexes {
             known: LruCache::unbounded(),
             bytes: 0,
             expected: VecDeque::new(),
-            reading: None,
+            loaded: None,
             lead: 0,
             has_reader: false,
             last_miss: None,
@@ -130,7 +130,7 @@ impl Indexes {
     /// The index of a library as its file was at most `max_age` ago.
     pub fn get(&self, path: &Path, max_age: Duration) -> Result<Arc<SymbolIndex>> {
         let mut state = self.0.lock();
-        while state.reading.as_deref() == Some(path) {
+        while state.loaded.as_deref() == Some(path) {
             state = match state.expected.is_empty() || state.lead >= MAX_LEAD {
                 true => self.0.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
                 false => self.0.read_next(state, false),
@@ -138,7 +138,7 @@ impl Indexes {
         }
         if let Some(known) = state.known.get_mut(path) {
             let is_fresh = known.checked.elapsed() < max_age;
-            if is_fresh || fence::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(known.index.stamp) {
+            if is_fresh || safe_path::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(known.index.stamp) {
                 known.checked = if is_fresh { known.checked } else { Instant::now() };
                 return Ok(known.index.clone());
             }

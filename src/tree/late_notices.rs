@@ -112,7 +112,7 @@ impl Kernel {
 
     /// As `undo` or another program does it.
     fn replace_from_outside(&mut self, name: &str, content: &[u8]) {
-        self.tree.let_go();
+        self.tree.unlock();
         let mut library = crate::Library::open(&self.library).unwrap();
         library.insert(name, content).unwrap();
         library.save().unwrap();

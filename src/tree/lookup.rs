@@ -5,12 +5,12 @@
 //! view. So all of these are right as soon as the change returns, without a notification.
 
 use super::attributes::Entry;
-use super::folder_map::{self, Census, FolderMap};
-use super::host::{self, Host};
+use super::folder_map::{self, FolderMap, FolderScan};
+use super::maintenance;
 use super::namespace::{Namespace, RECHECK, not_a_directory};
 use super::nodes::{Ino, Key};
+use super::passthrough::{self, Passthrough};
 use super::symbol_index::Kind;
-use super::upkeep;
 use super::view::{Item, absent};
 use crate::edit::{Editor, FileId, Settings};
 use crate::error::{ErrorKind, Result};
@@ -51,7 +51,7 @@ pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Ent
             let item = namespace.view(library, |viewer| viewer.find(&directory, name))?;
             enter_item(namespace, parent, library, &directory, name, item)
         }
-        Key::Host(host) => match host.child(name) {
+        Key::Passthrough(host) => match host.child(name) {
             Err(_) if parent == Ino::ROOT && name == View::Map.name().as_bytes() => {
                 let folder = host.path().to_owned();
                 let item = update_folder_map(namespace, &folder)?;
@@ -102,7 +102,7 @@ fn enter_item(
 fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<Entry> {
     let ino = namespace.nodes().look_up(key, parent, keep_name);
     let attributes = namespace.attributes(ino).inspect_err(|_| namespace.forget(ino, 1))?;
-    Ok(Entry { attributes, name_valid_for: if keep_name { namespace.long() } else { Duration::ZERO } })
+    Ok(Entry { attributes, name_valid_for: if keep_name { namespace.ttl() } else { Duration::ZERO } })
 }
 
 fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Entry> {
@@ -115,23 +115,23 @@ fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Ent
 }
 
 fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
-    upkeep::save_all(namespace, None)?;
-    host::check_way(folder)?;
-    let census = Census::take(folder);
-    if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&census)) {
+    maintenance::save_all(namespace, None)?;
+    passthrough::check_way(folder)?;
+    let scan = FolderScan::take(folder);
+    if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&scan)) {
         return Ok(map.item());
     }
     let (settings, demangles) =
         (Settings { history: None, ..namespace.options().editor }, namespace.options().demangle);
     let mut edited = Vec::new();
-    for path in &census.libraries {
+    for path in &scan.libraries {
         let known = namespace
             .find(&Key::Library(path.as_path().into()))
             .filter(|&ino| namespace.libraries().has_own_names(ino));
         let part = |ino| namespace.edit(ino, Duration::ZERO, |editor| folder_map::part(editor, folder, demangles));
         edited.push(known.map(part).and_then(Result::ok));
     }
-    let map = FolderMap::build(folder, &census, &edited, &settings, demangles)?;
+    let map = FolderMap::build(folder, &scan, &edited, &settings, demangles)?;
     let item = map.item();
     namespace.set_folder_map(map);
     Ok(item)
@@ -161,7 +161,7 @@ fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<En
         return Err(absent());
     }
     let metadata = fs::symlink_metadata(path)?;
-    let plain = Key::Host(Box::new(Host::new(path, &metadata)));
+    let plain = Key::Passthrough(Box::new(Passthrough::new(path, &metadata)));
     let is_refused = namespace.find(&plain).is_some_and(|ino| !namespace.libraries().is_unread(ino));
     let mut may_open_later = false;
     if metadata.is_file() && format::has_library_extension(path) && !is_refused {
@@ -169,7 +169,7 @@ fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<En
             Ok(entry) => return Ok(entry),
             Err(error) => {
                 log::warn!("{}: {error}; shown as a plain file", escape::path(path));
-                may_open_later = store::may_pass(&error);
+                may_open_later = store::is_transient(&error);
             }
         }
     }
@@ -177,7 +177,7 @@ fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<En
     if may_open_later {
         namespace.libraries().note_unread(ino);
     }
-    Ok(Entry { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.long() })
+    Ok(Entry { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.ttl() })
 }
 
 /// Most libraries show by their first bytes, and are not opened until they are entered.

@@ -8,21 +8,21 @@ mod change;
 mod directory;
 mod files;
 mod folder_map;
-mod host;
 mod indexes;
 #[cfg(test)]
 mod late_notices;
 mod libraries;
 mod lookup;
+mod maintenance;
 mod namespace;
 mod nodes;
 mod options;
+mod passthrough;
 mod prefetch;
 mod refusal;
 mod report;
 mod safety;
 mod symbol_index;
-mod upkeep;
 mod view;
 
 use crate::edit::{Access, Creation, Done, Editor, HandleId, Job, SaveMode};
@@ -100,7 +100,7 @@ impl Tree {
 
     /// To be called every [`Tree::tick_interval`].
     pub fn tick(&mut self) {
-        upkeep::tick(&mut self.namespace);
+        maintenance::tick(&mut self.namespace);
         if self.state_directory().is_some() {
             self.safety_copies.update(&self.namespace);
         }
@@ -117,16 +117,16 @@ impl Tree {
 
     /// Saves everything, and ends the history's step.
     pub fn save_all(&mut self) -> Result<()> {
-        upkeep::end_steps(&mut self.namespace)
+        maintenance::end_steps(&mut self.namespace)
     }
 
     /// Lets another program write the libraries, until [`Tree::catch_up`] or the next change.
-    pub fn let_go(&mut self) {
-        upkeep::let_go(&mut self.namespace);
+    pub fn unlock(&mut self) {
+        maintenance::unlock(&mut self.namespace);
     }
 
     pub fn catch_up(&mut self) {
-        upkeep::catch_up(&mut self.namespace);
+        maintenance::catch_up(&mut self.namespace);
     }
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {

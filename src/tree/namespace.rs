@@ -2,10 +2,10 @@
 
 use super::attributes::Attributes;
 use super::folder_map::FolderMap;
-use super::host::{self, Host};
 use super::libraries::Libraries;
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
+use super::passthrough::{self, Passthrough};
 use super::symbol_index::SymbolIndex;
 use super::view::{Body, Item, Viewer, absent};
 use crate::edit::{Done, Editor, Event, Job};
@@ -47,7 +47,7 @@ fn is_in_history(path: &str) -> bool {
 
 impl Namespace {
     fn new(root: Key, options: Options) -> Self {
-        let is_folder = matches!(root, Key::Host(_));
+        let is_folder = matches!(root, Key::Passthrough(_));
         Namespace {
             nodes: Nodes::with_root(root),
             libraries: Libraries::new(options.clone()),
@@ -65,7 +65,7 @@ impl Namespace {
     }
 
     pub fn of_folder(folder: &Path, options: Options) -> Self {
-        Namespace::new(Key::Host(Box::new(Host::directory(folder))), options)
+        Namespace::new(Key::Passthrough(Box::new(Passthrough::directory(folder))), options)
     }
 
     pub fn options(&self) -> &Options {
@@ -106,7 +106,7 @@ impl Namespace {
 
     /// How long the kernel may keep what does not change through the mount. One library is
     /// watched, and the kernel told. A folder's thousands are looked at when it asks again.
-    pub fn long(&self) -> Duration {
+    pub fn ttl(&self) -> Duration {
         if self.is_folder { Duration::from_millis(600) } else { Duration::from_secs(86_400) }
     }
 
@@ -177,11 +177,11 @@ impl Namespace {
     /// A library that has been renamed may still be locked under its old name.
     fn release_earlier_names(&mut self, ino: Ino) -> Result<()> {
         let store = self.libraries.get(ino)?.store();
-        if store.is_claimed() {
+        if store.is_locked() {
             return Ok(());
         }
         let stamp = store.stamp();
-        let holds_it = |editor: &Editor| editor.store().is_claimed() && editor.store().stamp().is_same_file(&stamp);
+        let holds_it = |editor: &Editor| editor.store().is_locked() && editor.store().stamp().is_same_file(&stamp);
         let holders: Vec<Ino> =
             self.libraries.iter().filter(|(_, editor)| holds_it(editor)).map(|(ino, _)| ino).collect();
         holders.into_iter().try_for_each(|holder| self.open_library(holder, Duration::ZERO))
@@ -254,24 +254,24 @@ impl Namespace {
             modified: Stamp::from(metadata).modified,
             links: 1,
             owner: Some((metadata.uid(), metadata.gid())),
-            valid_for: self.long(),
+            valid_for: self.ttl(),
         }
     }
 
     pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
         let is_kept = self.nodes.takes_notices(ino) && !self.nodes.is_retired(ino);
-        let valid_for = if is_kept { self.long() } else { Duration::ZERO };
+        let valid_for = if is_kept { self.ttl() } else { Duration::ZERO };
         let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
         let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
         match self.nodes.key(ino)? {
             Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.editor(ino)?.modified())),
             Key::Library(path) => {
-                host::check_way(path)?;
+                passthrough::check_way(path)?;
                 let file = self.passed_through(ino, &fs::symlink_metadata(path)?);
                 // Whoever may read the file may enter the directory.
                 Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
             }
-            Key::Host(host) => Ok(self.passed_through(ino, &host.metadata()?)),
+            Key::Passthrough(host) => Ok(self.passed_through(ino, &host.metadata()?)),
             Key::FolderMap(item) => {
                 let Item::File { size, modified, .. } = **item else { return Err(absent()) };
                 Ok(plain(libc::S_IFREG | self.folder_map.as_ref().map_or(0, FolderMap::permissions), size, modified))
@@ -304,7 +304,7 @@ impl Namespace {
     pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
         match self.nodes.key(ino)? {
             Key::View(_, view) if let Item::Link(target) = &view.1 => Ok(target.as_bytes().to_vec()),
-            Key::Host(host) => host.read_link(),
+            Key::Passthrough(host) => host.read_link(),
             _ => Err(ErrorKind::Invalid.because("not a symbolic link")),
         }
     }

@@ -7,7 +7,7 @@
 //! inode is *retired*: no lookup gives it again, and a call that reaches it by name fails with
 //! `ESTALE`, upon which the kernel looks the name up and repeats the call.
 
-use super::host::Host;
+use super::passthrough::Passthrough;
 use super::view::Item;
 use crate::edit::{Event, FileId};
 use crate::error::{Error, ErrorKind, Result};
@@ -35,7 +35,7 @@ pub enum Key {
     /// `.map` at the root of a mounted folder.
     FolderMap(Box<Item>),
     /// Anything else in a mounted folder.
-    Host(Box<Host>),
+    Passthrough(Box<Passthrough>),
 }
 
 /// Something for the kernel to hear besides the reply.

@@ -1,8 +1,8 @@
 //! What a mount says about itself: its status, and what became of its data at the end.
 
+use super::maintenance;
 use super::namespace::Namespace;
 use super::nodes::Ino;
-use super::upkeep;
 use crate::edit::{Acknowledged, SaveMode};
 use crate::escape;
 use crate::store::Rescue;
@@ -30,7 +30,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
         let claimed = namespace.edit(Ino::ROOT, Duration::ZERO, |editor| {
             lines.push(("format", editor.archive().format.rules().format.into()));
             lines.push(("members", editor.archive().totals().members.to_string()));
-            if read_only.is_none() { editor.claim() } else { Ok(()) }
+            if read_only.is_none() { editor.lock() } else { Ok(()) }
         });
         read_only = read_only.or(claimed.err().map(|error| error.to_string()));
     }
@@ -55,12 +55,12 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
 /// The mount works on afterwards, and calling this again copies nothing twice.
 pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
     let mut farewell = Farewell::default();
-    if let Err(error) = upkeep::end_steps(namespace) {
+    if let Err(error) = maintenance::end_steps(namespace) {
         farewell.messages.push(format!("not saved: {error}"));
         farewell.incomplete = true;
     }
     for (_, editor) in namespace.open_libraries() {
-        if let Some(error) = editor.store().displacement() {
+        if let Some(error) = editor.store().stranded_error() {
             farewell.messages.push(format!("{}: {error}", editor.label()));
             farewell.incomplete = true;
         }

@@ -2,7 +2,7 @@
 
 use super::step::{CHANGES, numbers_in};
 use super::times::TIMES;
-use crate::store::fence;
+use crate::store::safe_path;
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
@@ -44,7 +44,7 @@ fn size_of(folder: &Path) -> u64 {
 /// The latest step stays even if it alone is too large.
 fn prune_to(state: &Path, max_bytes: u64) {
     let root = super::root(state);
-    let Ok(libraries) = fence::check_start(&root).and_then(|()| Ok(fs::read_dir(&root)?)) else { return };
+    let Ok(libraries) = safe_path::check_start(&root).and_then(|()| Ok(fs::read_dir(&root)?)) else { return };
     let libraries: Vec<PathBuf> = libraries.flatten().map(|entry| entry.path()).collect();
     let mut steps: Vec<(SystemTime, u64, PathBuf)> = Vec::new();
     for library in &libraries {
@@ -71,7 +71,7 @@ pub(super) fn remove_if_unused(folder: &Path) {
         let path = fs::read(folder.join("library")).unwrap_or_default();
         let path = Path::new(OsStr::from_bytes(path.strip_suffix(b"\n").unwrap_or(&path)));
         // Its disk may only be unplugged, so a missing folder proves nothing.
-        fence::resolve(path).is_ok() || path.parent().is_some_and(|parent| fence::resolve(parent).is_err())
+        safe_path::resolve(path).is_ok() || path.parent().is_some_and(|parent| safe_path::resolve(parent).is_err())
     };
     if numbers_in(folder).is_ok_and(|numbers| numbers.is_empty()) && !(folder.join(TIMES).exists() && library_exists())
     {

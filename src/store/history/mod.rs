@@ -17,7 +17,7 @@ mod step;
 mod times;
 mod undo;
 
-use super::{fence, state};
+use super::{safe_path, state};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 pub use bounds::prune;
@@ -56,7 +56,7 @@ impl History {
     }
 
     fn make_folder(&self) -> Result<()> {
-        fence::check_start(&self.folder)?;
+        safe_path::check_start(&self.folder)?;
         let label = self.folder.join("library");
         if !label.exists() {
             state::make_private(&self.folder)?;
@@ -67,7 +67,7 @@ impl History {
 
     /// The number of each step's folder, in order.
     fn numbers(&self) -> Result<Vec<u64>> {
-        fence::check_start(&self.folder)?;
+        safe_path::check_start(&self.folder)?;
         match step::numbers_in(&self.folder) {
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Os(libc::ENOTDIR)) => Ok(Vec::new()),
             numbers => numbers,
@@ -80,7 +80,7 @@ impl History {
     }
 
     pub fn step(&self, number: u64) -> Option<Step> {
-        fence::check_start(&self.folder).ok().and_then(|()| Step::read(&self.folder, number))
+        safe_path::check_start(&self.folder).ok().and_then(|()| Step::read(&self.folder, number))
     }
 
     /// Removes every step, and keeps the members' times. Returns how many there were.

@@ -6,10 +6,10 @@ use super::{History, bounds};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Member;
-use crate::store::disk::Disk;
+use crate::store::disk::FsKind;
 use crate::store::load::open_file;
 use crate::store::stamp::checksum;
-use crate::store::{fence, state};
+use crate::store::{safe_path, state};
 use foldhash::HashSet;
 use std::fs::{self, DirBuilder, File};
 use std::io::Write;
@@ -59,7 +59,9 @@ impl Recorder {
     /// What a save of these deeds has to record. `library` is a real path.
     pub fn entry(&mut self, library: &Path, deeds: &[Deed]) -> Entry {
         let goes_on = |open: &OpenStep| {
-            open.history.library == library && open.last_save.elapsed() < PAUSE && fence::resolve(&open.folder).is_ok()
+            open.history.library == library
+                && open.last_save.elapsed() < PAUSE
+                && safe_path::resolve(&open.folder).is_ok()
         };
         self.open.take_if(|open| !goes_on(open));
         let history = self.open.as_ref().map_or_else(|| History::of(library, &self.state), |open| open.history.clone());
@@ -107,7 +109,7 @@ fn starts_with(new: &Member, old: &Member) -> bool {
 }
 
 /// How the library's old file gets into a new step.
-enum Keeping {
+enum BackupMethod {
     /// The step has it already.
     Done,
     /// By a link, which has to wait until the last moment, since it changes the file's stamp.
@@ -122,7 +124,7 @@ pub struct Entry {
     /// The step's folder, once there is one.
     folder: Option<PathBuf>,
     starts_step: bool,
-    keeping: Keeping,
+    keeping: BackupMethod,
     lines: String,
     losses: Vec<Arc<Member>>,
     written: HashSet<bytes::Bytes>,
@@ -139,7 +141,7 @@ impl Entry {
             history,
             starts_step: folder.is_none(),
             folder,
-            keeping: Keeping::Done,
+            keeping: BackupMethod::Done,
             lines: String::new(),
             losses: Vec::new(),
             written: HashSet::default(),
@@ -202,22 +204,22 @@ impl Entry {
         }
         let (file, stamp) = match open_file(&self.history.library) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                self.keeping = Keeping::Absent;
+                self.keeping = BackupMethod::Absent;
                 return Ok(());
             }
             opened => opened?,
         };
         self.bytes += stamp.size;
         // Whoever has another name or a descriptor for the file could still change a link to it.
-        let (own, disk) = (file.metadata()?, Disk::of(&file)?);
-        let is_linkable = disk == Disk::Local && own.nlink() == 1 && own.dev() == self.folder()?.metadata()?.dev();
+        let (own, disk) = (file.metadata()?, FsKind::of(&file)?);
+        let is_linkable = disk == FsKind::Local && own.nlink() == 1 && own.dev() == self.folder()?.metadata()?.dev();
         self.keeping =
-            if is_linkable && !disk.has_writer(&file) { Keeping::Link(checksum(&file)?) } else { self.copy()? };
+            if is_linkable && !disk.has_writer(&file) { BackupMethod::Link(checksum(&file)?) } else { self.copy()? };
         Ok(())
     }
 
     /// The kernel makes this a reflink where it can.
-    fn copy(&self) -> Result<Keeping> {
+    fn copy(&self) -> Result<BackupMethod> {
         let (mut library, path) = (open_file(&self.history.library)?.0, self.folder()?.join(UNFINISHED));
         let own = library.metadata()?;
         let mode = own.mode() & 0o777 | 0o400;
@@ -225,7 +227,7 @@ impl Entry {
         // If the library is deleted, `undo` takes the owner from here.
         let _ = fchown(&copy, Some(own.uid()), Some(own.gid()));
         std::io::copy(&mut library, &mut copy).and_then(|_| copy.sync_all())?;
-        checksum(&copy).map(Keeping::Copied)
+        checksum(&copy).map(BackupMethod::Copied)
     }
 
     fn write_member(&mut self, member: &Member) -> Result<()> {
@@ -257,15 +259,15 @@ impl Entry {
 
     fn keep_library(&mut self) -> Result<()> {
         let folder = self.folder()?.to_owned();
-        if let Keeping::Link(sum) = self.keeping
+        if let BackupMethod::Link(sum) = self.keeping
             && fs::hard_link(&self.history.library, folder.join(before_name(sum))).is_err()
         {
             self.keeping = self.copy()?;
         }
         match self.keeping {
-            Keeping::Done | Keeping::Link(_) => {}
-            Keeping::Copied(sum) => fs::rename(folder.join(UNFINISHED), folder.join(before_name(sum)))?,
-            Keeping::Absent => drop(File::create_new(folder.join(ABSENT))?),
+            BackupMethod::Done | BackupMethod::Link(_) => {}
+            BackupMethod::Copied(sum) => fs::rename(folder.join(UNFINISHED), folder.join(before_name(sum)))?,
+            BackupMethod::Absent => drop(File::create_new(folder.join(ABSENT))?),
         }
         Ok(())
     }

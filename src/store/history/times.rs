@@ -8,7 +8,7 @@ use super::deed::name_of;
 use super::record::complain;
 use crate::error::Result;
 use crate::format::Member;
-use crate::store::fence;
+use crate::store::safe_path;
 use foldhash::HashMap;
 use jiff::Timestamp;
 use std::fmt::Write;
@@ -32,7 +32,7 @@ fn parse(line: &str) -> Option<((u32, String), SystemTime)> {
 
 impl Times {
     pub fn read(history: &History) -> Self {
-        let text = fence::resolve(&history.folder.join(TIMES)).and_then(|path| Ok(fs::read_to_string(path)?));
+        let text = safe_path::resolve(&history.folder.join(TIMES)).and_then(|path| Ok(fs::read_to_string(path)?));
         Times(text.unwrap_or_default().split_inclusive('\n').filter_map(parse).collect())
     }
 

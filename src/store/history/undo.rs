@@ -63,7 +63,7 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
         Err(error) if error.kind() == ErrorKind::NotFound => None,
         store => Some(store?),
     };
-    store.as_mut().map(Store::claim).transpose()?;
+    store.as_mut().map(Store::lock).transpose()?;
     let old = match step.before()? {
         Before::File { path, checksum } => Some((path.as_path(), open_file(path)?.0, *checksum)),
         Before::Absent => None,
@@ -82,7 +82,7 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
         (Some(mut store), Some((_, file, checksum))) => {
             let (successor, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
             if let Err(error) = store.install(successor, keep) {
-                if store.displacement().is_some() {
+                if store.stranded_error().is_some() {
                     // The step's copy may be all that is left of the library as it was.
                     entry.confirm();
                 }

@@ -1,7 +1,7 @@
 //! The content of a file in a view.
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::store::fence;
+use crate::store::safe_path;
 use bytes::Bytes;
 use std::ffi::OsString;
 use std::fs::File;
@@ -56,7 +56,7 @@ pub struct Spool {
 fn nameless_file() -> Result<File> {
     let folders = std::env::var_os("TMPDIR").into_iter().chain(["/var/tmp".into(), "/tmp".into()]);
     let open = |folder: OsString| -> Result<File> {
-        let folder = fence::resolve(Path::new(&folder))?;
+        let folder = safe_path::resolve(Path::new(&folder))?;
         Ok(File::options().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(folder)?)
     };
     let file = folders.map(open).find_map(Result::ok);

@@ -33,7 +33,7 @@ pub enum Item {
 
 /// What the views of one library remember. All of it is built at first use.
 pub struct Views {
-    spelling: spelling::Spelling,
+    spelling: spelling::SymbolNames,
     xref: symbols::LastMember,
     expanded: expanded::TopLevel,
     /// With its version.
@@ -59,7 +59,7 @@ pub fn absent() -> Error {
 impl Views {
     pub fn new(demangle: bool) -> Self {
         Views {
-            spelling: spelling::Spelling::new(demangle),
+            spelling: spelling::SymbolNames::new(demangle),
             xref: Default::default(),
             expanded: Default::default(),
             map: None,

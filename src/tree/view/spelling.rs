@@ -8,7 +8,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 
 #[derive(Default)]
-pub struct Spelling {
+pub struct SymbolNames {
     demangle: bool,
     /// The version of the library whose symbols have all been named.
     learned: Option<u64>,
@@ -19,9 +19,9 @@ pub struct Spelling {
     symbols: HashMap<Box<str>, Bytes>,
 }
 
-impl Spelling {
+impl SymbolNames {
     pub fn new(demangle: bool) -> Self {
-        Spelling { demangle, ..Spelling::default() }
+        SymbolNames { demangle, ..SymbolNames::default() }
     }
 
     pub fn demangles(&self) -> bool {

@@ -14,7 +14,7 @@ const LONG_AGO: Duration = Duration::from_secs(60);
 
 /// Where times are coarse or cached, a change can leave the stamp as it was, so the content is
 /// compared too: before each save, and now and then while the stamp is young.
-pub struct Version {
+pub struct ChangeDetector {
     stamp: Stamp,
     checksum: Option<u32>,
     /// When the stamp was first seen and the content last compared, until it has settled.
@@ -23,10 +23,10 @@ pub struct Version {
     is_gone: bool,
 }
 
-impl Version {
+impl ChangeDetector {
     pub fn new(stamp: Stamp, checksum: Option<u32>) -> Self {
         let is_young = checksum.is_some() && !stamp.is_older_than(LONG_AGO);
-        Version { stamp, checksum, young: is_young.then(|| (Instant::now(), Instant::now())), is_gone: false }
+        ChangeDetector { stamp, checksum, young: is_young.then(|| (Instant::now(), Instant::now())), is_gone: false }
     }
 
     pub fn stamp(&self) -> Stamp {

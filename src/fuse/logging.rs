@@ -16,9 +16,9 @@ const FILTER_VARIABLE: &str = "LIBRARYFS_LOG";
 
 static RECENT: Mutex<VecDeque<(SystemTime, String)>> = Mutex::new(VecDeque::new());
 
-struct Journal(Vec<env_logger::Logger>);
+struct Logger(Vec<env_logger::Logger>);
 
-impl Log for Journal {
+impl Log for Logger {
     fn enabled(&self, metadata: &Metadata) -> bool {
         self.0.iter().any(|logger| logger.enabled(metadata))
     }
@@ -65,7 +65,7 @@ pub fn start(file: Option<&Path>, on_desktop: bool) -> Result<()> {
         loggers.push(builder.target(env_logger::Target::Pipe(Box::new(file))).build());
     }
     log::set_max_level(loggers.iter().map(env_logger::Logger::filter).fold(LevelFilter::Warn, Ord::max));
-    let _ = log::set_logger(Box::leak(Box::new(Journal(loggers))));
+    let _ = log::set_logger(Box::leak(Box::new(Logger(loggers))));
     std::panic::set_hook(Box::new(|panic| {
         log::error!("internal error: {}", crate::escape::text(panic.to_string().replace('\n', " ").as_bytes()));
     }));

@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 
 /// Waking a sleeping thread costs more than most requests do, and a busy client sends its next
 /// one within this time.
-const LINGER: Duration = Duration::from_micros(60);
+const BUSY_POLL: Duration = Duration::from_micros(60);
 
 struct Connection {
     kernel: Kernel,
     device: OwnedFd,
     /// With one processor, waiting awake would only keep the client from running.
-    lingers: bool,
+    busy_polls: bool,
 }
 
 pub struct Shared {
@@ -31,8 +31,8 @@ impl Shared {
     }
 
     pub fn connect(&self, kernel: Kernel, device: OwnedFd) {
-        let lingers = std::thread::available_parallelism().is_ok_and(|count| count.get() > 1);
-        let _ = self.connection.set(Connection { kernel, device, lingers });
+        let busy_polls = std::thread::available_parallelism().is_ok_and(|count| count.get() > 1);
+        let _ = self.connection.set(Connection { kernel, device, busy_polls });
     }
 
     /// A panic fails this one call, and the mount goes on.
@@ -96,12 +96,12 @@ impl Shared {
     }
 
     /// Stays awake for a moment in case another request follows.
-    pub fn linger(&self) {
-        let Some(connection) = self.connection.get().filter(|connection| connection.lingers) else { return };
+    pub fn busy_poll(&self) {
+        let Some(connection) = self.connection.get().filter(|connection| connection.busy_polls) else { return };
         let mut device = libc::pollfd { fd: connection.device.as_raw_fd(), events: libc::POLLIN, revents: 0 };
         let start = Instant::now();
         // SAFETY: `device` is one valid `pollfd`.
-        while unsafe { libc::poll(&mut device, 1, 0) } == 0 && start.elapsed() < LINGER {
+        while unsafe { libc::poll(&mut device, 1, 0) } == 0 && start.elapsed() < BUSY_POLL {
             std::thread::yield_now();
         }
     }

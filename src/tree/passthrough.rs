@@ -2,7 +2,7 @@
 
 use super::view::absent;
 use crate::error::{ErrorKind, Result};
-use crate::store::{Stamp, fence};
+use crate::store::{Stamp, safe_path};
 use std::ffi::OsStr;
 use std::fs::{self, Metadata};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -10,7 +10,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Host {
+pub struct Passthrough {
     path: PathBuf,
     /// `None` for a directory. A file that changes becomes another inode, so that nothing the
     /// kernel has cached of it can be wrong.
@@ -21,19 +21,19 @@ pub struct Host {
 /// or a libraryfs mount.
 pub fn check_way(path: &Path) -> Result<()> {
     let parent = path.parent().unwrap_or(path);
-    if fence::resolve(parent)? != parent {
+    if safe_path::resolve(parent)? != parent {
         return Err(absent());
     }
-    fence::check_last(path).map(drop)
+    safe_path::check_last(path).map(drop)
 }
 
-impl Host {
+impl Passthrough {
     pub fn directory(path: &Path) -> Self {
-        Host { path: path.to_owned(), stamp: None }
+        Passthrough { path: path.to_owned(), stamp: None }
     }
 
     pub fn new(path: &Path, metadata: &Metadata) -> Self {
-        Host { path: path.to_owned(), stamp: (!metadata.is_dir()).then(|| Stamp::from(metadata)) }
+        Passthrough { path: path.to_owned(), stamp: (!metadata.is_dir()).then(|| Stamp::from(metadata)) }
     }
 
     pub fn path(&self) -> &Path {

@@ -12,7 +12,7 @@ pub fn tick(namespace: &mut Namespace) {
         editor.expire();
         editor.remember_times_if_due();
     }
-    let is_watched = |ino, editor: &Editor| ino == Ino::ROOT || editor.store().is_claimed() || editor.has_unsaved();
+    let is_watched = |ino, editor: &Editor| ino == Ino::ROOT || editor.store().is_locked() || editor.has_unsaved();
     let watched = namespace.open_libraries().filter(|(ino, editor)| is_watched(*ino, editor));
     for (ino, is_due) in watched.map(|(ino, editor)| (ino, editor.save_is_due())).collect::<Vec<_>>() {
         let _ = namespace.edit(ino, if is_due { Duration::ZERO } else { RECHECK / 2 }, |editor| {
@@ -55,8 +55,8 @@ pub fn end_steps(namespace: &mut Namespace) -> Result<()> {
 }
 
 /// Lets another program write the libraries, until [`catch_up`].
-pub fn let_go(namespace: &mut Namespace) {
-    namespace.libraries().iter_mut().for_each(Editor::let_go);
+pub fn unlock(namespace: &mut Namespace) {
+    namespace.libraries().iter_mut().for_each(Editor::unlock);
 }
 
 /// Follows at once what other programs have changed.
@@ -64,6 +64,6 @@ pub fn catch_up(namespace: &mut Namespace) {
     for ino in namespace.open_libraries().map(|(ino, _)| ino).collect::<Vec<_>>() {
         let _ = namespace.open_library(ino, Duration::ZERO);
     }
-    namespace.libraries().iter_mut().for_each(Editor::reclaim);
+    namespace.libraries().iter_mut().for_each(Editor::relock);
     namespace.nodes().drop_all_names();
 }
