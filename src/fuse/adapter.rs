@@ -9,10 +9,11 @@ use crate::edit::{Access, HandleId};
 use crate::error::{ALERT, Error, ErrorKind, Result, os_error};
 use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write, outdated_name};
 use fuser::*;
+use parking_lot::Mutex;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 pub struct Adapter {
@@ -357,7 +358,7 @@ impl Filesystem for Adapter {
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
-        self.answers.lock().unwrap_or_else(PoisonError::into_inner).remove(&handle.0);
+        self.answers.lock().remove(&handle.0);
         answer!(self, "list", reply, |tree| {
             tree.close_directory(HandleId(handle.0));
             Ok(())
@@ -393,7 +394,7 @@ impl Filesystem for Adapter {
         if !request.uid().is_some_and(|uid| uid == 0 || uid == self.user.0) {
             return reply.error(Errno::EACCES);
         }
-        let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = self.answers.lock();
         let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
         if offset == 0 {
             let _saving = (question != Question::Status).then(|| self.shared.between_saves());

@@ -2,8 +2,8 @@
 //!
 //! [`alert`] only takes a note. A thread of its own, from [`begin`] on, has a program show it.
 
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::process::{Child, Command, Stdio};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 /// Alerts that come within this time share a notification.
@@ -75,7 +75,7 @@ impl Alerts {
 }
 
 fn alerts() -> MutexGuard<'static, Option<Alerts>> {
-    ALERTS.lock().unwrap_or_else(PoisonError::into_inner)
+    ALERTS.lock()
 }
 
 /// Keeps alerts from now on. This starts no thread, so the process may still fork.
@@ -105,7 +105,7 @@ pub fn begin() {
     std::thread::spawn(|| {
         loop {
             let is_idle = |alerts: &mut Option<Alerts>| alerts.as_ref().is_none_or(|alerts| alerts.waiting.is_empty());
-            drop(ARRIVED.wait_while(alerts(), is_idle));
+            ARRIVED.wait_while(&mut alerts(), is_idle);
             std::thread::sleep(GATHERING);
             if let Some(program) = show_waiting() {
                 reap(program);
@@ -120,7 +120,7 @@ pub fn finish() {
 }
 
 fn show_waiting() -> Option<Child> {
-    let _handing_over = HANDING_OVER.lock().unwrap_or_else(PoisonError::into_inner);
+    let _handing_over = HANDING_OVER.lock();
     let text = alerts().as_mut()?.take()?;
     [notify_send(&text), gdbus(&text)].into_iter().find_map(|mut command| {
         command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()

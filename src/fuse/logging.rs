@@ -4,10 +4,10 @@ use super::desktop;
 use crate::clock;
 use crate::error::{ALERT, Result};
 use log::{Level, LevelFilter, Log, Metadata, Record};
+use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::io::Write;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 const REMEMBERED: usize = 200;
@@ -25,8 +25,7 @@ impl Log for Logger {
 
     fn log(&self, record: &Record) {
         if record.level() <= Level::Warn && record.target().starts_with(env!("CARGO_CRATE_NAME")) {
-            let (message, mut recent) =
-                (record.args().to_string(), RECENT.lock().unwrap_or_else(PoisonError::into_inner));
+            let (message, mut recent) = (record.args().to_string(), RECENT.lock());
             recent.retain(|(_, earlier)| *earlier != message);
             if recent.len() == REMEMBERED {
                 recent.pop_front();
@@ -74,6 +73,6 @@ pub fn start(file: Option<&Path>, on_desktop: bool) -> Result<()> {
 
 /// The latest warnings and refusals, oldest first, each with its time of day.
 pub fn recent() -> Vec<String> {
-    let recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
+    let recent = RECENT.lock();
     recent.iter().map(|(time, message)| format!("{} {message}", clock::format(*time, "%T"))).collect()
 }

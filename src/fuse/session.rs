@@ -3,8 +3,9 @@
 use super::notify::Kernel;
 use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
+use parking_lot::{Mutex, MutexGuard};
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// Waking a sleeping thread costs more than most requests do, and a busy client sends its next
@@ -37,7 +38,7 @@ impl Shared {
 
     /// A panic fails this one call, and the mount goes on.
     pub fn with_tree<T>(&self, work: impl FnOnce(&mut Tree) -> Result<T>) -> Result<T> {
-        let mut tree = self.tree.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tree = self.tree.lock();
         let result = catch_panic(|| work(&mut tree));
         let notices = tree.end_turn();
         if let Some(connection) = self.connection.get() {
@@ -83,7 +84,7 @@ impl Shared {
 
     /// Waits for a save that is being written, and keeps another from starting.
     pub fn between_saves(&self) -> MutexGuard<'_, ()> {
-        self.saving.lock().unwrap_or_else(PoisonError::into_inner)
+        self.saving.lock()
     }
 
     /// Sends a reply that was not made by fuser.

@@ -10,11 +10,11 @@ use super::stamp::Stamp;
 use super::watch::Watch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Backing;
+use parking_lot::{Mutex, RwLock};
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError, RwLock};
 
 enum Source {
     File(File),
@@ -51,7 +51,7 @@ impl OpenFile {
     }
 
     fn is_intact(&self, file: &File) -> bool {
-        let mut last_seen = self.last_seen.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last_seen = self.last_seen.lock();
         let Ok(stamp) = Stamp::of(file) else { return false };
         if stamp == *last_seen {
             return true;
@@ -79,7 +79,7 @@ impl OpenFile {
 
     /// The same for a caller that wants the descriptor. `None` if the content is in memory.
     pub fn with_file<T>(&self, work: impl FnOnce(&File) -> Result<T>) -> Option<Result<T>> {
-        match &*self.source.read().unwrap_or_else(PoisonError::into_inner) {
+        match &*self.source.read() {
             Source::File(file) => Some(self.checked(file, work)),
             Source::Memory(_) => None,
         }
@@ -100,13 +100,13 @@ impl OpenFile {
     pub fn bring_into_memory(&self) -> Result<()> {
         if self.with_file(|_| Ok(())).is_some() {
             let content = self.read(0..self.size())?;
-            *self.source.write().unwrap_or_else(PoisonError::into_inner) = Source::Memory(content);
+            *self.source.write() = Source::Memory(content);
         }
         Ok(())
     }
 
     pub fn is_in_memory(&self) -> bool {
-        matches!(*self.source.read().unwrap_or_else(PoisonError::into_inner), Source::Memory(_))
+        matches!(*self.source.read(), Source::Memory(_))
     }
 }
 
@@ -116,7 +116,7 @@ impl Backing for OpenFile {
     }
 
     fn read(&self, range: Range<usize>) -> Result<Vec<u8>> {
-        let content = match &*self.source.read().unwrap_or_else(PoisonError::into_inner) {
+        let content = match &*self.source.read() {
             Source::Memory(all) => all.get(range).map(<[u8]>::to_vec).ok_or_else(overwritten),
             Source::File(file) => self.checked(file, |file| {
                 let mut content = vec![0; range.len()];

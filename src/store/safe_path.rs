@@ -6,10 +6,10 @@
 
 use crate::error::{Error, ErrorKind, Result, os_error};
 use crate::mounts::{self, Watch};
+use parking_lot::Mutex;
 use rustix::fs::{AtFlags, CWD, FileType, StatxFlags, makedev, statx};
 use std::ffi::OsString;
 use std::path::{Component, Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
 const MAX_LINKS: usize = 40;
 
@@ -38,11 +38,11 @@ pub fn raise(sources: &[&Path]) {
     let mut trusted: Vec<u64> = steps.filter_map(|step| Some(inspect(step).ok()?.0)).collect();
     trusted.dedup();
     let fence = Fence { trusted, table: Watch::new(), barred: mounts::devices_served_by_libraryfs() };
-    *FENCE.lock().unwrap_or_else(PoisonError::into_inner) = Some(fence);
+    *FENCE.lock() = Some(fence);
 }
 
 fn is_barred(device: u64) -> bool {
-    let mut fence = FENCE.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut fence = FENCE.lock();
     let Some(fence) = fence.as_mut().filter(|fence| !fence.trusted.contains(&device)) else { return false };
     if fence.table.has_changed() {
         fence.barred = mounts::devices_served_by_libraryfs();

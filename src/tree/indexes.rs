@@ -8,9 +8,10 @@ use crate::error::{Result, catch_panic};
 use crate::format::has_library_extension;
 use crate::store::{Stamp, safe_path};
 use lru::LruCache;
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const MAX_BYTES: usize = 48 << 20;
@@ -59,7 +60,7 @@ impl State {
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock()
     }
 
     /// Reads the next expected library, if there is one. A failure is left for whoever asks.
@@ -87,10 +88,7 @@ impl Shared {
         let mut state = self.lock();
         while !state.expected.is_empty() {
             let is_far_ahead = |state: &mut State| state.lead >= MAX_LEAD;
-            let (guard, waited) =
-                self.changed.wait_timeout_while(state, RUN, is_far_ahead).unwrap_or_else(PoisonError::into_inner);
-            state = guard;
-            if waited.timed_out() {
+            if self.changed.wait_while_for(&mut state, is_far_ahead, RUN).timed_out() {
                 state.expected.clear();
             }
             state = self.read_next(state, true);
@@ -131,10 +129,11 @@ impl Indexes {
     pub fn get(&self, path: &Path, max_age: Duration) -> Result<Arc<SymbolIndex>> {
         let mut state = self.0.lock();
         while state.loaded.as_deref() == Some(path) {
-            state = match state.expected.is_empty() || state.lead >= MAX_LEAD {
-                true => self.0.changed.wait(state).unwrap_or_else(PoisonError::into_inner),
-                false => self.0.read_next(state, false),
-            };
+            if state.expected.is_empty() || state.lead >= MAX_LEAD {
+                self.0.changed.wait(&mut state);
+            } else {
+                state = self.0.read_next(state, false);
+            }
         }
         if let Some(known) = state.known.get_mut(path) {
             let is_fresh = known.checked.elapsed() < max_age;

@@ -3,11 +3,11 @@
 use super::step::{CHANGES, numbers_in};
 use super::times::TIMES;
 use crate::store::safe_path;
+use parking_lot::Mutex;
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 const MAX_AGE: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -19,7 +19,7 @@ const PRUNE_AFTER: (u64, Duration) = (32 << 20, Duration::from_secs(3600));
 static GROWTH: Mutex<Option<(u64, Instant)>> = Mutex::new(None);
 
 pub(super) fn note_growth(state: &Path, bytes: u64) {
-    let mut growth = GROWTH.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut growth = GROWTH.lock();
     let (total, since) = growth.get_or_insert((0, Instant::now()));
     *total += bytes;
     if *total >= PRUNE_AFTER.0 || since.elapsed() >= PRUNE_AFTER.1 {
@@ -31,7 +31,7 @@ pub(super) fn note_growth(state: &Path, bytes: u64) {
 
 /// Drops the oldest steps until the history is within its bounds, if this process has added to it.
 pub fn prune(state: &Path) {
-    if GROWTH.lock().unwrap_or_else(PoisonError::into_inner).take().is_some() {
+    if GROWTH.lock().take().is_some() {
         prune_to(state, MAX_BYTES);
     }
 }
