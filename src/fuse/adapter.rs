@@ -3,7 +3,7 @@
 use super::bare_names::BareNames;
 use super::caller;
 use super::control::{self, Question};
-use super::session::Shared;
+use super::session::Session;
 use super::translate::{Ownership, errno, for_rename};
 use crate::edit::{Access, HandleId};
 use crate::error::{ALERT, Error, ErrorKind, Result, os_error};
@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 pub struct Adapter {
-    shared: Arc<Shared>,
+    session: Arc<Session>,
     ownership: Ownership,
     user: (u32, u32),
     /// Whether the kernel can do without `open`, which a read-only mount has no use for.
@@ -40,11 +40,11 @@ fn refuse(call: &str, error: &Error) -> Errno {
 /// Runs a call on the tree and sends its result, or its errno.
 macro_rules! answer {
     ($self:ident, $call:literal, $reply:ident, |$tree:ident| $work:expr, |$value:pat_param| $send:expr) => {{
-        match $self.shared.with_tree(|$tree| $work) {
+        match $self.session.with_tree(|$tree| $work) {
             Ok($value) => $send,
             Err(error) => $reply.error(refuse($call, &error)),
         }
-        $self.shared.busy_poll();
+        $self.session.busy_poll();
     }};
     ($self:ident, $call:literal, $reply:ident, |$tree:ident| $work:expr) => {
         answer!($self, $call, $reply, |$tree| $work, |()| $reply.ok())
@@ -52,9 +52,9 @@ macro_rules! answer {
 }
 
 impl Adapter {
-    pub fn new(shared: Arc<Shared>, ownership: Ownership) -> Self {
+    pub fn new(session: Arc<Session>, ownership: Ownership) -> Self {
         let user = (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw());
-        Adapter { shared, ownership, user, without_open: false, answers: Mutex::default() }
+        Adapter { session, ownership, user, without_open: false, answers: Mutex::default() }
     }
 
     fn attr(&self, attributes: &Attributes) -> FileAttr {
@@ -63,15 +63,15 @@ impl Adapter {
 
     /// Answers a call that may save.
     fn change(&self, call: &'static str, reply: ReplyEmpty, work: impl Fn(&mut Tree) -> Result<()> + Send + 'static) {
-        self.shared.change(work, move |result| match result {
+        self.session.change(work, move |result| match result {
             Ok(()) => reply.ok(),
             Err(error) => reply.error(refuse(call, &error)),
         });
-        self.shared.busy_poll();
+        self.session.busy_poll();
     }
 
     fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
-        let error = self.shared.with_tree(|tree| Ok(tree.refuse(Ino(parent.0), name.as_bytes())));
+        let error = self.session.with_tree(|tree| Ok(tree.refuse(Ino(parent.0), name.as_bytes())));
         refuse(call, &error.unwrap_or_else(|error| error))
     }
 }
@@ -83,7 +83,7 @@ fn disk_of(source: &Path) -> Result<rustix::fs::StatVfs> {
 
 impl Filesystem for Adapter {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
-        let writable = self.shared.with_tree(|tree| Ok(tree.is_writable())).unwrap_or(true);
+        let writable = self.session.with_tree(|tree| Ok(tree.is_writable())).unwrap_or(true);
         self.without_open = !writable && config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
         for optional in [InitFlags::FUSE_CACHE_SYMLINKS, InitFlags::FUSE_PARALLEL_DIROPS] {
             let _ = config.add_capabilities(optional);
@@ -102,7 +102,7 @@ impl Filesystem for Adapter {
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
-        let _ = self.shared.with_tree(|tree| {
+        let _ = self.session.with_tree(|tree| {
             tree.forget(Ino(ino.0), lookups);
             Ok(())
         });
@@ -145,11 +145,11 @@ impl Filesystem for Adapter {
         };
         // A truncation changes the draft before it saves, so it cannot be made again.
         if size.is_some() {
-            finish(self.shared.with_tree(change))
+            finish(self.session.with_tree(change))
         } else {
-            self.shared.change(change, finish)
+            self.session.change(change, finish)
         }
-        self.shared.busy_poll();
+        self.session.busy_poll();
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
@@ -233,8 +233,8 @@ impl Filesystem for Adapter {
             _ => Access::Write,
         };
         answer!(self, "open", reply, |tree| tree.open(Ino(ino.0), access, request.pid()), |opened| {
-            if let Some((member, kernel)) = opened.push.zip(self.shared.kernel()) {
-                kernel.push(Ino(ino.0), &member);
+            if let Some((member, notifier)) = opened.push.zip(self.session.notifier()) {
+                notifier.push(Ino(ino.0), &member);
             }
             let mut flags = FopenFlags::empty();
             flags.set(FopenFlags::FOPEN_KEEP_CACHE, opened.keep_cache);
@@ -254,14 +254,14 @@ impl Filesystem for Adapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        let _ = self.shared.with_tree(|tree| {
+        let _ = self.session.with_tree(|tree| {
             match tree.read(Ino(ino.0), HandleId(handle.0), offset, size as usize) {
                 Ok(data) => reply.data(&data),
                 Err(error) => reply.error(refuse("read", &error)),
             }
             Ok(())
         });
-        self.shared.busy_poll();
+        self.session.busy_poll();
     }
 
     fn write(
@@ -330,12 +330,12 @@ impl Filesystem for Adapter {
         offset: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
-        let _ = self.shared.with_tree(|tree| {
+        let _ = self.session.with_tree(|tree| {
             let mut names = BareNames::new(reply.remaining_capacity());
             if tree
                 .read_bare_names(HandleId(handle.0), offset, |name, ino, mode, next| names.add(name, ino.0, mode, next))
             {
-                if self.shared.send(&names.finish(request.unique().0)) {
+                if self.session.send(&names.finish(request.unique().0)) {
                     // Dropping it would answer a second time. It has allocated nothing.
                     std::mem::forget(reply);
                 }
@@ -354,7 +354,7 @@ impl Filesystem for Adapter {
             tree.read_directory_ahead();
             Ok(())
         });
-        self.shared.busy_poll();
+        self.session.busy_poll();
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
@@ -397,14 +397,14 @@ impl Filesystem for Adapter {
         let mut answers = self.answers.lock();
         let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
         if offset == 0 {
-            let _saving = (question != Question::Status).then(|| self.shared.between_saves());
+            let _saving = (question != Question::Status).then(|| self.session.between_saves());
             *answer =
-                self.shared.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
+                self.session.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
         }
         let page = control::page(answer, offset).to_vec();
         let send = move || reply.ioctl(page.len() as i32, &page);
-        match self.shared.kernel() {
-            Some(kernel) if question == Question::CatchUp => kernel.when_told(send),
+        match self.session.notifier() {
+            Some(notifier) if question == Question::CatchUp => notifier.after_queued(send),
             _ => send(),
         }
     }

@@ -49,12 +49,12 @@ impl Question {
             }
             Question::Farewell if tree.has_open_files() => json!({"pid": std::process::id(), "busy": true}),
             Question::Farewell => {
-                let farewell = tree.farewell();
+                let report = tree.prepare_unmount();
                 json!({
                     "pid": std::process::id(),
-                    "messages": farewell.messages,
-                    "incomplete": farewell.incomplete,
-                    "at_risk": farewell.at_risk,
+                    "messages": report.messages,
+                    "incomplete": report.incomplete,
+                    "at_risk": report.at_risk,
                 })
             }
         }

@@ -3,13 +3,13 @@
 use super::adapter::Adapter;
 use super::desktop;
 use super::mountpoint::{self, IfBusy, NO_HELPER};
-use super::notify::Kernel;
-use super::session::Shared;
+use super::notify::Notifier;
+use super::session::Session;
 use super::translate::Ownership;
 use crate::error::{ALERT, Error, ErrorKind, Result};
 use crate::tree::Tree;
 use crate::{escape, mounts};
-use fuser::{Config, MountOption, Session, SessionACL};
+use fuser::{Config, MountOption, SessionACL};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use std::io;
@@ -82,16 +82,16 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     let (config, interval, point) = (settings.config(&tree), tree.tick_interval(), &settings.mount_point);
     log::info!("mounting {} on {}", escape::path(tree.source()), escape::path(point));
-    let shared = Arc::new(Shared::new(tree));
-    let session = Session::new(Adapter::new(shared.clone(), settings.ownership), point, &config);
-    let session =
-        session.map_err(|error| explain(error).context(format!("cannot mount on {}", escape::path(point))))?;
+    let session = Arc::new(Session::new(tree));
+    let connection = fuser::Session::new(Adapter::new(session.clone(), settings.ownership), point, &config);
+    let connection =
+        connection.map_err(|error| explain(error).context(format!("cannot mount on {}", escape::path(point))))?;
     let device = mounts::at(point).map_or(0, |mount| mount.device);
     mounted();
     desktop::begin();
 
-    shared.connect(Kernel::start(session.notifier(), device)?, session.as_fd().try_clone_to_owned()?);
-    let ticking = shared.clone();
+    session.connect(Notifier::start(connection.notifier(), device)?, connection.as_fd().try_clone_to_owned()?);
+    let ticking = session.clone();
     std::thread::spawn(move || {
         loop {
             std::thread::sleep(interval);
@@ -101,7 +101,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
             });
         }
     });
-    let ending = shared.clone();
+    let ending = session.clone();
     std::thread::spawn(move || {
         // The first signal detaches the mount, which serves on for those who still use it.
         // A second one does not wait for them.
@@ -115,16 +115,16 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
         signals.next();
         std::process::exit(if finish(&ending) { 0 } else { 1 });
     });
-    let served = session.run();
-    let complete = finish(&shared);
+    let served = connection.run();
+    let complete = finish(&session);
     served.map(|()| complete).map_err(Error::from)
 }
 
-fn finish(shared: &Shared) -> bool {
-    let _saving = shared.between_saves();
-    let farewell = shared.with_tree(|tree| Ok(tree.farewell()));
-    farewell.iter().flat_map(|farewell| &farewell.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
+fn finish(session: &Session) -> bool {
+    let _saving = session.between_saves();
+    let report = session.with_tree(|tree| Ok(tree.prepare_unmount()));
+    report.iter().flat_map(|report| &report.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
     desktop::finish();
     log::info!("unmounted");
-    farewell.is_ok_and(|farewell| !farewell.incomplete && !farewell.at_risk)
+    report.is_ok_and(|report| !report.incomplete && !report.at_risk)
 }

@@ -5,17 +5,17 @@
 
 use crate::error::Result;
 use crate::format::Member;
-use crate::tree::{Ino, Notice};
-use fuser::{INodeNo, Notifier};
+use crate::tree::{Ino, Notification};
+use fuser::INodeNo;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::mpsc::{Sender, channel};
 
-type Job = Box<dyn FnOnce(&Notifier) + Send>;
+type Task = Box<dyn FnOnce(&fuser::Notifier) + Send>;
 
-pub struct Kernel {
-    notifier: Notifier,
-    queue: Sender<Job>,
+pub struct Notifier {
+    notifier: fuser::Notifier,
+    queue: Sender<Task>,
 }
 
 /// By this name `unmount` finds a daemon that does not answer.
@@ -23,25 +23,25 @@ pub fn thread_name(device: u64) -> String {
     format!("lfs-tell-{}", rustix::fs::minor(device))
 }
 
-impl Kernel {
-    pub fn start(notifier: Notifier, device: u64) -> Result<Self> {
-        let (queue, jobs) = channel::<Job>();
+impl Notifier {
+    pub fn start(notifier: fuser::Notifier, device: u64) -> Result<Self> {
+        let (queue, tasks) = channel::<Task>();
         let own = notifier.clone();
         let thread = std::thread::Builder::new().name(thread_name(device));
-        thread.spawn(move || jobs.into_iter().for_each(|job| job(&own)))?;
-        Ok(Kernel { notifier, queue })
+        thread.spawn(move || tasks.into_iter().for_each(|task| task(&own)))?;
+        Ok(Notifier { notifier, queue })
     }
 
-    pub fn tell(&self, notice: Notice) {
-        match notice {
+    pub fn send(&self, notification: Notification) {
+        match notification {
             // This one takes no lock, and has to precede the reply.
-            Notice::AllNames => deliver(&self.notifier, notice),
-            _ => drop(self.queue.send(Box::new(|notifier| deliver(notifier, notice)))),
+            Notification::AllNames => deliver(&self.notifier, notification),
+            _ => drop(self.queue.send(Box::new(|notifier| deliver(notifier, notification)))),
         }
     }
 
     /// Sends a reply once the kernel has heard everything so far. Its request must hold no lock.
-    pub fn when_told(&self, reply: impl FnOnce() + Send + 'static) {
+    pub fn after_queued(&self, reply: impl FnOnce() + Send + 'static) {
         let _ = self.queue.send(Box::new(|_| reply()));
     }
 
@@ -51,19 +51,19 @@ impl Kernel {
     }
 }
 
-fn store(notifier: &Notifier, ino: Ino, member: &Member) {
+fn store(notifier: &fuser::Notifier, ino: Ino, member: &Member) {
     if let Ok(content) = member.content() {
         let _ = notifier.store(INodeNo(ino.0), 0, &content);
     }
 }
 
 /// A failure means that the kernel does not have the thing cached, or is too old for `AllNames`.
-fn deliver(notifier: &Notifier, notice: Notice) {
-    match notice {
-        Notice::Name(parent, name) => drop(notifier.inval_entry(INodeNo(parent.0), OsStr::from_bytes(&name))),
-        Notice::AllNames => drop(notifier.inc_epoch()),
-        Notice::Attributes(ino) => drop(notifier.inval_inode(INodeNo(ino.0), -1, 0)),
-        Notice::Content(ino) => drop(notifier.inval_inode(INodeNo(ino.0), 0, 0)),
-        Notice::Prefetch(batch) => batch.iter().for_each(|(ino, member)| store(notifier, *ino, member)),
+fn deliver(notifier: &fuser::Notifier, notification: Notification) {
+    match notification {
+        Notification::Name(parent, name) => drop(notifier.inval_entry(INodeNo(parent.0), OsStr::from_bytes(&name))),
+        Notification::AllNames => drop(notifier.inc_epoch()),
+        Notification::Attributes(ino) => drop(notifier.inval_inode(INodeNo(ino.0), -1, 0)),
+        Notification::Content(ino) => drop(notifier.inval_inode(INodeNo(ino.0), 0, 0)),
+        Notification::Prefetch(batch) => batch.iter().for_each(|(ino, member)| store(notifier, *ino, member)),
     }
 }

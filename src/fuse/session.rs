@@ -1,6 +1,6 @@
 //! What the daemon's threads share: the tree, and the connection to the kernel.
 
-use super::notify::Kernel;
+use super::notify::Notifier;
 use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
 use parking_lot::{Mutex, MutexGuard};
@@ -13,36 +13,36 @@ use std::time::{Duration, Instant};
 const BUSY_POLL: Duration = Duration::from_micros(60);
 
 struct Connection {
-    kernel: Kernel,
+    notifier: Notifier,
     device: OwnedFd,
     /// With one processor, waiting awake would only keep the client from running.
     busy_polls: bool,
 }
 
-pub struct Shared {
+pub struct Session {
     tree: Mutex<Tree>,
     connection: OnceLock<Connection>,
     /// Held while a save is written outside the tree's lock.
     saving: Mutex<()>,
 }
 
-impl Shared {
+impl Session {
     pub fn new(tree: Tree) -> Self {
-        Shared { tree: Mutex::new(tree), connection: OnceLock::new(), saving: Mutex::default() }
+        Session { tree: Mutex::new(tree), connection: OnceLock::new(), saving: Mutex::default() }
     }
 
-    pub fn connect(&self, kernel: Kernel, device: OwnedFd) {
+    pub fn connect(&self, notifier: Notifier, device: OwnedFd) {
         let busy_polls = std::thread::available_parallelism().is_ok_and(|count| count.get() > 1);
-        let _ = self.connection.set(Connection { kernel, device, busy_polls });
+        let _ = self.connection.set(Connection { notifier, device, busy_polls });
     }
 
     /// A panic fails this one call, and the mount goes on.
     pub fn with_tree<T>(&self, work: impl FnOnce(&mut Tree) -> Result<T>) -> Result<T> {
         let mut tree = self.tree.lock();
         let result = catch_panic(|| work(&mut tree));
-        let notices = tree.end_turn();
+        let notifications = tree.take_notifications();
         if let Some(connection) = self.connection.get() {
-            notices.into_iter().for_each(|notice| connection.kernel.tell(notice));
+            notifications.into_iter().for_each(|notification| connection.notifier.send(notification));
         }
         result
     }
@@ -56,9 +56,9 @@ impl Shared {
     ) {
         match self.with_tree(|tree| Ok(tree.handing_over(None, &call))) {
             Ok((_, Some(_))) => {
-                let shared = self.clone();
+                let session = self.clone();
                 // Without a thread, dropping the reply fails the call.
-                let _ = std::thread::Builder::new().spawn(move || finish(shared.change_slowly(call)));
+                let _ = std::thread::Builder::new().spawn(move || finish(session.change_slowly(call)));
             }
             Ok((result, None)) => finish(result),
             Err(error) => finish(Err(error)),
@@ -92,8 +92,8 @@ impl Shared {
         self.connection.get().is_some_and(|connection| rustix::io::write(&connection.device, reply).is_ok())
     }
 
-    pub fn kernel(&self) -> Option<&Kernel> {
-        self.connection.get().map(|connection| &connection.kernel)
+    pub fn notifier(&self) -> Option<&Notifier> {
+        self.connection.get().map(|connection| &connection.notifier)
     }
 
     /// Stays awake for a moment in case another request follows.

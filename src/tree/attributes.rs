@@ -17,7 +17,7 @@ pub struct Attributes {
 }
 
 /// The answer to a lookup. The kernel must forget each one.
-pub struct Entry {
+pub struct LookupReply {
     pub attributes: Attributes,
     pub name_valid_for: Duration,
 }

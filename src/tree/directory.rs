@@ -3,7 +3,7 @@
 //! A listing may begin in the kernel's cache and go on here, after any number of changes. So an
 //! offset in a library's directory stands for a slot in the library, not for a count of entries.
 
-use super::attributes::{Attributes, Entry};
+use super::attributes::{Attributes, LookupReply};
 use super::lookup::{bare_entry, lookup};
 use super::namespace::{Namespace, not_a_directory};
 use super::nodes::{Ino, Key};
@@ -53,7 +53,7 @@ struct End {
 }
 
 /// A listed name and its position.
-struct Found(u64, Name, Result<Entry>);
+struct Found(u64, Name, Result<LookupReply>);
 
 /// The next entries of a listing, looked up ahead of time.
 struct Ahead {
@@ -80,9 +80,12 @@ fn discard(namespace: &mut Namespace, entries: VecDeque<Found>) {
 }
 
 /// `.` and `..`, which the kernel does not count as looked up.
-fn dot_entry(namespace: &mut Namespace, ino: Ino, position: u64) -> Result<Entry> {
+fn dot_entry(namespace: &mut Namespace, ino: Ino, position: u64) -> Result<LookupReply> {
     let shown = if position == 0 { ino } else { namespace.nodes().parent(ino)? };
-    Ok(Entry { attributes: Attributes { ino: shown, ..namespace.attributes(ino)? }, name_valid_for: Duration::ZERO })
+    Ok(LookupReply {
+        attributes: Attributes { ino: shown, ..namespace.attributes(ino)? },
+        name_valid_for: Duration::ZERO,
+    })
 }
 
 impl OpenDirectory {
@@ -96,8 +99,8 @@ impl OpenDirectory {
                     let (library, directory) = (*library, view.0.clone());
                     namespace.view(library, |viewer| viewer.list(&directory))?.into_iter().map(Box::from).collect()
                 }
-                Key::Passthrough(host) => {
-                    let (mut names, map) = (host.list()?, Name::from(View::Map.name().as_bytes()));
+                Key::Passthrough(passthrough) => {
+                    let (mut names, map) = (passthrough.list()?, Name::from(View::Map.name().as_bytes()));
                     if self.ino == Ino::ROOT && namespace.options().views.has(View::Map) && !names.contains(&map) {
                         names.push(map);
                     }
@@ -177,7 +180,7 @@ impl OpenDirectories {
         handle: HandleId,
         mut offset: u64,
         turn: u64,
-        mut take: impl FnMut(&[u8], &Entry, u64) -> bool,
+        mut take: impl FnMut(&[u8], &LookupReply, u64) -> bool,
     ) -> Result<()> {
         let mut ready = VecDeque::new();
         match self.ahead.take() {

@@ -1,6 +1,6 @@
 //! Open files: reading, writing, and the moments at which what was written is stored.
 
-use super::attributes::Entry;
+use super::attributes::LookupReply;
 use super::change::check_changeable_directory;
 use super::lookup::enter_file;
 use super::namespace::{Namespace, RECHECK};
@@ -87,7 +87,7 @@ impl OpenFiles {
         name: &[u8],
         creation: Creation,
         opener: u32,
-    ) -> Result<(Entry, HandleId)> {
+    ) -> Result<(LookupReply, HandleId)> {
         check_changeable_directory(namespace, library, name)?;
         let handle = self.fresh_handle();
         let id = namespace.edit(library, Duration::ZERO, |editor| editor.create(name, creation, handle))?;
@@ -141,7 +141,7 @@ impl OpenFiles {
                 }
                 namespace.editor(library)?.read(id, offset, length)
             }
-            Key::Passthrough(host) => host.read(offset, length).map(Cow::from),
+            Key::Passthrough(passthrough) => passthrough.read(offset, length).map(Cow::from),
             _ => {
                 let content = match self.files.get(&handle) {
                     Some(OpenFile::InView(content)) => content.clone(),

@@ -4,7 +4,7 @@
 //! a miss, not a member's name in another spelling, and on a writable mount no name inside a
 //! view. So all of these are right as soon as the change returns, without a notification.
 
-use super::attributes::Entry;
+use super::attributes::LookupReply;
 use super::folder_map::{self, FolderMap, FolderScan};
 use super::maintenance;
 use super::namespace::{Namespace, RECHECK, not_a_directory};
@@ -33,7 +33,7 @@ fn item_key(library: Ino, directory: &str, name: &[u8], item: Item) -> Key {
     Key::View(library, Box::new((path.into(), item)))
 }
 
-pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Entry> {
+pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<LookupReply> {
     check_length(name)?;
     if let Some(answer) = lookup_in_index(namespace, parent, name) {
         return answer;
@@ -51,20 +51,20 @@ pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Ent
             let item = namespace.view(library, |viewer| viewer.find(&directory, name))?;
             enter_item(namespace, parent, library, &directory, name, item)
         }
-        Key::Passthrough(host) => match host.child(name) {
+        Key::Passthrough(passthrough) => match passthrough.child(name) {
             Err(_) if parent == Ino::ROOT && name == View::Map.name().as_bytes() => {
-                let folder = host.path().to_owned();
+                let folder = passthrough.path().to_owned();
                 let item = update_folder_map(namespace, &folder)?;
                 enter(namespace, Key::FolderMap(Box::new(item)), parent, false)
             }
-            path => lookup_host(namespace, parent, &path?),
+            path => lookup_in_folder(namespace, parent, &path?),
         },
         _ => Err(not_a_directory()),
     }
 }
 
 /// Answers for `symbols` and the names in it without opening the library, where that can be done.
-fn lookup_in_index(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Option<Result<Entry>> {
+fn lookup_in_index(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Option<Result<LookupReply>> {
     let symbols = View::Symbols.name();
     match namespace.key(parent).ok().filter(|_| namespace.is_folder())? {
         Key::Library(_) if name == symbols.as_bytes() => {
@@ -94,18 +94,18 @@ fn enter_item(
     directory: &str,
     name: &[u8],
     item: Item,
-) -> Result<Entry> {
+) -> Result<LookupReply> {
     let keep_name = namespace.is_fixed_view(parent);
     enter(namespace, item_key(library, directory, name, item), parent, keep_name)
 }
 
-fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<Entry> {
+fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<LookupReply> {
     let ino = namespace.nodes().look_up(key, parent, keep_name);
     let attributes = namespace.attributes(ino).inspect_err(|_| namespace.forget(ino, 1))?;
-    Ok(Entry { attributes, name_valid_for: if keep_name { namespace.ttl() } else { Duration::ZERO } })
+    Ok(LookupReply { attributes, name_valid_for: if keep_name { namespace.ttl() } else { Duration::ZERO } })
 }
 
-fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Entry> {
+fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<LookupReply> {
     if view == View::History {
         // The history hears of a change when it is saved. A failure is reported elsewhere.
         let _ = namespace.edit(library, RECHECK, Editor::save_on_top);
@@ -144,7 +144,7 @@ pub fn bare_entry(namespace: &mut Namespace, library: Ino, directory: &str, name
     Ok((namespace.nodes().number(&item_key(library, directory, name, item)), mode))
 }
 
-pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling: &[u8]) -> Result<Entry> {
+pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling: &[u8]) -> Result<LookupReply> {
     let editor = namespace.libraries().get(library)?;
     let is_listed = editor.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !editor.is_scratch(id);
     let mut entry = enter(namespace, Key::File(library, id), library, is_listed)?;
@@ -156,7 +156,7 @@ pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling:
     Ok(entry)
 }
 
-fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<Entry> {
+fn lookup_in_folder(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<LookupReply> {
     if store::is_temporary(path) {
         return Err(absent());
     }
@@ -177,11 +177,11 @@ fn lookup_host(namespace: &mut Namespace, parent: Ino, path: &Path) -> Result<En
     if may_open_later {
         namespace.libraries().note_unread(ino);
     }
-    Ok(Entry { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.ttl() })
+    Ok(LookupReply { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.ttl() })
 }
 
 /// Most libraries show by their first bytes, and are not opened until they are entered.
-fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<Entry> {
+fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<LookupReply> {
     let key = Key::Library(path.into());
     let known = namespace.find(&key);
     let mut opened = None;

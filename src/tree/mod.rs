@@ -10,7 +10,7 @@ mod files;
 mod folder_map;
 mod indexes;
 #[cfg(test)]
-mod late_notices;
+mod late_notifications;
 mod libraries;
 mod lookup;
 mod maintenance;
@@ -28,16 +28,16 @@ mod view;
 use crate::edit::{Access, Creation, Done, Editor, HandleId, Job, SaveMode};
 use crate::error::{Error, Result};
 use crate::store::{Rescue, history};
-pub use attributes::{Attributes, Entry};
+pub use attributes::{Attributes, LookupReply};
 pub use change::IfTaken;
 pub use directory::Caching;
 use directory::OpenDirectories;
 use files::OpenFiles;
 pub use files::{Opened, Write};
 use namespace::{Namespace, RECHECK};
-pub use nodes::{Ino, Notice, outdated_name};
+pub use nodes::{Ino, Notification, outdated_name};
 pub use options::{Listed, Options};
-use report::Farewell;
+use report::UnmountReport;
 use safety::SafetyCopies;
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -80,10 +80,10 @@ impl Tree {
     }
 
     /// To be called after each use. Returns what the kernel must hear.
-    pub fn end_turn(&mut self) -> Vec<Notice> {
+    pub fn take_notifications(&mut self) -> Vec<Notification> {
         self.turn += 1;
         self.namespace.end_handover();
-        self.namespace.nodes().take_notices()
+        self.namespace.nodes().take_notifications()
     }
 
     /// Makes a call that may leave the slow part of a save, and fail as postponed. It is then to be
@@ -129,7 +129,7 @@ impl Tree {
         maintenance::catch_up(&mut self.namespace);
     }
 
-    pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<Entry> {
+    pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<LookupReply> {
         self.namespace.nodes().enter_root();
         lookup::lookup(&mut self.namespace, parent, name)
     }
@@ -182,7 +182,13 @@ impl Tree {
         self.namespace.attributes(ino)
     }
 
-    pub fn create(&mut self, parent: Ino, name: &[u8], creation: Creation, caller: u32) -> Result<(Entry, HandleId)> {
+    pub fn create(
+        &mut self,
+        parent: Ino,
+        name: &[u8],
+        creation: Creation,
+        caller: u32,
+    ) -> Result<(LookupReply, HandleId)> {
         self.files.create(&mut self.namespace, parent, name, creation, caller)
     }
 
@@ -224,7 +230,7 @@ impl Tree {
         &mut self,
         handle: HandleId,
         offset: u64,
-        take: impl FnMut(&[u8], &Entry, u64) -> bool,
+        take: impl FnMut(&[u8], &LookupReply, u64) -> bool,
     ) -> Result<()> {
         self.directories.read(&mut self.namespace, handle, offset, self.turn, take)
     }
@@ -251,14 +257,14 @@ impl Tree {
         report::status(&mut self.namespace, &self.source)
     }
 
-    pub fn farewell(&mut self) -> Farewell {
-        let farewell = report::farewell(&mut self.namespace, &mut self.rescue);
+    pub fn prepare_unmount(&mut self) -> UnmountReport {
+        let report = report::prepare_unmount(&mut self.namespace, &mut self.rescue);
         if let Some(state) = self.state_directory() {
             history::prune(state);
-            if !farewell.at_risk {
+            if !report.at_risk {
                 self.safety_copies.clear();
             }
         }
-        farewell
+        report
     }
 }

@@ -259,7 +259,7 @@ impl Namespace {
     }
 
     pub fn attributes(&mut self, ino: Ino) -> Result<Attributes> {
-        let is_kept = self.nodes.takes_notices(ino) && !self.nodes.is_retired(ino);
+        let is_kept = self.nodes.takes_notifications(ino) && !self.nodes.is_retired(ino);
         let valid_for = if is_kept { self.ttl() } else { Duration::ZERO };
         let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
         let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
@@ -271,7 +271,7 @@ impl Namespace {
                 // Whoever may read the file may enter the directory.
                 Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
             }
-            Key::Passthrough(host) => Ok(self.passed_through(ino, &host.metadata()?)),
+            Key::Passthrough(passthrough) => Ok(self.passed_through(ino, &passthrough.metadata()?)),
             Key::FolderMap(item) => {
                 let Item::File { size, modified, .. } = **item else { return Err(absent()) };
                 Ok(plain(libc::S_IFREG | self.folder_map.as_ref().map_or(0, FolderMap::permissions), size, modified))
@@ -304,7 +304,7 @@ impl Namespace {
     pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
         match self.nodes.key(ino)? {
             Key::View(_, view) if let Item::Link(target) = &view.1 => Ok(target.as_bytes().to_vec()),
-            Key::Passthrough(host) => host.read_link(),
+            Key::Passthrough(passthrough) => passthrough.read_link(),
             _ => Err(ErrorKind::Invalid.because("not a symbolic link")),
         }
     }

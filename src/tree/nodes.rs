@@ -3,7 +3,7 @@
 //! A number is a hash of what the inode is, so it is the same again after the inode has been
 //! forgotten. It fits 31 bits, for the sake of 32-bit programs.
 //!
-//! A notice may come late, so the kernel may go on using a name that a file has lost. Such a file's
+//! A notification may come late, so the kernel may go on using a name that a file has lost. Such a file's
 //! inode is *retired*: no lookup gives it again, and a call that reaches it by name fails with
 //! `ESTALE`, upon which the kernel looks the name up and repeats the call.
 
@@ -39,7 +39,7 @@ pub enum Key {
 }
 
 /// Something for the kernel to hear besides the reply.
-pub enum Notice {
+pub enum Notification {
     /// This name in this directory no longer leads where it did.
     Name(Ino, Box<[u8]>),
     /// Any cached name may be out of date. Linux before 6.16 cannot be told this.
@@ -83,7 +83,7 @@ pub struct Nodes {
     by_key: HashTable<(u64, Ino)>,
     /// For each directory whose entries the kernel may have, the version of its library then.
     listings: HashMap<Ino, u64>,
-    notices: Vec<Notice>,
+    notifications: Vec<Notification>,
     /// Whether a call has got past the root's permissions, which shows that the kernel has them.
     is_root_entered: bool,
 }
@@ -176,9 +176,9 @@ impl Nodes {
         self.is_root_entered = true;
     }
 
-    /// The kernel drops a reply that a notice has overtaken, and if that is the first for the root,
-    /// it is left with mode 0. So at first the root gets no notices, and its attributes are not kept.
-    pub fn takes_notices(&self, ino: Ino) -> bool {
+    /// The kernel drops a reply that a notification has overtaken, and if that is the first for the root,
+    /// it is left with mode 0. So at first the root gets no notifications, and its attributes are not kept.
+    pub fn takes_notifications(&self, ino: Ino) -> bool {
         ino != Ino::ROOT || self.is_root_entered
     }
 
@@ -222,7 +222,7 @@ impl Nodes {
 
     pub fn content_changed(&mut self, ino: Ino) {
         self.nodes.entry(ino).and_modify(|node| node.pages = Pages::Stale);
-        self.notices.push(Notice::Content(ino));
+        self.notifications.push(Notification::Content(ino));
     }
 
     /// The kernel is about to have a directory's entries. Returns whether it had these already.
@@ -236,7 +236,7 @@ impl Nodes {
         match self.replace_cached_name(library, id, CachedName::None) {
             CachedName::None => return false,
             CachedName::Listed if listed.as_bytes() == spelling => return true,
-            CachedName::Listed => self.notices.push(Notice::Name(library, listed.as_bytes().into())),
+            CachedName::Listed => self.notifications.push(Notification::Name(library, listed.as_bytes().into())),
             CachedName::Respelled => {}
         }
         self.retire(library, id);
@@ -246,7 +246,7 @@ impl Nodes {
     /// A rename has moved the name that the kernel keeps for a file to this spelling.
     pub fn name_moved(&mut self, library: Ino, id: FileId, spelling: &[u8], is_listed: bool) {
         self.replace_cached_name(library, id, if is_listed { CachedName::Listed } else { CachedName::Respelled });
-        self.notices.extend((!is_listed).then(|| Notice::Name(library, spelling.into())));
+        self.notifications.extend((!is_listed).then(|| Notification::Name(library, spelling.into())));
     }
 
     fn replace_cached_name(&mut self, library: Ino, id: FileId, name: CachedName) -> CachedName {
@@ -255,7 +255,7 @@ impl Nodes {
     }
 
     pub fn drop_all_names(&mut self) {
-        self.notices.push(Notice::AllNames);
+        self.notifications.push(Notification::AllNames);
     }
 
     /// Passes on to the kernel what has happened in a library.
@@ -266,14 +266,16 @@ impl Nodes {
                     self.content_changed(ino);
                 }
             }
-            Event::Time(id) => self.notices.extend(self.find(&Key::File(library, id)).map(Notice::Attributes)),
-            Event::NameLost(_, name) => self.notices.push(Notice::Name(library, name.as_bytes().into())),
+            Event::Time(id) => {
+                self.notifications.extend(self.find(&Key::File(library, id)).map(Notification::Attributes))
+            }
+            Event::NameLost(_, name) => self.notifications.push(Notification::Name(library, name.as_bytes().into())),
             Event::Reloaded => self.drop_views(library),
         }
     }
 
     fn drop_views(&mut self, library: Ino) {
-        self.notices.extend(self.takes_notices(library).then_some(Notice::Content(library)));
+        self.notifications.extend(self.takes_notifications(library).then_some(Notification::Content(library)));
         for (&ino, node) in &self.nodes {
             let Key::View(owner, view) = &node.key else { continue };
             if *owner != library {
@@ -281,19 +283,19 @@ impl Nodes {
             }
             let (path, item) = &**view;
             if *item == Item::Directory {
-                self.notices.push(Notice::Content(ino));
+                self.notifications.push(Notification::Content(ino));
             }
             if let Some((_, name)) = path.rsplit_once('/') {
-                self.notices.push(Notice::Name(node.parent, name.as_bytes().into()));
+                self.notifications.push(Notification::Name(node.parent, name.as_bytes().into()));
             }
         }
     }
 
     pub fn prefetch(&mut self, batch: Vec<(Ino, Arc<Member>)>) {
-        self.notices.extend((!batch.is_empty()).then_some(Notice::Prefetch(batch)));
+        self.notifications.extend((!batch.is_empty()).then_some(Notification::Prefetch(batch)));
     }
 
-    pub fn take_notices(&mut self) -> Vec<Notice> {
-        std::mem::take(&mut self.notices)
+    pub fn take_notifications(&mut self) -> Vec<Notification> {
+        std::mem::take(&mut self.notifications)
     }
 }

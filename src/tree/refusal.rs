@@ -32,12 +32,14 @@ fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
         (_, Some(reason)) => about_name(ErrorKind::ReadOnly.because(reason.clone())),
         (Ok(Key::View(library, view)), _) => namespace.name_error(*library, of_view(&within(&view.0))),
         (Ok(Key::FolderMap(_)), _) => of_view(View::Map.name()),
-        (Ok(Key::Passthrough(host)), _) if name.is_some_and(|name| host.child(name).is_ok_and(is_library)) => {
+        (Ok(Key::Passthrough(passthrough)), _)
+            if name.is_some_and(|name| passthrough.child(name).is_ok_and(is_library)) =>
+        {
             about_name(ErrorKind::NotPermitted.because("a library cannot be removed or renamed through the mount"))
         }
-        (Ok(Key::Passthrough(host)), _) => ErrorKind::ReadOnly
+        (Ok(Key::Passthrough(passthrough)), _) => ErrorKind::ReadOnly
             .because("in a mounted folder, only the members of libraries can be changed")
-            .context(within(&escape::path(host.path()))),
+            .context(within(&escape::path(passthrough.path()))),
         _ => {
             namespace.name_error(ino, about_name(ErrorKind::NotPermitted.because("a library holds only regular files")))
         }

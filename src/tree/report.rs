@@ -11,7 +11,7 @@ use std::time::Duration;
 
 /// The outcome of saving everything before an unmount.
 #[derive(Default)]
-pub struct Farewell {
+pub struct UnmountReport {
     pub messages: Vec<String>,
     /// Something that a writer took for stored is not in its library.
     pub incomplete: bool,
@@ -53,30 +53,30 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
 
 /// Saves everything, and copies what is in no library to the user's state directory.
 /// The mount works on afterwards, and calling this again copies nothing twice.
-pub fn farewell(namespace: &mut Namespace, rescue: &mut Rescue) -> Farewell {
-    let mut farewell = Farewell::default();
+pub fn prepare_unmount(namespace: &mut Namespace, rescue: &mut Rescue) -> UnmountReport {
+    let mut report = UnmountReport::default();
     if let Err(error) = maintenance::end_steps(namespace) {
-        farewell.messages.push(format!("not saved: {error}"));
-        farewell.incomplete = true;
+        report.messages.push(format!("not saved: {error}"));
+        report.incomplete = true;
     }
     for (_, editor) in namespace.open_libraries() {
         if let Some(error) = editor.store().stranded_error() {
-            farewell.messages.push(format!("{}: {error}", editor.label()));
-            farewell.incomplete = true;
+            report.messages.push(format!("{}: {error}", editor.label()));
+            report.incomplete = true;
         }
-        farewell.messages.extend(editor.recovery_path());
+        report.messages.extend(editor.recovery_path());
         for left in editor.rescue_items() {
             let outcome = match left.content.map(|content| rescue.keep(editor.store().path(), &left.name, &content)) {
                 Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),
                 Some(Err(error)) => {
-                    farewell.at_risk = true;
+                    report.at_risk = true;
                     format!("; it could not be rescued to the state directory: {error}")
                 }
                 None => String::new(),
             };
-            farewell.incomplete |= left.acknowledged == Acknowledged::Yes;
-            farewell.messages.push(format!("{}: {}{outcome}", left.name, left.reason));
+            report.incomplete |= left.acknowledged == Acknowledged::Yes;
+            report.messages.push(format!("{}: {}{outcome}", left.name, left.reason));
         }
     }
-    farewell
+    report
 }

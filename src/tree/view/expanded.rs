@@ -26,7 +26,7 @@ pub enum Form {
 }
 
 #[derive(Clone)]
-struct Entry {
+struct PackedFile {
     name: Box<str>,
     member: Arc<Member>,
     modified: SystemTime,
@@ -36,7 +36,7 @@ struct Entry {
 
 #[derive(Default)]
 struct Directory {
-    entries: Vec<Entry>,
+    entries: Vec<PackedFile>,
     positions: HashMap<Box<str>, usize>,
     /// The format of a nested library.
     format: Option<Arc<dyn Format>>,
@@ -84,7 +84,7 @@ fn origin(editor: &Editor, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
 
 /// Names the entries that have none, or one that is taken. A member that is not compressed has
 /// first claim to its own name, even against one that had it before.
-fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
+fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
     let mut namer = UniqueNames::default();
     let (compressed, plain): (Vec<usize>, Vec<usize>) =
         (0..entries.len()).partition(|&at| codec::is_compressed(&entries[at].member.stored));
@@ -100,7 +100,7 @@ fn name_entries(entries: &mut [Entry], originals: &[Vec<u8>]) -> HashMap<Box<str
 
 impl Directory {
     /// The directory for content that is a library with this same view.
-    fn nested(editor: &Editor, content: &Bytes, parent: &Entry) -> Option<Self> {
+    fn nested(editor: &Editor, content: &Bytes, parent: &PackedFile) -> Option<Self> {
         let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
         let library = is_library.then(|| catch_panic(|| format::open(content.clone())).ok())??;
         // Members that overlap could hold their own library, over and over.
@@ -110,13 +110,13 @@ impl Directory {
         let entry = |(slot, member): (_, &Arc<Member>)| {
             let (name, modified) = origin(editor, member);
             let (modified, version) = (modified.unwrap_or(parent.modified), combine(parent.version, slot));
-            (Entry { name: Box::default(), member: member.clone(), modified, version }, name)
+            (PackedFile { name: Box::default(), member: member.clone(), modified, version }, name)
         };
         let (mut entries, originals): (Vec<_>, Vec<_>) = library.iter().map(entry).unzip();
         Some(Directory { positions: name_entries(&mut entries, &originals), entries, format: Some(library.format) })
     }
 
-    fn find(&self, name: &[u8]) -> Result<&Entry> {
+    fn find(&self, name: &[u8]) -> Result<&PackedFile> {
         let exact = |name: &str| self.positions.get(name).map(|&at| &self.entries[at]);
         let escaped = escape::file_name(name);
         let in_any_case = || self.entries.iter().find(|entry| entry.name.as_bytes().eq_ignore_ascii_case(name));
@@ -131,7 +131,7 @@ impl Expansion {
 }
 
 impl Expansions {
-    fn expand(&mut self, editor: &Editor, entry: &Entry) -> Result<Expansion> {
+    fn expand(&mut self, editor: &Editor, entry: &PackedFile) -> Result<Expansion> {
         if let Some(known) = self.recent.get(&entry.version) {
             return Ok(known.clone());
         }
@@ -153,7 +153,7 @@ impl Expansions {
     }
 
     /// The Unix text of an entry. It is absent if the entry is no text.
-    fn text(&mut self, editor: &Editor, entry: &Entry) -> Result<Bytes> {
+    fn text(&mut self, editor: &Editor, entry: &PackedFile) -> Result<Bytes> {
         let version = combine(entry.version, "text");
         if let Some(known) = self.recent.get(&version) {
             return Ok(known.content.clone());
@@ -163,7 +163,7 @@ impl Expansions {
         Ok(self.keep(version, Expansion { content: text?, directory: None }).content)
     }
 
-    fn text_size(&mut self, editor: &Editor, entry: &Entry) -> Result<u64> {
+    fn text_size(&mut self, editor: &Editor, entry: &PackedFile) -> Result<u64> {
         match self.summaries.get(&combine(entry.version, "text")) {
             Some(known) => known.clone().map(|summary| summary.size),
             None => self.text(editor, entry).map(|text| text.len() as u64),
@@ -181,7 +181,7 @@ impl Expansions {
         expansion
     }
 
-    fn summary(&mut self, editor: &Editor, entry: &Entry) -> Result<Summary> {
+    fn summary(&mut self, editor: &Editor, entry: &PackedFile) -> Result<Summary> {
         if !self.summaries.contains(&entry.version) {
             self.expand(editor, entry)?;
         }
@@ -200,7 +200,12 @@ impl Viewer<'_> {
             let (original, modified) = origin(editor, member);
             let name = top.names.remove(&id).filter(|(earlier, _)| *earlier == original).unwrap_or_default().1;
             let version = combine(editor.identity(), (id, file.revision));
-            entries.push(Entry { name, member: member.clone(), modified: modified.unwrap_or(file.undated), version });
+            entries.push(PackedFile {
+                name,
+                member: member.clone(),
+                modified: modified.unwrap_or(file.undated),
+                version,
+            });
             ids.push(id);
             originals.push(original);
         }
@@ -216,13 +221,13 @@ impl Viewer<'_> {
         })
     }
 
-    fn label(&self, path: &[&str], entry: &Entry) -> String {
+    fn label(&self, path: &[&str], entry: &PackedFile) -> String {
         let path = [&["expanded"], path, &[&entry.name]].concat().join("/");
         format!("{path} (stored as {})", escape::text(&entry.member.name))
     }
 
     /// A compressed member has a checksum of its own, which decoding verifies.
-    fn verify(&self, directory: &Directory, entry: &Entry) -> Result<()> {
+    fn verify(&self, directory: &Directory, entry: &PackedFile) -> Result<()> {
         let format = directory.format.as_ref().unwrap_or(&self.editor.archive().format);
         match format.as_cpm_files() {
             Some(packed) if !codec::is_compressed(&entry.member.stored) => packed.verify(&entry.member),

@@ -1,7 +1,7 @@
-//! The tree under a stand-in for the kernel's cache of names, which hears notices late or never.
+//! The tree under a stand-in for the kernel's cache of names, which hears notifications late or never.
 //! Whatever was acknowledged must be in the library, under the name that it was written to.
 
-use super::{IfTaken, Ino, Notice, Options, Tree, Write};
+use super::{IfTaken, Ino, Notification, Options, Tree, Write};
 use crate::edit::{Access, Creation, Editor, HandleId};
 use crate::error::{ErrorKind, Result};
 use std::collections::{BTreeMap, VecDeque};
@@ -14,7 +14,7 @@ struct Kernel {
     tree: Tree,
     /// The names that are used without a lookup.
     names: BTreeMap<Vec<u8>, Ino>,
-    unheard: VecDeque<Notice>,
+    unheard: VecDeque<Notification>,
     library: PathBuf,
     _folder: tempfile::TempDir,
 }
@@ -33,9 +33,9 @@ impl Kernel {
     }
 
     fn hear(&mut self, most: usize) {
-        self.unheard.extend(self.tree.end_turn());
-        for notice in self.unheard.drain(..most.min(self.unheard.len())) {
-            if let Notice::Name(_, name) = notice {
+        self.unheard.extend(self.tree.take_notifications());
+        for notification in self.unheard.drain(..most.min(self.unheard.len())) {
+            if let Notification::Name(_, name) = notification {
                 self.names.remove(&*name);
             }
         }
@@ -174,12 +174,12 @@ fn run(seed: u64, hears: bool) {
 }
 
 #[test]
-fn nothing_is_lost_or_misplaced_when_notices_come_late() {
+fn nothing_is_lost_or_misplaced_when_notifications_come_late() {
     (0..12).for_each(|seed| run(seed, true));
 }
 
 #[test]
-fn nothing_is_lost_or_misplaced_when_notices_never_come() {
+fn nothing_is_lost_or_misplaced_when_notifications_never_come() {
     (12..24).for_each(|seed| run(seed, false));
 }
 
@@ -192,11 +192,15 @@ fn the_name_of_a_refused_file_can_be_written_at_once() {
 }
 
 #[test]
-fn the_root_gets_no_notice_until_the_kernel_has_its_attributes() {
+fn the_root_gets_no_notification_until_the_kernel_has_its_attributes() {
     let mut kernel = Kernel::mount("lbr/lbr/NULU.LBR");
     let is_root_told = |kernel: &mut Kernel, content: &[u8]| {
         kernel.replace_from_outside("A.X", content);
-        kernel.tree.end_turn().iter().any(|notice| matches!(notice, Notice::Content(Ino::ROOT)))
+        kernel
+            .tree
+            .take_notifications()
+            .iter()
+            .any(|notification| matches!(notification, Notification::Content(Ino::ROOT)))
     };
     assert!(kernel.tree.attributes(Ino::ROOT).unwrap().valid_for.is_zero());
     assert!(!is_root_told(&mut kernel, b"first"));
