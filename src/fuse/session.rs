@@ -4,7 +4,8 @@ use super::notify::Notifier;
 use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
 use parking_lot::{Mutex, MutexGuard};
-use std::os::fd::{AsRawFd, OwnedFd};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use std::os::fd::OwnedFd;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -19,6 +20,7 @@ struct Connection {
     busy_polls: bool,
 }
 
+/// One mount's shared state. Every thread reaches the [`Tree`] through [`Session::with_tree`].
 pub struct Session {
     tree: Mutex<Tree>,
     connection: OnceLock<Connection>,
@@ -99,10 +101,9 @@ impl Session {
     /// Stays awake for a moment in case another request follows.
     pub fn busy_poll(&self) {
         let Some(connection) = self.connection.get().filter(|connection| connection.busy_polls) else { return };
-        let mut device = libc::pollfd { fd: connection.device.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        let mut device = [PollFd::new(&connection.device, PollFlags::IN)];
         let start = Instant::now();
-        // SAFETY: `device` is one valid `pollfd`.
-        while unsafe { libc::poll(&mut device, 1, 0) } == 0 && start.elapsed() < BUSY_POLL {
+        while poll(&mut device, Some(&Timespec::default())) == Ok(0) && start.elapsed() < BUSY_POLL {
             std::thread::yield_now();
         }
     }
