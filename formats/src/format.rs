@@ -1,40 +1,12 @@
 //! The trait that each format implements.
 
 use crate::error::Result;
-use crate::{CpmFiles, Limits, Member, Repair, Sink, Symbols, WordSet};
+use crate::{CpmFiles, Fault, Limits, Member, Property, Repair, Rules, Sink, Symbols, WordSet};
 use bytes::Bytes;
 use std::time::SystemTime;
 
 /// The largest library that is opened or written.
 pub const MAX_LIBRARY: u64 = 2 << 30;
-
-/// What a format takes.
-#[derive(Clone, Copy)]
-pub struct Rules {
-    pub format: &'static str,
-    pub names_ignore_case: bool,
-    pub symbols_ignore_case: bool,
-    /// Whether no bytes at all are valid content.
-    pub stores_empty: bool,
-    /// Whether a name that the format can hold is a member's, however temporary it looks.
-    pub valid_names_are_members: bool,
-    pub members_removable: bool,
-    pub max_content: u64,
-}
-
-/// One structural fault, as `check` reports it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
-    pub code: &'static str,
-    pub offset: usize,
-    pub detail: String,
-}
-
-impl Fault {
-    pub fn new(code: &'static str, offset: usize, detail: impl Into<String>) -> Self {
-        Fault { code, offset, detail: detail.into() }
-    }
-}
 
 /// How hard to look for faults.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,7 +54,7 @@ pub trait Format: Send + Sync {
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>>;
 
     /// Label and value of each fact that `info` shows about the file as it was read.
-    fn properties(&self) -> Vec<(&'static str, serde_json::Value)>;
+    fn properties(&self) -> Vec<(&'static str, Property)>;
 
     /// The faults of the file as it was read, given its unedited members.
     fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault>;

@@ -10,6 +10,7 @@ pub mod demangle;
 mod detect;
 pub mod error;
 pub mod escape;
+mod fault;
 mod format;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
@@ -24,6 +25,7 @@ mod objects;
 pub mod omf;
 mod pairing;
 mod psyq;
+mod rules;
 mod symbols;
 mod table;
 #[cfg(test)]
@@ -42,4 +44,6 @@ pub use table::{CreateOptions, FAMILIES, Variant};
 pub use views::View;
 
 pub use error::{Error, ErrorKind, Result};
-pub use format::{Depth, Fault, Format, MAX_LIBRARY, NewMember, Rules, to_bytes};
+pub use fault::{Fault, FaultCode};
+pub use format::{Depth, Format, MAX_LIBRARY, NewMember, to_bytes};
+pub use rules::{FormatId, Property, Rules};

@@ -52,6 +52,10 @@ const fn variant(
     Variant { name, default_for, has_settings: false, create }
 }
 
+pub fn variants() -> impl Iterator<Item = &'static Variant> {
+    FAMILIES.iter().flat_map(|family| family.variants)
+}
+
 /// The first family that recognises a file has it.
 pub static FAMILIES: &[Family] = &[
     Family {

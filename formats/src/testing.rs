@@ -40,7 +40,7 @@ pub fn saved_with(library: &Archive, added: &[Member]) -> Vec<u8> {
 }
 
 pub fn fault_codes(library: &Archive) -> Vec<&'static str> {
-    library.faults().iter().map(|fault| fault.code).collect()
+    library.faults().iter().map(|fault| fault.code.as_str()).collect()
 }
 
 /// Why content is refused as a member. It must be refused as invalid.

@@ -33,7 +33,7 @@ pub fn run(arguments: Arguments) -> Exit {
         let found = library.faults();
         let mut lines =
             if on_terminal { summed_up(label, &found) } else { found.iter().map(|fault| line(label, fault)).collect() };
-        let mut json = json!({"format": library.format.rules().format, "faults": to_json(&found)});
+        let mut json = json!({"format": library.format.rules().format.name(), "faults": to_json(&found)});
         let mut exit = if found.is_empty() { Exit::Success } else { Exit::Faults };
         match if arguments.repair && !found.is_empty() { Some(repair(&mut store, &library, &found)) } else { None } {
             Some(Ok((backup, remaining))) => {
@@ -66,16 +66,16 @@ pub fn run(arguments: Arguments) -> Exit {
 }
 
 fn line(label: &str, fault: &Fault) -> String {
-    format!("{label}: {} at {:#x}: {}", fault.code, fault.offset, fault.detail)
+    format!("{label}: {fault}")
 }
 
 fn summed_up(label: &str, faults: &[Fault]) -> Vec<String> {
     let mut kinds: BTreeMap<&str, Vec<&Fault>> = BTreeMap::new();
     for fault in faults {
-        kinds.entry(fault.code).or_default().push(fault);
+        kinds.entry(fault.code.as_str()).or_default().push(fault);
     }
     kinds.retain(|_, faults| faults.len() > MANY);
-    let rare = faults.iter().filter(|fault| !kinds.contains_key(fault.code));
+    let rare = faults.iter().filter(|fault| !kinds.contains_key(fault.code.as_str()));
     let mut lines: Vec<String> = rare.map(|fault| line(label, fault)).collect();
     for (code, faults) in kinds {
         lines.extend(faults.iter().take(EXAMPLES).map(|fault| line(label, fault)));
@@ -85,7 +85,10 @@ fn summed_up(label: &str, faults: &[Fault]) -> Vec<String> {
 }
 
 fn to_json(faults: &[Fault]) -> Value {
-    faults.iter().map(|fault| json!({"code": fault.code, "offset": fault.offset, "detail": fault.detail})).collect()
+    faults
+        .iter()
+        .map(|fault| json!({"code": fault.code.as_str(), "offset": fault.offset, "detail": fault.detail}))
+        .collect()
 }
 
 /// Returns the backup's path and the faults that remain.

@@ -2,7 +2,8 @@
 
 use super::Exit;
 use super::scan::{Finding, Selection};
-use serde_json::{Value, json};
+use crate::format::Property;
+use serde_json::Value;
 
 /// Show a library's format, geometry, members, symbols and dictionary load
 #[derive(clap::Args)]
@@ -13,28 +14,28 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> Exit {
     let (exit, _) = arguments.selection.survey(|label, store, library| {
-        let rules = library.format.rules();
         let mut facts = vec![
-            ("format", json!(rules.format)),
-            ("bytes", json!(store.stamp().size)),
-            ("members", json!(library.totals().members)),
+            ("format", library.format.rules().format.name().into()),
+            ("bytes", Property::Number(store.stamp().size)),
+            ("members", library.totals().members.into()),
         ];
         if library.format.as_symbols().is_some() {
-            facts.push(("symbols", json!(library.symbols().entries().len())));
+            facts.push(("symbols", library.symbols().entries().len().into()));
         }
         facts.extend(library.format.properties());
-        facts.extend(library.read_only.as_ref().map(|reason| ("read_only", json!(reason))));
-        let line = |(name, value): &(&str, Value)| {
-            let value = match value {
-                Value::String(text) => text.clone(),
-                Value::Bool(true) => "yes".into(),
-                Value::Bool(false) => "no".into(),
-                other => other.to_string(),
-            };
-            format!("  {}: {value}", name.replace('_', " "))
-        };
+        facts.extend(library.read_only.as_deref().map(|reason| ("read_only", reason.into())));
+        let line = |(name, value): &(&str, Property)| format!("  {}: {value}", name.replace('_', " "));
         let lines = [label.to_owned()].into_iter().chain(facts.iter().map(line)).collect();
-        Ok(Finding { lines, json: facts.into_iter().collect(), exit: Exit::Success })
+        let json = facts.into_iter().map(|(name, value)| (name, to_json(value))).collect();
+        Ok(Finding { lines, json, exit: Exit::Success })
     });
     exit
+}
+
+fn to_json(value: Property) -> Value {
+    match value {
+        Property::Flag(flag) => flag.into(),
+        Property::Number(number) => number.into(),
+        Property::Text(text) => text.into(),
+    }
 }

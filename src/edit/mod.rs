@@ -147,7 +147,7 @@ fn unique_names_for(library: &Archive) -> UniqueNames {
 
 /// A stored name in the letter case in which it is listed.
 fn spelled<'a>(library: &Archive, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> {
-    if lower && library.format.as_cpm_files().is_some() { name.to_ascii_lowercase().into() } else { name.into() }
+    if lower && library.format.rules().has_cpm_names { name.to_ascii_lowercase().into() } else { name.into() }
 }
 
 fn fresh_listing(library: &Archive, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {

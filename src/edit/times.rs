@@ -3,7 +3,7 @@
 use super::Editor;
 use crate::format::{Content, Format, Member};
 use crate::store::history::Times;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 /// While changes keep coming, the times are written this often.
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -14,11 +14,9 @@ pub struct LastTimesFlush(u64, Instant);
 
 /// Whether a member would be without a time if the library were read again.
 fn is_undated(format: &dyn Format, member: &Member) -> bool {
-    const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
-    let header_in = |years: u32| format.retime(member, SystemTime::UNIX_EPOCH + years * A_YEAR).header;
     // Knowing such a member again would mean reading it.
     let is_in_file = matches!(member.content, Content::InFile(_));
-    !is_in_file && (member.modified.is_none() || header_in(20) == header_in(30))
+    !is_in_file && (member.modified.is_none() || !format.rules().stores_dates)
 }
 
 impl Editor {

@@ -28,7 +28,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
         lines.push(("open libraries", namespace.open_libraries().len().to_string()));
     } else {
         let claimed = namespace.edit(Ino::ROOT, Duration::ZERO, |editor| {
-            lines.push(("format", editor.archive().format.rules().format.into()));
+            lines.push(("format", editor.archive().format.rules().format.name().into()));
             lines.push(("members", editor.archive().totals().members.to_string()));
             if read_only.is_none() { editor.lock() } else { Ok(()) }
         });

@@ -7,7 +7,7 @@ use super::scan::{self, Global, Listed, Scan};
 use super::{MAGIC, write};
 use crate::error::{Result, fail};
 use crate::escape::text;
-use crate::{Fault, Member, Repair};
+use crate::{Fault, FaultCode, Member, Repair};
 use foldhash::HashSet;
 use std::sync::OnceLock;
 
@@ -24,13 +24,15 @@ pub fn faults(archive: &ArFormat, members: &[&Member]) -> Vec<Fault> {
             Ok(None) => {}
             Ok(Some(_)) if tables.is_empty() => {
                 return vec![Fault::new(
-                    "no-index",
+                    FaultCode::NoIndex,
                     MAGIC.len(),
                     "the archive has no symbol index, which linkers need",
                 )];
             }
-            Ok(Some(difference)) => faults.push(Fault::new("stale-index", offset, format!("{name} {difference}"))),
-            Err(error) => return vec![Fault::new("unreadable", offset, format!("{name}: {error}"))],
+            Ok(Some(difference)) => {
+                faults.push(Fault::new(FaultCode::StaleIndex, offset, format!("{name} {difference}")))
+            }
+            Err(error) => return vec![Fault::new(FaultCode::Unreadable, offset, format!("{name}: {error}"))],
         }
     }
     faults
@@ -88,10 +90,12 @@ fn first_and_count<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Option<Stri
 
 impl Repair for ArFormat {
     fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        if faults.is_empty() || !faults.iter().all(|fault| fault.code.ends_with("-index")) {
+        let is_of_index =
+            |fault: &Fault| matches!(fault.code, FaultCode::NoIndex | FaultCode::BadIndex | FaultCode::StaleIndex);
+        if faults.is_empty() || !faults.iter().all(is_of_index) {
             return Ok(None);
         }
-        if faults.iter().any(|fault| fault.code == "bad-index") {
+        if faults.iter().any(|fault| fault.code == FaultCode::BadIndex) {
             for member in members {
                 let is_unlisted = self.place(member).slot.is_some_and(|slot| slot.listed.is_empty());
                 if is_unlisted && let Scan::Opaque(what) = scan::member(member)? {

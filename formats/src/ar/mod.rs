@@ -18,7 +18,10 @@ mod tests;
 mod window;
 mod write;
 
-use super::{Depth, Fault, Format, Image, IndexEntry, Limits, Member, NewMember, Repair, Rules, Sink, Symbols, Totals};
+use super::{
+    Depth, Fault, Format, FormatId, Image, IndexEntry, Limits, Member, NewMember, Property, Repair, Rules, Sink,
+    Symbols, Totals,
+};
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
@@ -26,7 +29,6 @@ use format::{ArFormat, Package, Slot};
 use header::{Header, NAME_FIELD};
 use index::AddIndex;
 use scan::Scan;
-use serde_json::{Value, json};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
@@ -80,14 +82,16 @@ fn with_symbols(member: Member, scan: Scan, old: &[IndexEntry]) -> Member {
 impl Format for ArFormat {
     fn rules(&self) -> Rules {
         Rules {
-            format: match self.flavour {
+            format: FormatId(match self.flavour {
                 Flavour::Gnu => "gnu",
                 Flavour::Gnu64 => "gnu64",
                 Flavour::Bsd => "bsd",
                 Flavour::Coff => "coff",
-            },
+            }),
             names_ignore_case: false,
             symbols_ignore_case: false,
+            has_cpm_names: false,
+            stores_dates: true,
             stores_empty: true,
             valid_names_are_members: false,
             members_removable: true,
@@ -148,11 +152,11 @@ impl Format for ArFormat {
         write::write(self, members, AddIndex::ForNewSymbols, sink)
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Property)> {
         let entries: usize = self.slots.iter().map(|slot| slot.listed.len()).sum();
         vec![
-            ("has_index", json!(self.index_is_sound)),
-            ("index_entries", json!(if self.index_is_sound { entries } else { 0 })),
+            ("has_index", Property::from(self.index_is_sound)),
+            ("index_entries", Property::from(if self.index_is_sound { entries } else { 0 })),
         ]
     }
 

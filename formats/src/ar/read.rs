@@ -10,7 +10,7 @@ use super::window::Window;
 use super::{Flavour, MAGIC};
 use crate::error::Result;
 use crate::escape::text;
-use crate::{Archive, Content, Extent, Fault, Image, IndexEntry, Member, Strength};
+use crate::{Archive, Content, Extent, Fault, FaultCode, Image, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -47,7 +47,7 @@ struct Found {
 }
 
 impl Reader<'_> {
-    fn damaged(&mut self, code: &'static str, offset: usize, detail: String) {
+    fn damaged(&mut self, code: FaultCode, offset: usize, detail: String) {
         self.read_only.get_or_insert_with(|| detail.clone());
         self.archive.faults.push(Fault { code, offset, detail });
     }
@@ -57,7 +57,11 @@ impl Reader<'_> {
         let found = match self.read_header(offset)? {
             Ok(found) => found,
             Err(cause) => {
-                self.damaged("unreadable", offset, format!("nothing can be read after offset {offset:#x} ({cause})"));
+                self.damaged(
+                    FaultCode::Unreadable,
+                    offset,
+                    format!("nothing can be read after offset {offset:#x} ({cause})"),
+                );
                 return Ok(None);
             }
         };
@@ -69,7 +73,7 @@ impl Reader<'_> {
             let name = if layout.is_some() { "its index".into() } else { text(&found.name) };
             let (lacks, whole) = (end - size, found.content.len());
             self.damaged(
-                "truncated",
+                FaultCode::Truncated,
                 offset,
                 format!("the file is cut short: {name} lacks {lacks} of its {whole} bytes"),
             );
@@ -220,7 +224,7 @@ impl Reader<'_> {
         let problem = if readable { self.find_stray_entry() } else { Some("the symbol index is unreadable".into()) };
         self.archive.index_is_sound = problem.is_none() && !self.archive.maps.is_empty();
         if let Some(detail) = problem.filter(|_| readable || self.read_only.is_none()) {
-            self.archive.faults.push(Fault::new("bad-index", MAGIC.len(), detail));
+            self.archive.faults.push(Fault::new(FaultCode::BadIndex, MAGIC.len(), detail));
         }
         let listed = listed_symbols(&self.archive);
         for ((slot, member), symbols) in self.archive.slots.iter_mut().zip(&self.members).zip(listed) {
@@ -242,7 +246,11 @@ impl Reader<'_> {
         if offset < size {
             return Some(format!("the index entry for {name} points at no member"));
         }
-        self.damaged("truncated", size, format!("the file is cut short: the member that defines {name} is missing"));
+        self.damaged(
+            FaultCode::Truncated,
+            size,
+            format!("the file is cut short: the member that defines {name} is missing"),
+        );
         None
     }
 }

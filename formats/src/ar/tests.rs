@@ -26,7 +26,7 @@ fn a_rewrite_keeps_the_flavour_the_members_and_the_index() {
     for (file, flavour) in SAMPLES.into_iter().zip(["gnu", "gnu64", "bsd", "gnu"]) {
         let library = open(&data(file));
         let again = open(&saved_with(&library, &[]));
-        assert_eq!([&library, &again].map(|library| library.format.rules().format), [flavour; 2]);
+        assert_eq!([&library, &again].map(|library| library.format.rules().format.name()), [flavour; 2]);
         assert!(library.members().iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{file}");
         assert_eq!(symbols(&library), symbols(&again), "{file}");
     }
@@ -50,7 +50,7 @@ fn every_flavour_stays_itself_when_empty_and_holds_any_name_and_size() {
         let added: Vec<_> =
             names.iter().enumerate().map(|(size, name)| member(&empty, name, &b"abcde"[..size]).unwrap()).collect();
         let again = open(&saved_with(&empty, &added));
-        assert_eq!((again.format.rules().format, &again.read_only, again.members().len()), (name, &None, 5));
+        assert_eq!((again.format.rules().format.name(), &again.read_only, again.members().len()), (name, &None, 5));
         assert!(added.iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{name}");
     }
 }

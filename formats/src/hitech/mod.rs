@@ -12,15 +12,14 @@ mod read;
 mod tests;
 
 use super::{
-    Archive, Definition, Depth, Fault, Format, Limits, MAX_LIBRARY, Member, NewMember, References, Repair, Rules, Sink,
-    Symbol, Symbols, objects,
+    Archive, Definition, Depth, Fault, Format, FormatId, Limits, MAX_LIBRARY, Member, NewMember, Property, References,
+    Repair, Rules, Sink, Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
 use entry::Header;
 pub use read::recognises;
-use serde_json::{Value, json};
 use std::time::SystemTime;
 
 /// What is known of the file as it was read.
@@ -55,9 +54,11 @@ fn symbols_of(member: &Member) -> Vec<Symbol> {
 impl Format for Hitech {
     fn rules(&self) -> Rules {
         Rules {
-            format: "hitech",
+            format: FormatId("hitech"),
             names_ignore_case: true,
             symbols_ignore_case: false,
+            has_cpm_names: false,
+            stores_dates: true,
             stores_empty: false,
             valid_names_are_members: false,
             members_removable: true,
@@ -124,9 +125,9 @@ impl Format for Hitech {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
-        let machine = self.machine.as_ref().map(|name| ("machine", json!(name)));
-        machine.into_iter().chain([("directory_bytes", json!(self.directory_size))]).collect()
+    fn properties(&self) -> Vec<(&'static str, Property)> {
+        let machine = self.machine.as_ref().map(|name| ("machine", Property::from(name.as_str())));
+        machine.into_iter().chain([("directory_bytes", Property::from(self.directory_size))]).collect()
     }
 
     fn faults(&self, _members: &[&Member], _depth: Depth) -> Vec<Fault> {

@@ -5,7 +5,7 @@ use super::object::{self, COMMON, DEFINED, EXTERNAL};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape::text;
-use crate::{Fault, Member, objects};
+use crate::{Fault, FaultCode, Member, objects};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -76,11 +76,16 @@ impl Contents {
         let mut offset = directory_end;
         for _ in 0..count {
             let at = directory_end - directory.0.len();
-            let damaged = || Fault::new("unreadable", at, format!("the directory entry at {at:#x} is damaged"));
+            let damaged =
+                || Fault::new(FaultCode::Unreadable, at, format!("the directory entry at {at:#x} is damaged"));
             let entry = Entry::read(&mut directory).ok_or_else(damaged)?;
             let list = directory.take(entry.list_size).ok_or_else(damaged)?;
             let Some(stored) = image.get(offset..offset + entry.object_size) else {
-                return Err(Fault::new("truncated", offset, format!("the file ends inside {}", text(entry.name))));
+                return Err(Fault::new(
+                    FaultCode::Truncated,
+                    offset,
+                    format!("the file ends inside {}", text(entry.name)),
+                ));
             };
             if !object::has_identity(stored) || !is_name(entry.name) {
                 return Err(damaged());
@@ -90,7 +95,7 @@ impl Contents {
         }
         if directory.more() {
             let detail = format!("the directory holds more than the {count} entries that the header counts");
-            return Err(Fault::new("unreadable", directory_end - directory.0.len(), detail));
+            return Err(Fault::new(FaultCode::Unreadable, directory_end - directory.0.len(), detail));
         }
         self.faults.extend(objects::trailing_bytes(image, offset));
         Ok(())
@@ -106,10 +111,10 @@ impl Contents {
         let faults = objects::listing_faults(entry.name, offset, &listed, &mentions);
         if faults.is_empty() && (listed.len() != entry.symbols || entry::build_list(&listed) != list) {
             let detail = format!("the list of symbols of {} does not have its stated size", text(entry.name));
-            self.faults.push(Fault::new("damaged-index", offset, detail));
+            self.faults.push(Fault::new(FaultCode::DamagedIndex, offset, detail));
         }
         self.faults.extend(faults);
-        self.faults.extend(damage.map(|detail| Fault::new("unreadable", offset, detail)));
+        self.faults.extend(damage.map(|detail| Fault::new(FaultCode::Unreadable, offset, detail)));
         self.members.push(Arc::new(Member {
             name: Bytes::copy_from_slice(entry.name),
             modified: objects::from_seconds(entry.seconds),

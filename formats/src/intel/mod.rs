@@ -17,8 +17,8 @@ mod tests;
 
 use super::cursor::Cursor;
 use super::{
-    Archive, Definition, Depth, Fault, Format, Limits, Member, NewMember, References, Repair, Rules, Sink, Symbol,
-    Symbols, Totals, objects,
+    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, References,
+    Repair, Rules, Sink, Symbol, Symbols, Totals, objects,
 };
 use crate::error::{Result, fail};
 use crate::escape::text;
@@ -27,7 +27,6 @@ pub use dialect::Dialect;
 use foldhash::HashMap;
 use module::Module;
 pub use read::recognises;
-use serde_json::{Value, json};
 
 struct Intel {
     dialect: Dialect,
@@ -71,10 +70,12 @@ fn check_publics(members: &[&Member]) -> Result<()> {
 impl Format for Intel {
     fn rules(&self) -> Rules {
         Rules {
-            format: self.dialect.name(),
+            format: FormatId(self.dialect.name()),
             names_ignore_case: true,
             // The translators for these two fold all names to upper case.
             symbols_ignore_case: matches!(self.dialect, Dialect::Omf80 | Dialect::Omf51),
+            has_cpm_names: false,
+            stores_dates: false,
             stores_empty: false,
             valid_names_are_members: false,
             members_removable: true,
@@ -118,8 +119,8 @@ impl Format for Intel {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
-        vec![("dictionary_bytes", json!(self.dictionary_size))]
+    fn properties(&self) -> Vec<(&'static str, Property)> {
+        vec![("dictionary_bytes", Property::from(self.dictionary_size))]
     }
 
     fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
@@ -127,7 +128,7 @@ impl Format for Intel {
         for (member, offset) in members.iter().zip(&self.offsets).filter(|_| depth == Depth::Full) {
             if let Some(at) = module::first_wrong_checksum(&member.stored) {
                 let detail = format!("a record of {} has a wrong checksum", text(&member.name));
-                faults.push(Fault::new("checksum", offset + at, detail));
+                faults.push(Fault::new(FaultCode::Checksum, offset + at, detail));
             }
         }
         faults

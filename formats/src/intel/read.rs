@@ -6,7 +6,7 @@ use super::module::Module;
 use super::record::Record;
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Fault, Member, objects};
+use crate::{Fault, FaultCode, Member, objects};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -78,7 +78,7 @@ pub fn read(image: &Bytes) -> Result<Contents> {
                 modules.push(module);
             }
             Err(error) => {
-                let code = if header.lists_offset > image.len() { "truncated" } else { "unreadable" };
+                let code = if header.lists_offset > image.len() { FaultCode::Truncated } else { FaultCode::Unreadable };
                 contents.report(code, offset, format!("at {offset:#x}, {error}"));
                 modules.extend(contents.salvage(image, &header, offset));
                 break;
@@ -93,7 +93,7 @@ pub fn read(image: &Bytes) -> Result<Contents> {
 }
 
 impl Contents {
-    fn report(&mut self, code: &'static str, offset: usize, detail: impl Into<String>) {
+    fn report(&mut self, code: FaultCode, offset: usize, detail: impl Into<String>) {
         self.faults.push(Fault::new(code, offset, detail));
     }
 
@@ -119,21 +119,25 @@ impl Contents {
     fn find_lists<'a>(&mut self, image: &'a [u8], header: &Header, offset: usize) -> Option<[Record<'a>; 3]> {
         let (counted, found) = (header.modules, self.offsets.len());
         let Some(lists) = index::read_lists(image, offset) else {
-            self.report("truncated", offset, "the file ends before its index does; it is probably cut short");
+            self.report(FaultCode::Truncated, offset, "the file ends before its index does; it is probably cut short");
             return None;
         };
         if found < counted {
-            self.report("unreadable", offset, format!("the header counts {counted} modules, but there are {found}"));
+            self.report(
+                FaultCode::Unreadable,
+                offset,
+                format!("the header counts {counted} modules, but there are {found}"),
+            );
             return None;
         }
         if (counted, header.lists_offset) != (found, offset) {
-            self.report("header", 0, "the header's count or location does not match the modules");
+            self.report(FaultCode::Header, 0, "the header's count or location does not match the modules");
         }
         let mut end = lists[2].end;
         if image[end..].starts_with(self.dialect.closing()) {
             end += self.dialect.closing().len();
         } else {
-            self.report("end-record", end, "no end-of-file record follows the dictionary");
+            self.report(FaultCode::EndRecord, end, "no end-of-file record follows the dictionary");
         }
         self.faults.extend(objects::trailing_bytes(image, end));
         self.is_padded = end < image.len() && image[end..] == *objects::padding(end);
@@ -144,16 +148,16 @@ impl Contents {
     fn compare_lists(&mut self, image: &Bytes, lists: [Record; 3], modules: &[Module]) {
         for (list, kind) in lists.iter().zip(self.dialect.lists()) {
             if list.kind != kind || !list.has_right_checksum() {
-                self.report("damaged-index", list.start, "a record of the index has a wrong type or checksum");
+                self.report(FaultCode::DamagedIndex, list.start, "a record of the index has a wrong type or checksum");
             }
         }
         let [mut names, mut locations, mut dictionary] = lists.map(|list| Cursor(list.body));
         if !modules.iter().all(|module| names.counted() == Some(&module.name)) || names.more() {
-            self.report("damaged-index", lists[0].start, "the list of names does not match the modules");
+            self.report(FaultCode::DamagedIndex, lists[0].start, "the list of names does not match the modules");
         }
         if !self.offsets.iter().all(|&offset| index::read_location(&mut locations) == Some(offset)) || locations.more()
         {
-            self.report("damaged-index", lists[1].start, "the list of locations does not match the modules");
+            self.report(FaultCode::DamagedIndex, lists[1].start, "the list of locations does not match the modules");
         }
         for (module, &offset) in modules.iter().zip(&self.offsets) {
             let listed = index::read_publics(image, &mut dictionary);
@@ -162,7 +166,11 @@ impl Contents {
             self.members.push(Arc::new(member));
         }
         if dictionary.more() {
-            self.report("damaged-index", lists[2].start, "the dictionary has more parts than there are modules");
+            self.report(
+                FaultCode::DamagedIndex,
+                lists[2].start,
+                "the dictionary has more parts than there are modules",
+            );
         }
         self.dictionary_size = lists[2].body.len();
     }

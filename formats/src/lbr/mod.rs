@@ -8,11 +8,13 @@ mod entry;
 #[cfg(test)]
 mod tests;
 
-use super::{Archive, CpmFiles, Depth, Fault, Format, Limits, Member, NewMember, Repair, Rules, Sink, Totals};
+use super::{
+    Archive, CpmFiles, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, Repair, Rules,
+    Sink, Totals,
+};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use entry::{ACTIVE, ENTRY_SIZE, Entry, Field, SECTOR, UNUSED};
-use serde_json::{Value, json};
 use std::time::SystemTime;
 
 /// Sector numbers have 16 bits, and CP/M 2.2 holds no larger file.
@@ -110,9 +112,11 @@ impl Lbr {
 impl Format for Lbr {
     fn rules(&self) -> Rules {
         Rules {
-            format: "lbr",
+            format: FormatId("lbr"),
             names_ignore_case: true,
             symbols_ignore_case: false,
+            has_cpm_names: true,
+            stores_dates: true,
             stores_empty: true,
             valid_names_are_members: true,
             members_removable: true,
@@ -190,24 +194,24 @@ impl Format for Lbr {
         Ok(Vec::from_iter((directory.len() > PORTABLE_ENTRIES).then_some(warning)))
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Property)> {
         let count = |wanted: fn(u8) -> bool| self.entries().filter(|(_, entry)| wanted(entry.status())).count();
         let start =
             |(_, entry): (usize, Entry)| self.image.get(entry.extent().start..).filter(|_| !entry.extent().is_empty());
         let compressed = self.active_entries().filter_map(start).filter(|start| crate::codec::is_compressed(start));
         vec![
-            ("sectors", json!(self.image.len() / SECTOR)),
-            ("directory_sectors", json!(self.own_entry().get(Field::Sectors))),
-            ("unused_entries", json!(count(|status| status == UNUSED))),
-            ("deleted_entries", json!(count(|status| status != UNUSED && status != ACTIVE))),
-            ("compressed_members", json!(compressed.count())),
+            ("sectors", Property::from(self.image.len() / SECTOR)),
+            ("directory_sectors", Property::from(usize::from(self.own_entry().get(Field::Sectors)))),
+            ("unused_entries", Property::from(count(|status| status == UNUSED))),
+            ("deleted_entries", Property::from(count(|status| status != UNUSED && status != ACTIVE))),
+            ("compressed_members", Property::from(compressed.count())),
         ]
     }
 
     fn faults(&self, _members: &[&Member], depth: Depth) -> Vec<Fault> {
         let mut faults = check::faults(self);
         match depth {
-            Depth::Quick => faults.retain(|fault| fault.code.ends_with("-crc")),
+            Depth::Quick => faults.retain(|fault| matches!(fault.code, FaultCode::DirectoryCrc | FaultCode::MemberCrc)),
             Depth::Full => faults.extend(check::compression(self)),
         }
         faults
@@ -255,7 +259,7 @@ impl CpmFiles for Lbr {
 impl Repair for Lbr {
     /// Only the directory's own entry changes, so even deleted members stay recoverable.
     fn repair(&self, _members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        if !faults.iter().any(|fault| fault.code == "directory-crc") || !check::damage(self).is_empty() {
+        if !faults.iter().any(|fault| fault.code == FaultCode::DirectoryCrc) || !check::damage(self).is_empty() {
             return Ok(None);
         }
         let mut image = self.image.to_vec();

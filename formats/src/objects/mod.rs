@@ -5,6 +5,7 @@ mod symbols;
 pub use symbols::{definitions, each_once, listing_faults, references, role_by_name, symbols};
 
 use super::Fault;
+use crate::FaultCode;
 use crate::escape;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -63,26 +64,21 @@ pub fn cut_warning(name: &[u8], leftovers: &[u8]) -> Option<Arc<str>> {
 /// The fault of a file that has more than padding from `end` on.
 pub fn trailing_bytes(image: &[u8], end: usize) -> Option<Fault> {
     let rest = image.get(end..).filter(|rest| !is_padding(rest))?;
-    Some(Fault::new("trailing-bytes", end, format!("{} bytes follow the end of the library", rest.len())))
+    Some(Fault::new(FaultCode::TrailingBytes, end, format!("{} bytes follow the end of the library", rest.len())))
 }
 
 /// What a save says about the bytes that `faults` shows to be no part of the library.
 pub fn save_warnings(faults: &[Fault]) -> Vec<String> {
-    let stray = faults.iter().filter(|fault| ["trailing-bytes", "unused-bytes"].contains(&fault.code));
+    let stray = faults.iter().filter(|fault| [FaultCode::TrailingBytes, FaultCode::UnusedBytes].contains(&fault.code));
     stray.map(|fault| format!("{}; they are left out", fault.detail)).collect()
-}
-
-/// Whether a fault means that part of the file cannot be read, so that a save would lose it.
-fn is_damage(fault: &Fault) -> bool {
-    ["truncated", "unreadable"].contains(&fault.code)
 }
 
 /// Why a library with these faults is read-only.
 pub fn read_only(faults: &[Fault]) -> Option<String> {
-    faults.iter().find(|fault| is_damage(fault)).map(|fault| fault.detail.clone())
+    faults.iter().find(|fault| fault.code.is_damage()).map(|fault| fault.detail.clone())
 }
 
 /// Whether a library has faults, and writing it anew would lose nothing.
 pub fn is_rebuildable(faults: &[Fault]) -> bool {
-    !faults.is_empty() && !faults.iter().any(is_damage)
+    !faults.is_empty() && !faults.iter().any(|fault| fault.code.is_damage())
 }

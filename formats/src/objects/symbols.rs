@@ -1,7 +1,7 @@
 //! From the symbols that a module's records mention to what the index, the views and `check` want.
 
 use crate::escape::text;
-use crate::{Definition, Fault, IndexEntry, Member, References, Strength, Symbol, SymbolKind};
+use crate::{Definition, Fault, FaultCode, IndexEntry, Member, References, Strength, Symbol, SymbolKind};
 use foldhash::HashSet;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -58,15 +58,17 @@ pub fn listing_faults(member: &[u8], offset: usize, listed: &[Symbol], own: &[Sy
     let mut faults = Vec::new();
     for (name, kind) in &own {
         let (code, problem) = match listed.get(name) {
-            None => ("missing-symbol", "is not in the library's index"),
-            Some(other) if other != kind => ("symbol-kind", "is in the library's index as another kind of symbol"),
+            None => (FaultCode::MissingSymbol, "is not in the library's index"),
+            Some(other) if other != kind => {
+                (FaultCode::SymbolKind, "is in the library's index as another kind of symbol")
+            }
             Some(_) => continue,
         };
         faults.push(Fault::new(code, offset, format!("{} of {member} {problem}", text(name))));
     }
     for name in listed.keys().filter(|name| !own.contains_key(*name)) {
         let detail = format!("the library's index lists {} for {member}, which lacks it", text(name));
-        faults.push(Fault::new("stale-entry", offset, detail));
+        faults.push(Fault::new(FaultCode::StaleEntry, offset, detail));
     }
     faults
 }

@@ -4,11 +4,10 @@ use super::module::{self, Module};
 use super::{mentions, references};
 use crate::error::{Result, fail};
 use crate::{
-    Archive, Definition, Depth, Fault, Format, IndexEntry, MAX_LIBRARY, Member, NewMember, References, Rules, Sink,
-    Symbol, Symbols, objects,
+    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, IndexEntry, MAX_LIBRARY, Member, NewMember,
+    Property, References, Rules, Sink, Symbol, Symbols, objects,
 };
 use bytes::Bytes;
-use serde_json::Value;
 use std::sync::Arc;
 
 const READ_ONLY: &str = "it is a bare OMF object module and not a library";
@@ -29,10 +28,10 @@ pub fn open(image: Bytes) -> Result<Archive> {
     };
     let mut faults = Vec::new();
     if let Some(at) = module.malformed {
-        faults.push(Fault::new("unreadable", at, format!("the module has a malformed record at {at:#x}")));
+        faults.push(Fault::new(FaultCode::Unreadable, at, format!("the module has a malformed record at {at:#x}")));
     }
     if objects::holds_a_module(&image[length..], module::has_header) {
-        faults.push(Fault::new("unreadable", length, "more modules follow the first, and are not shown"));
+        faults.push(Fault::new(FaultCode::Unreadable, length, "more modules follow the first, and are not shown"));
     }
     let names = [module.libmod.as_ref().map(|(_, name)| *name), Some(module.header_stem()), module.first_symbol()];
     let name = names.into_iter().flatten().find(|name| !name.is_empty()).unwrap_or(b"module1");
@@ -49,9 +48,11 @@ fn refuse<T>() -> Result<T> {
 impl Format for Bare {
     fn rules(&self) -> Rules {
         Rules {
-            format: "omf-module",
+            format: FormatId("omf-module"),
             names_ignore_case: true,
             symbols_ignore_case: true,
+            has_cpm_names: false,
+            stores_dates: false,
             stores_empty: false,
             valid_names_are_members: false,
             members_removable: false,
@@ -75,7 +76,7 @@ impl Format for Bare {
         refuse()
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Property)> {
         Vec::new()
     }
 

@@ -5,7 +5,7 @@ use super::record::{EXTENDED_DICTIONARY, LIBRARY_END, Record};
 use super::trailer::{stray_bytes, trailer};
 use super::{LAST_PAGE, Omf, extended};
 use crate::escape::text;
-use crate::{Fault, IndexEntry, Member, Strength, Symbols};
+use crate::{Fault, FaultCode, IndexEntry, Member, Strength, Symbols};
 use foldhash::HashSet;
 
 pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
@@ -32,8 +32,15 @@ pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
     }
     let mut faults = faults(omf, members);
     faults.retain(|fault| {
-        ["no-dictionary", "page-overflow", "damaged-entry", "unreachable", "stale-entry", "missing-symbol"]
-            .contains(&fault.code)
+        [
+            FaultCode::NoDictionary,
+            FaultCode::PageOverflow,
+            FaultCode::DamagedEntry,
+            FaultCode::Unreachable,
+            FaultCode::StaleEntry,
+            FaultCode::MissingSymbol,
+        ]
+        .contains(&fault.code)
     });
     faults
 }
@@ -47,20 +54,24 @@ fn layout_faults(omf: &Omf, faults: &mut Vec<Fault>) {
     let (layout, blocks) = (&omf.layout, omf.layout.blocks);
     let mut report = |code, offset, detail: &str| faults.push(Fault::new(code, offset, detail));
     if let Some(&offset) = layout.offsets.iter().find(|&&offset| offset / omf.settings.page_size > LAST_PAGE) {
-        report("page-overflow", offset, "modules start beyond page 65535, so their page numbers have wrapped");
+        report(FaultCode::PageOverflow, offset, "modules start beyond page 65535, so their page numbers have wrapped");
     }
     if layout.image.get(layout.end) != Some(&LIBRARY_END) {
-        report("end-record", layout.end, "no F1 record follows the last module");
+        report(FaultCode::EndRecord, layout.end, "no F1 record follows the last module");
     } else if blocks > 0 && Record::at(&layout.image, layout.end).map(|end| end.end) != Some(layout.dictionary_offset) {
-        report("end-record", layout.end, "the F1 record does not end where the dictionary starts");
+        report(FaultCode::EndRecord, layout.end, "the F1 record does not end where the dictionary starts");
     }
     if !layout.dictionary_offset.is_multiple_of(BLOCK_SIZE) {
-        report("dictionary-alignment", layout.dictionary_offset, "the dictionary does not start on a multiple of 512");
+        report(
+            FaultCode::DictionaryAlignment,
+            layout.dictionary_offset,
+            "the dictionary does not start on a multiple of 512",
+        );
     }
     if blocks == 0 {
-        report("no-dictionary", 7, "the library has no dictionary");
+        report(FaultCode::NoDictionary, 7, "the library has no dictionary");
     } else if !dictionary::is_block_count(blocks) {
-        report("block-count", 7, &format!("the dictionary has {blocks} blocks, which is not a prime number"));
+        report(FaultCode::BlockCount, 7, &format!("the dictionary has {blocks} blocks, which is not a prime number"));
     }
 }
 
@@ -76,18 +87,24 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
         let offset = omf.layout.dictionary_offset + omf.dictionary.offset(&entry);
         let mut report = |code, detail| faults.push(Fault { code, offset, detail });
         if entry.name.is_empty() {
-            report("damaged-entry", format!("bucket {} of block {block} points at no whole entry", entry.bucket));
+            report(
+                FaultCode::DamagedEntry,
+                format!("bucket {} of block {block} points at no whole entry", entry.bucket),
+            );
             continue;
         }
         if omf.dictionary.probe_within(entry.name, &budget).is_none() {
-            report("unreachable", format!("a linker's search does not reach the entry for {name}"));
+            report(FaultCode::Unreachable, format!("a linker's search does not reach the entry for {name}"));
         }
         let module = omf.layout.offsets.binary_search(&(usize::from(entry.page) * omf.settings.page_size));
         if !module.is_ok_and(|number| entry.name.ends_with(b"!") || defined.contains(&(fold(entry.name), number))) {
-            report("stale-entry", format!("the entry for {name} names page {}, which does not define it", entry.page));
+            report(
+                FaultCode::StaleEntry,
+                format!("the entry for {name} names page {}, which does not define it", entry.page),
+            );
         }
         if omf.dictionary.counts_as_free(&entry) {
-            report("free-space", format!("block {block} counts the entry for {name} as free space"));
+            report(FaultCode::FreeSpace, format!("block {block} counts the entry for {name} as free space"));
         }
         indexed.insert(fold(entry.name));
     }
@@ -95,7 +112,7 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
         for symbol in member.known_symbols().iter().filter(|symbol| must_be_indexed(symbol)) {
             if !indexed.contains(&fold(&symbol.name)) {
                 let detail = format!("{} of {} has no dictionary entry", text(&symbol.name), text(&member.name));
-                faults.push(Fault::new("missing-symbol", offset, detail));
+                faults.push(Fault::new(FaultCode::MissingSymbol, offset, detail));
             }
         }
     }
@@ -104,7 +121,11 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
 fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
     let (trailer, stray, length) = (trailer(omf), stray_bytes(omf), omf.layout.image.len());
     if stray > 0 {
-        faults.push(Fault::new("trailing-bytes", length - stray, format!("{stray} bytes follow the dictionary")));
+        faults.push(Fault::new(
+            FaultCode::TrailingBytes,
+            length - stray,
+            format!("{stray} bytes follow the dictionary"),
+        ));
     }
     let (offset, trailer) = (length - trailer.len(), &trailer[..trailer.len() - stray]);
     let mut report = |code, detail| faults.push(Fault { code, offset, detail });
@@ -115,7 +136,7 @@ fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
     let pages = omf.layout.offsets.iter().map(|offset| offset / omf.settings.page_size);
     let lists = extended::parse(trailer).filter(|lists| lists.iter().map(|(page, _)| usize::from(*page)).eq(pages));
     let Some(lists) = lists else {
-        return report("extended-dictionary", "the extended dictionary does not match the modules".into());
+        return report(FaultCode::ExtendedDictionary, "the extended dictionary does not match the modules".into());
     };
     for (member, (_, needed)) in members.iter().zip(lists) {
         let references = omf.references(member);
@@ -125,7 +146,10 @@ fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
             let offered = members.get(usize::from(number)).map_or(&[][..], |other| other.known_symbols());
             if !offered.iter().any(|symbol| wanted.contains(&symbol.name.to_ascii_lowercase())) {
                 let name = text(&member.name);
-                report("extended-dictionary", format!("{name} is listed as needing module {number}, but does not"));
+                report(
+                    FaultCode::ExtendedDictionary,
+                    format!("{name} is listed as needing module {number}, but does not"),
+                );
             }
         }
     }

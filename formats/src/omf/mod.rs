@@ -21,8 +21,8 @@ mod write;
 
 use super::objects::strip_suffix;
 use super::{
-    Definition, Depth, Fault, Format, IndexEntry, Limits, Member, NewMember, References, Repair, Rules, Sink, Symbol,
-    Symbols, Totals,
+    Definition, Depth, Fault, Format, FormatId, IndexEntry, Limits, Member, NewMember, Property, References, Repair,
+    Rules, Sink, Symbol, Symbols, Totals,
 };
 use crate::error::{Result, fail};
 use crate::escape;
@@ -31,7 +31,6 @@ use dictionary::Dictionary;
 use foldhash::HashMap;
 pub use mentions::mentions;
 pub use read::{has_first_record, open, recognises};
-use serde_json::{Value, json};
 use std::sync::Arc;
 
 const PAGE_SIZES: std::ops::RangeInclusive<usize> = 16..=32768;
@@ -121,9 +120,11 @@ impl Omf {
 impl Format for Omf {
     fn rules(&self) -> Rules {
         Rules {
-            format: "omf",
+            format: FormatId("omf"),
             names_ignore_case: true,
             symbols_ignore_case: self.ignores_case(),
+            has_cpm_names: false,
+            stores_dates: false,
             stores_empty: false,
             valid_names_are_members: false,
             members_removable: true,
@@ -167,7 +168,7 @@ impl Format for Omf {
         write::write(self, members, sink)
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Property)> {
         let entries = self.dictionary.entries().count();
         let buckets = self.dictionary.blocks() * dictionary::BUCKETS;
         let trailer = match trailer::trailer(self) {
@@ -177,12 +178,12 @@ impl Format for Omf {
             _ => "unknown",
         };
         vec![
-            ("page_size", json!(self.settings.page_size)),
-            ("case_sensitive", json!(!self.ignores_case())),
-            ("dictionary_blocks", json!(self.layout.blocks)),
-            ("dictionary_entries", json!(entries)),
-            ("dictionary_load_percent", json!(100 * entries / buckets.max(1))),
-            ("extended_dictionary", json!(trailer)),
+            ("page_size", Property::from(self.settings.page_size)),
+            ("case_sensitive", Property::from(!self.ignores_case())),
+            ("dictionary_blocks", Property::from(self.layout.blocks)),
+            ("dictionary_entries", Property::from(entries)),
+            ("dictionary_load_percent", Property::from(100 * entries / buckets.max(1))),
+            ("extended_dictionary", Property::from(trailer)),
         ]
     }
 

@@ -7,7 +7,7 @@ use super::{LAST_PAGE, Layout, Omf, Settings, is_page_size};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::{Archive, Fault, IndexEntry, Member, Strength};
+use crate::{Archive, Fault, FaultCode, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -47,7 +47,7 @@ pub fn open(image: Bytes) -> Result<Archive> {
     let members = read_modules(&mut omf);
     if blocks > 0 && omf.dictionary.blocks() == 0 {
         let detail = "the dictionary lies outside the file, which is probably cut short";
-        omf.layout.damage.push(Fault::new("truncated", dictionary_offset, detail));
+        omf.layout.damage.push(Fault::new(FaultCode::Truncated, dictionary_offset, detail));
     }
     omf.indexes_communals = members.iter().any(|member| indexes_a_communal(member.known_symbols()));
     let read_only = omf.layout.damage.first().map(|fault| fault.detail.clone());
@@ -90,7 +90,7 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
                     name if plausible => format!("module {name} at {offset:#x} ends without MODEND"),
                     _ => format!("no module starts at {offset:#x}"),
                 };
-                layout.damage.push(Fault::new("unreadable", offset, detail));
+                layout.damage.push(Fault::new(FaultCode::Unreadable, offset, detail));
             }
             failures += usize::from(plausible);
             offset += page_size;
@@ -108,7 +108,7 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
         };
         if let Some(at) = module.malformed {
             let detail = format!("module {} has a malformed record at {:#x}", escape::text(&name), offset + at);
-            layout.damage.push(Fault::new("unreadable", offset + at, detail));
+            layout.damage.push(Fault::new(FaultCode::Unreadable, offset + at, detail));
         }
         members.push(Arc::new(module.member(image.slice(offset..offset + length), &name, |symbol| {
             match dictionary.probe_within(symbol, &budget) {
@@ -122,7 +122,7 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     layout.end = offset;
     if offset >= data.len() && dictionary.blocks() == 0 && layout.damage.is_empty() {
         let detail = "the file ends after a module, with no end record; it is probably cut short";
-        layout.damage.push(Fault::new("truncated", data.len(), detail));
+        layout.damage.push(Fault::new(FaultCode::Truncated, data.len(), detail));
     }
     members
 }

@@ -2,6 +2,7 @@ mod objects;
 
 use super::dictionary::{Hash, Probe};
 use super::*;
+use crate::Property;
 use crate::testing::{data, fault_codes, member, mutate, open, saved_with, table};
 use crate::{Archive, Slot};
 use std::collections::{BTreeMap, BTreeSet};
@@ -78,7 +79,7 @@ fn geometry_and_faults_are_as_recorded_and_a_rewrite_has_none() {
         assert_eq!(again.faults(), [], "{}", row[0]);
         assert!(library.members().iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{}", row[0]);
         let trailer = again.format.properties().pop().unwrap().1;
-        assert_eq!(trailer, if row[6] == "f2" { "Microsoft" } else { "none" }, "{}", row[0]);
+        assert_eq!(trailer.to_string(), if row[6] == "f2" { "Microsoft" } else { "none" }, "{}", row[0]);
     }
 }
 
@@ -141,7 +142,7 @@ fn what_is_written_reads_back_at_every_page_size() {
             .map(|(n, content)| member(&library, &format!("m{n}.o"), content).unwrap())
             .collect();
         let again = open(&saved_with(&library, &added));
-        assert_eq!((again.faults(), again.format.properties()[0].1.as_u64()), (vec![], Some(1 << power)));
+        assert_eq!((again.faults(), again.format.properties().remove(0).1), (vec![], Property::Number(1 << power)));
         for (n, member) in again.members().into_iter().enumerate() {
             assert_eq!(
                 (&member.name[..], &member.content().unwrap()[..]),
@@ -158,9 +159,9 @@ fn the_page_size_doubles_when_page_numbers_run_out_and_wrapped_ones_are_read() {
     let big =
         |n| member(&library, &format!("m{n}.obj"), &object(&[format!("s{n}")], &record(0xA0, &[0; 60_000]))).unwrap();
     let added: Vec<_> = (0..20).map(big).collect();
-    assert_eq!(open(&saved_with(&library, &added[..18])).format.properties()[0].1, 16);
+    assert_eq!(open(&saved_with(&library, &added[..18])).format.properties()[0].1, Property::Number(16));
     let doubled = open(&saved_with(&library, &added));
-    assert_eq!((doubled.faults(), &doubled.format.properties()[0].1), (vec![], &json!(32)));
+    assert_eq!((doubled.faults(), &doubled.format.properties()[0].1), (vec![], &Property::Number(32)));
 
     let (mut wrapped, mut entries) = (b"\xf0\x0d\0\0\0\0\0\x01\0\x01\0\0\0\0\0\0".to_vec(), Vec::new());
     for member in &added {

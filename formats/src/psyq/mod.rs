@@ -14,14 +14,13 @@ mod write;
 
 use super::cursor::Cursor;
 use super::{
-    Archive, Definition, Depth, Fault, Format, Limits, MAX_LIBRARY, Member, NewMember, References, Repair, Rules, Sink,
-    Symbol, Symbols, objects,
+    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, MAX_LIBRARY, Member, NewMember, Property,
+    References, Repair, Rules, Sink, Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use bytes::Bytes;
 pub use entry::Version;
 use entry::split_header;
-use serde_json::{Value, json};
 use std::time::SystemTime;
 
 struct Psyq {
@@ -68,9 +67,11 @@ impl Psyq {
 impl Format for Psyq {
     fn rules(&self) -> Rules {
         Rules {
-            format: if self.version == Version::One { "psyq1" } else { "psyq2" },
+            format: FormatId(if self.version == Version::One { "psyq1" } else { "psyq2" }),
             names_ignore_case: true,
             symbols_ignore_case: false,
+            has_cpm_names: false,
+            stores_dates: true,
             stores_empty: false,
             valid_names_are_members: false,
             members_removable: true,
@@ -113,13 +114,17 @@ impl Format for Psyq {
         Ok(objects::save_warnings(&self.faults))
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
-        vec![("version", json!(self.version as u8))]
+    fn properties(&self) -> Vec<(&'static str, Property)> {
+        vec![("version", Property::from(self.version as usize))]
     }
 
     fn faults(&self, _members: &[&Member], depth: Depth) -> Vec<Fault> {
         // Shipped libraries list commons as plain definitions.
-        self.faults.iter().filter(|fault| depth == Depth::Full || fault.code != "symbol-kind").cloned().collect()
+        self.faults
+            .iter()
+            .filter(|fault| depth == Depth::Full || fault.code != FaultCode::SymbolKind)
+            .cloned()
+            .collect()
     }
 
     fn as_limits(&self) -> Option<&dyn Limits> {

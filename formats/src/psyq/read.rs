@@ -4,7 +4,7 @@ use super::entry::{EXTENSION, NAME_SIZE, Version};
 use super::object;
 use crate::cursor::Cursor;
 use crate::escape::text;
-use crate::{Fault, Member, Symbol, SymbolKind, objects};
+use crate::{Fault, FaultCode, Member, Symbol, SymbolKind, objects};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -50,7 +50,7 @@ pub fn read(image: &Bytes, version: Version) -> (Vec<Arc<Member>>, Vec<Fault>) {
 }
 
 impl Reader<'_> {
-    fn report(&mut self, code: &'static str, offset: usize, detail: impl Into<String>) {
+    fn report(&mut self, code: FaultCode, offset: usize, detail: impl Into<String>) {
         self.faults.push(Fault::new(code, offset, detail));
     }
 
@@ -58,10 +58,14 @@ impl Reader<'_> {
         let mut offset = START_1;
         while !objects::is_padding(&self.image[offset..]) {
             let Some(entry) = self.entry_1(offset) else {
-                return self.report("unreadable", offset, format!("no whole member header is at {offset:#x}"));
+                return self.report(FaultCode::Unreadable, offset, format!("no whole member header is at {offset:#x}"));
             };
             if entry.object.end > self.image.len() {
-                return self.report("truncated", offset, format!("the file ends inside {}", text(&entry.name)));
+                return self.report(
+                    FaultCode::Truncated,
+                    offset,
+                    format!("the file ends inside {}", text(&entry.name)),
+                );
             }
             offset = entry.object.end;
             self.add(entry);
@@ -86,7 +90,11 @@ impl Reader<'_> {
         let place =
             fields.long().zip(fields.long()).map(|(start, size)| start as usize..start as usize + size as usize);
         let Some(place) = place.filter(|place| place.start >= START_2 && place.end <= self.image.len()) else {
-            self.report("truncated", START_1, "the directory lies outside the file, which is probably cut short");
+            self.report(
+                FaultCode::Truncated,
+                START_1,
+                "the directory lies outside the file, which is probably cut short",
+            );
             return self.salvage(START_2);
         };
         let (mut directory, mut end, mut unused) = (Cursor(&self.image[place.clone()]), START_2, 0);
@@ -94,7 +102,7 @@ impl Reader<'_> {
             let offset = place.end - directory.0.len();
             let is_in_place = |entry: &Entry| entry.object.start >= end && entry.object.end <= place.start;
             let Some(entry) = self.entry_2(&mut directory).filter(is_in_place) else {
-                self.report("unreadable", offset, format!("the directory entry at {offset:#x} is damaged"));
+                self.report(FaultCode::Unreadable, offset, format!("the directory entry at {offset:#x} is damaged"));
                 return self.salvage(end);
             };
             unused += entry.object.start - end;
@@ -102,12 +110,12 @@ impl Reader<'_> {
             self.add(entry);
         }
         if self.image[end..place.start].starts_with(object::SIGNATURE) {
-            self.report("unreadable", end, format!("the directory lacks the object at {end:#x}"));
+            self.report(FaultCode::Unreadable, end, format!("the directory lacks the object at {end:#x}"));
             return self.salvage(end);
         }
         unused += place.start - end;
         if unused > 0 {
-            self.report("unused-bytes", START_2, format!("{unused} bytes belong to no member"));
+            self.report(FaultCode::UnusedBytes, START_2, format!("{unused} bytes belong to no member"));
         }
         self.faults.extend(objects::trailing_bytes(self.image, place.end));
     }
@@ -148,7 +156,7 @@ impl Reader<'_> {
                 mentions
             }
             Err(error) => {
-                self.report("bad-object", offset, format!("{}: {error}", text(&name)));
+                self.report(FaultCode::BadObject, offset, format!("{}: {error}", text(&name)));
                 objects::each_once(exports)
             }
         };

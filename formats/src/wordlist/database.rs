@@ -4,8 +4,8 @@ use super::decode::{Chunk, Opening, Reading, Tables};
 use super::encode::Style;
 use super::pdb::{Container, number};
 use super::{MAX_ALPHABET, MAX_SHARED, MAX_TEXT};
-use crate::Fault;
 use crate::error::{ErrorKind, Result, fail};
+use crate::{Fault, FaultCode};
 use bytes::Bytes;
 use std::sync::OnceLock;
 
@@ -143,14 +143,14 @@ impl Database {
     pub fn faults(&self) -> Vec<Fault> {
         let fault = |chunk| {
             Some(Fault::new(
-                "chunk",
+                FaultCode::Chunk,
                 self.records.get(chunk).map(|record: &(_, _)| record.0)?,
                 self.chunk(chunk).err()?.to_string(),
             ))
         };
         let faults: Vec<Fault> = (0..self.chunks()).filter_map(fault).collect();
         match self.check_total() {
-            Err(error) if faults.is_empty() => vec![Fault::new("word-count", 0, error.to_string())],
+            Err(error) if faults.is_empty() => vec![Fault::new(FaultCode::WordCount, 0, error.to_string())],
             _ => faults,
         }
     }

@@ -13,12 +13,13 @@ mod pdb;
 mod tests;
 mod text;
 
-use super::{Archive, Content, Depth, Fault, Format, Limits, Member, NewMember, Rules, Sink, WordSet};
+use super::{
+    Archive, Content, Depth, Fault, Format, FormatId, Limits, Member, NewMember, Property, Rules, Sink, WordSet,
+};
 use crate::error::{Result, fail};
 use bytes::Bytes;
 use database::Database;
 pub use pdb::is_palm_database;
-use serde_json::{Value, json};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 const MEMBER: &[u8] = b"words.txt";
@@ -80,9 +81,11 @@ impl Wordlist {
 impl Format for Wordlist {
     fn rules(&self) -> Rules {
         Rules {
-            format: "wordlist",
+            format: FormatId("wordlist"),
             names_ignore_case: false,
             symbols_ignore_case: false,
+            has_cpm_names: false,
+            stores_dates: false,
             stores_empty: true,
             valid_names_are_members: true,
             members_removable: false,
@@ -122,15 +125,15 @@ impl Format for Wordlist {
         Ok(Vec::new())
     }
 
-    fn properties(&self) -> Vec<(&'static str, Value)> {
+    fn properties(&self) -> Vec<(&'static str, Property)> {
         let database = &self.original;
         let [kind, creator] = database.container.type_and_creator();
         vec![
-            ("type", json!(kind)),
-            ("creator", json!(creator)),
-            ("words", json!(database.words)),
-            ("chunks", json!(database.chunks())),
-            ("alphabet", json!(database.alphabet_size())),
+            ("type", Property::from(&*kind)),
+            ("creator", Property::from(&*creator)),
+            ("words", Property::from(database.words)),
+            ("chunks", Property::from(database.chunks())),
+            ("alphabet", Property::from(database.alphabet_size())),
         ]
     }
 
