@@ -123,7 +123,7 @@ impl Archive {
         let confirmed = self.format.as_symbols()?.probe(name).and_then(|origin| {
             let slot = *self.origins.get(origin)?;
             let indexed = |symbol: &IndexEntry| symbol.precedence == IndexEntry::INDEXED && symbol.name == name;
-            self.get(slot)?.known_symbols().iter().any(indexed).then_some(slot)
+            self.get(slot)?.known_index_entries().iter().any(indexed).then_some(slot)
         });
         confirmed.or_else(|| self.symbols().find(name))
     }
@@ -132,8 +132,9 @@ impl Archive {
     /// case is ignored, differs from that only in case.
     pub fn second_definitions(&self, fresh: &[Slot]) -> Vec<String> {
         let fresh = fresh.iter().filter_map(|&slot| Some((slot, self.get(slot)?)));
-        let wanted: Vec<(Slot, &IndexEntry)> =
-            fresh.flat_map(|(slot, member)| member.known_symbols().iter().map(move |symbol| (slot, symbol))).collect();
+        let wanted: Vec<(Slot, &IndexEntry)> = fresh
+            .flat_map(|(slot, member)| member.known_index_entries().iter().map(move |symbol| (slot, symbol)))
+            .collect();
         let mut table = NameTable::new(wanted.len(), self.format.rules().symbols_ignore_case);
         // A template may be defined in thousands of members, and one of them shows any clash.
         for (at, (_, symbol)) in wanted.iter().enumerate() {
@@ -142,7 +143,7 @@ impl Archive {
         }
         let mut warnings = BTreeMap::new();
         for (slot, member) in self.iter().filter(|_| !wanted.is_empty()) {
-            for symbol in member.known_symbols() {
+            for symbol in member.known_index_entries() {
                 for (own_slot, own) in table.candidates(&symbol.name).take(8).map(|at| wanted[at]) {
                     let is_second = own.name == symbol.name && own_slot != slot && own.strength == Strength::Strong;
                     let is_twin = own.name != symbol.name && table.matches(&own.name, &symbol.name);

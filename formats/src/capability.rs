@@ -1,6 +1,6 @@
 //! What a format may offer beyond members that can be read and written.
 
-use super::{Fault, Member, References, Totals};
+use super::{Fault, Member, References, Symbol, Totals};
 use crate::error::Result;
 use bytes::Bytes;
 
@@ -44,43 +44,22 @@ pub trait Symbols {
     /// The symbols that a linker can find, in order of precedence. Names may repeat.
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>>;
 
-    /// What a member defines and needs.
-    fn references<'a>(&self, member: &'a Member) -> &'a References;
+    /// Each symbol that a member defines or needs, once. The member is read anew at each call.
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>>;
 
-    /// Each symbol that a member defines or needs, once, with what it is. Nothing is kept.
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        let references = self.references(member);
-        let defines = references.defines.iter().map(|name| Symbol::new(name.clone(), SymbolKind::Defined));
-        let needs = references.needs.iter().chain(&references.weak_needs);
-        Ok(defines.chain(needs.map(|name| Symbol::new(name.clone(), SymbolKind::Needs))).collect())
+    /// The names from [`Symbols::symbols_of`], which the member keeps after the first call that succeeds.
+    fn try_references<'a>(&self, member: &'a Member) -> Result<&'a References> {
+        if let Some(references) = member.references.get() {
+            return Ok(references);
+        }
+        let references = References::of(&self.symbols_of(member)?);
+        Ok(member.references.get_or_init(|| references.into()))
     }
-}
 
-/// What a symbol is to a member.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SymbolKind {
-    Code,
-    Data,
-    Common,
-    Absolute,
-    Import,
-    Alias,
-    Needs,
-    /// The format does not say as what.
-    Defined,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Symbol {
-    pub name: Bytes,
-    pub role: SymbolKind,
-    /// An import's DLL with its ordinal or name, as in `USER.1`; an alias's target; else empty.
-    pub detail: Bytes,
-}
-
-impl Symbol {
-    pub fn new(name: Bytes, role: SymbolKind) -> Self {
-        Symbol { name, role, detail: Bytes::new() }
+    /// As [`Symbols::try_references`], with no names for a member that cannot be read.
+    fn references<'a>(&self, member: &'a Member) -> &'a References {
+        static UNKNOWN: References = References { defines: Vec::new(), needs: Vec::new(), weak_needs: Vec::new() };
+        self.try_references(member).unwrap_or(&UNKNOWN)
     }
 }
 

@@ -21,7 +21,7 @@ pub fn library(data: &[u8]) {
         }
         if let Some(symbols) = format.as_symbols() {
             symbols.references(member);
-            let _ = symbols.mentions(member);
+            let _ = symbols.symbols_of(member);
         }
         if let Some(keys) = format.as_word_set() {
             for key in keys.keys(member).unwrap_or_default().iter().take(4) {

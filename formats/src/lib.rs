@@ -26,7 +26,8 @@ pub mod omf;
 mod pairing;
 mod psyq;
 mod rules;
-mod symbols;
+mod symbol;
+mod symbol_table;
 mod table;
 #[cfg(test)]
 mod testing;
@@ -34,12 +35,13 @@ mod views;
 pub mod wordlist;
 
 pub use archive::{Archive, Slot, Totals};
-pub use capability::{CpmFiles, Definition, Limits, Repair, Symbol, SymbolKind, Symbols, WordSet};
+pub use capability::{CpmFiles, Definition, Limits, Repair, Symbols, WordSet};
 pub use detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
 pub use image::{Backing, Extent, Image, Sink};
-pub use member::{Content, IndexEntry, Member, References, Strength};
+pub use member::{Content, IndexEntry, Member};
 pub use pairing::{Partner, pair};
-pub use symbols::SymbolTable;
+pub use symbol::{References, Strength, Symbol, SymbolKind};
+pub use symbol_table::SymbolTable;
 pub use table::{CreateOptions, FAMILIES, Variant};
 pub use views::View;
 

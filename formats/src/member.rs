@@ -1,6 +1,6 @@
 //! A member, in the same shape for every format. It never changes; an edit makes a new one.
 
-use super::Extent;
+use super::{Extent, References, Strength};
 use crate::error::Result;
 use bytes::Bytes;
 use std::borrow::Cow;
@@ -38,22 +38,14 @@ pub struct Member {
     /// The position in the file as it was read; `None` for content that came later.
     pub origin: Option<usize>,
     /// The symbols that the member offers to the library's index.
-    pub symbols: OnceLock<Arc<[IndexEntry]>>,
+    pub index_entries: OnceLock<Arc<[IndexEntry]>>,
+    /// The cache of [`Symbols::references`](crate::Symbols::references).
     pub references: OnceLock<Arc<References>>,
     /// What the user should know about storing this member.
     pub warning: Option<Arc<str>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Strength {
-    /// A second definition is a mistake.
-    Strong,
-    /// Several members may define it.
-    Weak,
-    /// A communal variable.
-    Common,
-}
-
+/// A definition as a library's index has it, which is all that a lookup by name needs.
 #[derive(Clone, Debug)]
 pub struct IndexEntry {
     pub name: Bytes,
@@ -68,19 +60,11 @@ impl IndexEntry {
     /// The definition was in the file when it was read.
     pub const PRESENT: u32 = 1;
 
-    /// A value of `since` later than all before it.
+    /// A value of `precedence` later than all before it.
     pub fn now() -> u32 {
         static CLOCK: AtomicU32 = AtomicU32::new(IndexEntry::PRESENT + 1);
         CLOCK.fetch_add(1, Ordering::Relaxed)
     }
-}
-
-#[derive(Default)]
-pub struct References {
-    pub defines: Vec<Bytes>,
-    pub needs: Vec<Bytes>,
-    /// Needs that do not make a linker search the library.
-    pub weak_needs: Vec<Bytes>,
 }
 
 impl Member {
@@ -144,17 +128,18 @@ impl Member {
         self.header == other.header && self.name == other.name && self.same_content(other)
     }
 
-    pub fn known_symbols(&self) -> &[IndexEntry] {
-        self.symbols.get().map_or(&[], |symbols| symbols)
+    /// Empty for a member of an `ar` archive that neither the index nor a scan has covered yet.
+    pub fn known_index_entries(&self) -> &[IndexEntry] {
+        self.index_entries.get().map_or(&[], |entries| entries)
     }
 
     /// What a successor inherits, without keeping the content in memory.
     pub fn metadata_only(&self) -> Member {
-        let copy = |symbol: &IndexEntry| IndexEntry { name: Bytes::copy_from_slice(&symbol.name), ..*symbol };
+        let copy = |entry: &IndexEntry| IndexEntry { name: Bytes::copy_from_slice(&entry.name), ..*entry };
         Member {
             name: Bytes::copy_from_slice(&self.name),
             header: Bytes::copy_from_slice(&self.header),
-            symbols: self.known_symbols().iter().map(copy).collect::<Arc<[_]>>().into(),
+            index_entries: self.known_index_entries().iter().map(copy).collect::<Arc<[_]>>().into(),
             ..Member::default()
         }
     }

@@ -63,13 +63,13 @@ pub fn names(library: &Archive) -> Vec<String> {
     library.members().iter().map(|member| String::from_utf8_lossy(&member.name).into()).collect()
 }
 
-/// The name, the role and any detail of each symbol that a member mentions, sorted.
-pub fn mentioned(library: &Archive, member: &Member) -> Vec<String> {
-    let line = |Symbol { name, role, detail }| {
-        format!("{} {role:?} {}", escape::text(&name), escape::text(&detail)).trim_end().to_owned()
+/// The name, the kind and any detail of each symbol of a member, sorted.
+pub fn symbol_lines(library: &Archive, member: &Member) -> Vec<String> {
+    let line = |Symbol { name, kind, detail, .. }| {
+        format!("{} {kind:?} {}", escape::text(&name), escape::text(&detail)).trim_end().to_owned()
     };
     let mut lines: Vec<String> =
-        library.format.as_symbols().unwrap().mentions(member).unwrap().into_iter().map(line).collect();
+        library.format.as_symbols().unwrap().symbols_of(member).unwrap().into_iter().map(line).collect();
     lines.sort();
     lines
 }

@@ -69,7 +69,7 @@ impl Editor {
         let mut predecessor = namesake.and_then(|tombstone| tombstone.inherited.predecessor.clone());
         if let (Some(predecessor), None) = (&mut predecessor, free) {
             // The member has only been renamed, and keeps its claim to its symbols.
-            predecessor.symbols.take();
+            predecessor.index_entries.take();
         }
         Target {
             name,

@@ -259,7 +259,7 @@ impl Editor {
     pub fn weight(&self) -> usize {
         let totals = self.archive().totals();
         let content = if self.store().has_members_in_file() {
-            let symbols = self.archive().iter().flat_map(|(_, member)| member.known_symbols());
+            let symbols = self.archive().iter().flat_map(|(_, member)| member.known_index_entries());
             symbols.map(|symbol| symbol.name.len() + 128).sum()
         } else {
             totals.bytes.max(self.store().stamp().size as usize)

@@ -3,11 +3,12 @@
 use super::format::ArFormat;
 use super::index::{AddIndex, Side};
 use super::map::Map;
-use super::scan::{self, Global, Listed, Scan};
+use super::scan::{self, Scan};
 use super::{MAGIC, write};
 use crate::error::{Result, fail};
 use crate::escape::text;
-use crate::{Fault, FaultCode, Member, Repair};
+use crate::symbol::Listed;
+use crate::{Fault, FaultCode, Member, Repair, Symbol};
 use foldhash::HashSet;
 use std::sync::OnceLock;
 
@@ -59,11 +60,11 @@ impl<'a> Table<'a> {
 fn compare(archive: &ArFormat, tables: &[Table], member: &Member, origin: usize) -> Result<Option<String>> {
     let Scan::Object(globals) = scan::member(member)? else { return Ok(None) };
     if tables.is_empty() {
-        return Ok(globals.iter().any(Global::is_offered).then(String::new));
+        return Ok(globals.iter().any(Symbol::is_offered).then(String::new));
     }
     let side = if archive.ec_map().is_some() { Side::of(archive, member)? } else { Side::Native };
     let with = |wanted: fn(Listed) -> bool| {
-        globals.iter().filter(move |global| wanted(global.listed)).map(|global| &global.name()[..])
+        globals.iter().filter(move |global| wanted(global.listed)).map(|global| &global.name[..])
     };
     let possible: HashSet<&[u8]> = with(|listed| listed != Listed::Never).collect();
     for table in tables {
@@ -105,7 +106,7 @@ impl Repair for ArFormat {
         }
         // A member whose symbols are not known is read again, and keeps its entries only if it is opaque.
         let forgetful: Vec<Member> =
-            members.iter().map(|&member| Member { symbols: OnceLock::new(), ..member.clone() }).collect();
+            members.iter().map(|&member| Member { index_entries: OnceLock::new(), ..member.clone() }).collect();
         let mut image = std::io::Cursor::new(Vec::new());
         write::write(self, &forgetful.iter().collect::<Vec<_>>(), AddIndex::Always, &mut image)?;
         Ok(Some(image.into_inner()))

@@ -117,7 +117,7 @@ impl ArFormat {
 
     /// The number of a member's slot, if its symbols are the entries that the index has for that.
     pub fn indexed_origin(&self, member: &Member) -> Option<usize> {
-        let symbols = member.symbols.get()?;
+        let symbols = member.index_entries.get()?;
         self.origin(member).filter(|&origin| Arc::ptr_eq(symbols, &self.slots[origin].listed))
     }
 

@@ -179,7 +179,7 @@ impl<'a> Plan<'a> {
         }
         for Placed { member, slot } in self.members {
             if slot.is_some()
-                && member.known_symbols().is_empty()
+                && member.known_index_entries().is_empty()
                 && let Scan::Opaque(what) = scan::member(member)?
             {
                 warnings.push(symbols::not_indexed(&text(&member.name), what));
@@ -202,7 +202,7 @@ fn gains_symbols(archive: &ArFormat, members: &[Placed]) -> Result<bool> {
             && let Scan::Object(globals) = scan::content(&archive.image.read(slot.content.clone())?)
         {
             for global in globals.iter().filter(|global| global.is_offered()) {
-                gained.remove(&global.name()[..]);
+                gained.remove(&global.name[..]);
             }
         }
     }

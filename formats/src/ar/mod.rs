@@ -76,7 +76,7 @@ fn with_symbols(member: Member, scan: Scan, old: &[IndexEntry]) -> Member {
         Scan::Opaque(what) => kept(what),
         Scan::Other => kept("in no known object format"),
     };
-    Member { symbols: symbols.into(), references: OnceLock::new(), warning: warning.map(Arc::from), ..member }
+    Member { index_entries: symbols.into(), references: OnceLock::new(), warning: warning.map(Arc::from), ..member }
 }
 
 impl Format for ArFormat {
@@ -126,7 +126,7 @@ impl Format for ArFormat {
             stored: source.content,
             ..Member::default()
         };
-        Ok(with_symbols(member, scan, source.replaces.map_or(&[], Member::known_symbols)))
+        Ok(with_symbols(member, scan, source.replaces.map_or(&[], Member::known_index_entries)))
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
@@ -134,7 +134,7 @@ impl Format for ArFormat {
         let renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
         // Writing under another name and renaming is one more way to replace a member.
         let is_replaced = |slot: &&Slot| Header::unpack(&slot.header).last_component() == name;
-        if member.known_symbols().is_empty()
+        if member.known_index_entries().is_empty()
             && let Some(slot) = self.slots.iter().find(is_replaced).filter(|slot| !slot.listed.is_empty())
             && let scan @ (Scan::Opaque(_) | Scan::Other) = scan::member(member)?
         {

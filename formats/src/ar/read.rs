@@ -229,7 +229,7 @@ impl Reader<'_> {
         let listed = listed_symbols(&self.archive);
         for ((slot, member), symbols) in self.archive.slots.iter_mut().zip(&self.members).zip(listed) {
             if self.archive.index_is_sound {
-                member.symbols.get_or_init(|| symbols.clone());
+                member.index_entries.get_or_init(|| symbols.clone());
             }
             slot.listed = symbols;
         }

@@ -4,9 +4,10 @@
 
 use super::Flavour;
 use super::format::ArFormat;
-use super::scan::{self, Global, Listed, Scan};
+use super::scan::{self, Scan};
 use crate::error::Result;
-use crate::{Definition, IndexEntry, Member, References, Strength, Symbol, SymbolKind, Symbols};
+use crate::symbol::copy_names;
+use crate::{Definition, IndexEntry, Member, Strength, Symbol, SymbolKind, Symbols};
 use bytes::Bytes;
 use foldhash::HashSet;
 use std::sync::Arc;
@@ -15,64 +16,42 @@ pub fn not_indexed(member: &str, what: &str) -> String {
     format!("{member} is {what}; its symbols cannot be read, so linkers will not find them")
 }
 
-/// Copies of the names, in one allocation. The originals would keep their whole member in memory.
-fn copied<'a>(names: impl Iterator<Item = &'a Bytes> + Clone) -> impl Iterator<Item = Bytes> {
-    let mut all = Bytes::from(names.clone().map(|name| &name[..]).collect::<Vec<_>>().concat());
-    names.map(move |name| all.split_to(name.len()))
-}
-
 /// The index entries of an object.
-pub fn entries_for(globals: &[Global]) -> Arc<[IndexEntry]> {
+pub fn entries_for(globals: &[Symbol]) -> Arc<[IndexEntry]> {
     let offered = globals.iter().filter(|global| global.is_offered());
-    let names = copied(offered.clone().map(Global::name));
+    let names = copy_names(offered.clone());
     offered
         .zip(names)
-        .map(|(global, name)| IndexEntry { name, strength: global.strength, precedence: IndexEntry::PRESENT })
+        .map(|(global, name)| IndexEntry { name, strength: global.strength(), precedence: IndexEntry::PRESENT })
         .collect()
 }
 
 /// What a member offers to the index.
 pub fn offered<'a>(archive: &ArFormat, member: &'a Member) -> Result<&'a [IndexEntry]> {
-    if let Some(symbols) = member.symbols.get() {
+    if let Some(symbols) = member.index_entries.get() {
         return Ok(symbols);
     }
     let symbols = match scan::member(member)? {
         Scan::Object(globals) => entries_for(&globals),
         _ => archive.place(member).slot.map(|slot| slot.listed.clone()).unwrap_or_default(),
     };
-    Ok(member.symbols.get_or_init(|| symbols))
+    Ok(member.index_entries.get_or_init(|| symbols))
 }
 
 /// A member's own globals, and then whatever else the index says that it defines.
-fn globals(archive: &ArFormat, member: &Member) -> Result<Vec<Global>> {
+fn globals(archive: &ArFormat, member: &Member) -> Result<Vec<Symbol>> {
     let (mut globals, listed) = match scan::member(member)? {
-        Scan::Object(globals) => (globals, member.known_symbols()),
+        Scan::Object(globals) => (globals, member.known_index_entries()),
         _ => (Vec::new(), offered(archive, member)?),
     };
     let in_index: HashSet<&Bytes> = listed.iter().map(|symbol| &symbol.name).collect();
-    globals.retain(|global| global.is_offered() || global.is_need() || in_index.contains(global.name()));
-    let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name().clone()).collect();
+    globals.retain(|global| global.is_offered() || global.is_need() || in_index.contains(&global.name));
+    let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name.clone()).collect();
     for symbol in listed.iter().filter(|symbol| seen.insert(symbol.name.clone())) {
-        let mention = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
-        globals.push(Global { mention, strength: symbol.strength, listed: Listed::Usually });
+        let defined = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
+        globals.push(defined.weak_if(symbol.strength == Strength::Weak));
     }
     Ok(globals)
-}
-
-fn references<'a>(archive: &ArFormat, member: &'a Member) -> Result<&'a References> {
-    if let Some(references) = member.references.get() {
-        return Ok(references);
-    }
-    let globals = globals(archive, member)?;
-    let mut references = References::default();
-    for (global, name) in globals.iter().zip(copied(globals.iter().map(Global::name))) {
-        match global.strength {
-            _ if !global.is_need() => references.defines.push(name),
-            Strength::Strong => references.needs.push(name),
-            _ => references.weak_needs.push(name),
-        }
-    }
-    Ok(member.references.get_or_init(|| Arc::new(references)))
 }
 
 /// The definitions of `lost` that a COFF index does not show, because it named another member for them.
@@ -89,7 +68,7 @@ pub fn other_definers<'a>(
         let Some(slot) = archive.indexed_origin(member).map(|origin| &archive.slots[origin]) else { continue };
         // An import with both `__imp_f` and `f` in the index hides nothing, and there are too many to read.
         if !(slot.is_import && slot.listed.len() >= 2) {
-            let defines = references(archive, member)?.defines.iter();
+            let defines = archive.try_references(member)?.defines.iter();
             found.extend(defines.filter(|name| lost.contains(&name[..])).map(|name| (name, position)));
         }
     }
@@ -103,7 +82,7 @@ fn lost<'a>(archive: &'a ArFormat, members: &[&Member]) -> HashSet<&'a [u8]> {
     let slots = archive.slots.iter().zip(gone).filter(|&(_, gone)| gone);
     let mut lost: HashSet<&[u8]> = slots.flat_map(|(slot, _)| &slot.listed[..]).map(|it| &it.name[..]).collect();
     if !lost.is_empty() {
-        for symbol in members.iter().flat_map(|member| member.known_symbols()) {
+        for symbol in members.iter().flat_map(|member| member.known_index_entries()) {
             lost.remove(&symbol.name[..]);
         }
     }
@@ -112,7 +91,7 @@ fn lost<'a>(archive: &'a ArFormat, members: &[&Member]) -> HashSet<&'a [u8]> {
 
 impl Symbols for ArFormat {
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
-        let mut entries = Vec::with_capacity(members.iter().map(|member| member.known_symbols().len()).sum());
+        let mut entries = Vec::with_capacity(members.iter().map(|member| member.known_index_entries().len()).sum());
         let mut later = Vec::new();
         for (position, member) in members.iter().enumerate() {
             // In a COFF index a new member does not displace the one that is listed.
@@ -127,12 +106,7 @@ impl Symbols for ArFormat {
         entries
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        static UNKNOWN: References = References { defines: Vec::new(), needs: Vec::new(), weak_needs: Vec::new() };
-        references(self, member).unwrap_or(&UNKNOWN)
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(globals(self, member)?.into_iter().map(|global| global.mention).collect())
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
+        globals(self, member)
     }
 }

@@ -1,8 +1,8 @@
 mod by_offset;
 mod indexing;
 mod keeping;
-mod mentions;
 mod support;
+mod symbols;
 
 use super::*;
 use crate::testing::{data, fault_codes, member, mutate, open, saved_with};
@@ -60,7 +60,7 @@ fn another_definer_steps_in_when_a_coff_index_loses_its_one() {
     let empty = open(&create(Flavour::Coff).unwrap());
     let mut library =
         open(&saved_with(&empty, &["a.obj", "b.obj"].map(|name| member(&empty, name, &object()).unwrap())));
-    assert!(library.members()[1].known_symbols().is_empty());
+    assert!(library.members()[1].known_index_entries().is_empty());
     library.set(Slot(0), None);
     assert_eq!(library.find_symbol(b"first"), Some(Slot(1)));
     assert_eq!(symbols(&open(&saved_with(&library, &[]))), ["first", "maybe", "shared"]);

@@ -27,32 +27,32 @@ impl<'a> Entry<'a> {
 
 /// A symbol of a list: its name and its kind. `None` if it is cut short or is no symbol.
 pub fn read_symbol<'a>(fields: &mut Cursor<'a>) -> Option<(&'a [u8], SymbolKind)> {
-    let role = match fields.byte()? {
+    let kind = match fields.byte()? {
         DEFINED => SymbolKind::Defined,
         COMMON => SymbolKind::Common,
         EXTERNAL => SymbolKind::Needs,
         _ => return None,
     };
-    fields.c_string().filter(|name| !name.is_empty()).map(|name| (name, role))
+    fields.c_string().filter(|name| !name.is_empty()).map(|name| (name, kind))
 }
 
 /// The symbols of a list, as far as they can be read.
 pub fn read_list(list: &Bytes) -> Vec<Symbol> {
     let mut fields = Cursor(list);
     std::iter::from_fn(|| read_symbol(&mut fields))
-        .map(|(name, role)| Symbol::new(list.slice_ref(name), role))
+        .map(|(name, kind)| Symbol::new(list.slice_ref(name), kind))
         .collect()
 }
 
-pub fn build_list(mentions: &[Symbol]) -> Bytes {
+pub fn build_list(symbols: &[Symbol]) -> Bytes {
     let mut list = Vec::new();
-    for mention in mentions {
-        list.push(match mention.role {
+    for symbol in symbols {
+        list.push(match symbol.kind {
             SymbolKind::Common => COMMON,
             SymbolKind::Needs => EXTERNAL,
             _ => DEFINED,
         });
-        list.extend(&mention.name);
+        list.extend(&symbol.name);
         list.push(0);
     }
     list.into()

@@ -12,8 +12,8 @@ mod read;
 mod tests;
 
 use super::{
-    Archive, Definition, Depth, Fault, Format, FormatId, Limits, MAX_LIBRARY, Member, NewMember, Property, References,
-    Repair, Rules, Sink, Symbol, Symbols, objects,
+    Archive, Definition, Depth, Fault, Format, FormatId, Limits, MAX_LIBRARY, Member, NewMember, Property, Repair,
+    Rules, Sink, Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use crate::escape;
@@ -45,9 +45,9 @@ pub fn open(image: Bytes) -> Result<Archive> {
     Ok(library)
 }
 
-/// What the object mentions or, if it cannot be read, what the directory lists for it.
+/// What the object symbols or, if it cannot be read, what the directory lists for it.
 fn symbols_of(member: &Member) -> Vec<Symbol> {
-    let own = object::read(&member.stored).map(|object| object.mentions);
+    let own = object::read(&member.stored).map(|object| object.symbols);
     objects::each_once(own.unwrap_or_else(|_| entry::read_list(&Header::of(member).list)))
 }
 
@@ -82,14 +82,14 @@ impl Format for Hitech {
         let header = Header {
             is_new: source.replaces.is_none_or(|old| Header::of(old).is_new),
             seconds: objects::to_seconds(source.modified),
-            list: entry::build_list(&object.mentions),
+            list: entry::build_list(&object.symbols),
         };
         let member = Member {
             name: Bytes::copy_from_slice(source.name),
             modified: Some(source.modified),
             header: header.to_bytes(),
             stored: source.content.slice(..object.length),
-            symbols: objects::symbols(&object.mentions).into(),
+            index_entries: objects::index_entries(&object.symbols).into(),
             warning: objects::cut_warning(source.name, leftovers),
             ..Member::default()
         };
@@ -169,11 +169,7 @@ impl Symbols for Hitech {
         objects::definitions(members, &self.file_order(members))
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| objects::references(symbols_of(member)))
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(symbols_of(member))
     }
 }

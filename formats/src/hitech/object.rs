@@ -20,7 +20,7 @@ pub struct Object {
     /// Through the end record.
     pub length: usize,
     /// The global symbols, in the order of the records.
-    pub mentions: Vec<Symbol>,
+    pub symbols: Vec<Symbol>,
 }
 
 /// Whether the first record is an identity record.
@@ -48,13 +48,13 @@ pub fn check_start(start: &[u8]) -> Result<()> {
 /// Reads the object at the start of `data`.
 pub fn read(data: &Bytes) -> Result<Object> {
     check_start(data)?;
-    let (mut records, mut mentions, mut start) = (Cursor(data), Vec::new(), 0);
+    let (mut records, mut symbols, mut start) = (Cursor(data), Vec::new(), 0);
     while let Some((kind, body)) = read_record(&mut records) {
         let end = data.len() - records.0.len();
         if kind == END {
-            return Ok(Object { length: end, mentions });
+            return Ok(Object { length: end, symbols });
         }
-        if kind == SYMBOLS && read_symbols(data, Cursor(body), &mut mentions).is_none() {
+        if kind == SYMBOLS && read_symbols(data, Cursor(body), &mut symbols).is_none() {
             fail!(Invalid, "not a valid HI-TECH C object: the symbol record at {start:#x} is malformed");
         }
         start = end;
@@ -67,19 +67,19 @@ fn read_record<'a>(records: &mut Cursor<'a>) -> Option<(u8, &'a [u8])> {
     Some((kind, records.take(length.into())?))
 }
 
-fn read_symbols(data: &Bytes, mut fields: Cursor, mentions: &mut Vec<Symbol>) -> Option<()> {
+fn read_symbols(data: &Bytes, mut fields: Cursor, symbols: &mut Vec<Symbol>) -> Option<()> {
     const GLOBAL: u16 = 0x10;
     while fields.more() {
         let (_value, flags, section, name) = (fields.long()?, fields.word()?, fields.c_string()?, fields.c_string()?);
-        let role = match flags as u8 & 0x0F {
+        let kind = match flags as u8 & 0x0F {
             COMMON => SymbolKind::Common,
             EXTERNAL => SymbolKind::Needs,
             DEFINED if flags & GLOBAL != 0 && section.is_empty() => SymbolKind::Absolute,
-            DEFINED if flags & GLOBAL != 0 => objects::role_by_name(section).unwrap_or(SymbolKind::Defined),
+            DEFINED if flags & GLOBAL != 0 => objects::kind_by_name(section).unwrap_or(SymbolKind::Defined),
             _ => continue,
         };
         if !name.is_empty() {
-            mentions.push(Symbol::new(data.slice_ref(name), role));
+            symbols.push(Symbol::new(data.slice_ref(name), kind));
         }
     }
     Some(())

@@ -14,14 +14,14 @@ pub fn arrange(members: &[&Member]) -> Vec<usize> {
     let (new, old): (Vec<usize>, Vec<usize>) = (0..members.len()).partition(|&at| Header::of(members[at]).is_new);
     let mut users: HashMap<Bytes, Vec<usize>> = HashMap::default();
     for &at in &new {
-        let mentions = entry::read_list(&Header::of(members[at]).list);
-        for need in mentions.into_iter().filter(|mention| mention.role == SymbolKind::Needs) {
+        let symbols = entry::read_list(&Header::of(members[at]).list);
+        for need in symbols.into_iter().filter(|symbol| symbol.kind == SymbolKind::Needs) {
             users.entry(need.name).or_default().push(at);
         }
     }
     // The new members that need one, in the order in which they came.
     let mut users_of = |at: usize| {
-        let defined = members[at].known_symbols().iter().filter(|symbol| symbol.strength != Strength::Common);
+        let defined = members[at].known_index_entries().iter().filter(|symbol| symbol.strength != Strength::Common);
         let mut found: Vec<usize> = defined.filter_map(|symbol| users.remove(&symbol.name)).flatten().collect();
         found.sort();
         found.into_iter()

@@ -104,11 +104,11 @@ impl Contents {
     /// The member's list of symbols is made anew from its object, so that a save mends it.
     fn add(&mut self, entry: &Entry, list: Bytes, stored: Bytes, offset: usize) {
         let listed = entry::read_list(&list);
-        let (mentions, damage) = match object::read(&stored) {
-            Ok(object) => (object.mentions, None),
+        let (symbols, damage) = match object::read(&stored) {
+            Ok(object) => (object.symbols, None),
             Err(error) => (listed.clone(), Some(format!("{}: {error}", text(entry.name)))),
         };
-        let faults = objects::listing_faults(entry.name, offset, &listed, &mentions);
+        let faults = objects::listing_faults(entry.name, offset, &listed, &symbols);
         if faults.is_empty() && (listed.len() != entry.symbols || entry::build_list(&listed) != list) {
             let detail = format!("the list of symbols of {} does not have its stated size", text(entry.name));
             self.faults.push(Fault::new(FaultCode::DamagedIndex, offset, detail));
@@ -118,9 +118,9 @@ impl Contents {
         self.members.push(Arc::new(Member {
             name: Bytes::copy_from_slice(entry.name),
             modified: objects::from_seconds(entry.seconds),
-            header: Header { is_new: false, seconds: entry.seconds, list: entry::build_list(&mentions) }.to_bytes(),
+            header: Header { is_new: false, seconds: entry.seconds, list: entry::build_list(&symbols) }.to_bytes(),
             stored,
-            symbols: objects::symbols(&mentions).into(),
+            index_entries: objects::index_entries(&symbols).into(),
             ..Member::default()
         }));
     }

@@ -40,17 +40,17 @@ fn a_library_is_built_as_the_librarian_builds_it() {
 }
 
 #[test]
-fn symbols_have_their_roles_and_are_those_that_the_librarian_lists() {
+fn symbols_have_their_kinds_and_are_those_that_the_librarian_lists() {
     let library = open(&data(DEMO));
     let expected = ["_count Data", "_greet Code", "_limit Absolute", "_putstr Needs"];
-    assert_eq!(mentioned(&library, library.members()[0]), expected);
+    assert_eq!(symbol_lines(&library, library.members()[0]), expected);
     let listing = String::from_utf8(data("hitech/demo.lst")).unwrap();
     assert_eq!(listing.lines().count(), 2);
     for (line, member) in listing.lines().zip(library.members()) {
         let mut ours = vec![String::from_utf8_lossy(&member.name).into_owned()];
-        for mention in mentioned(&library, member) {
-            let (name, role) = mention.split_once(' ').unwrap();
-            ours.extend([if role == "Needs" { "U" } else { "D" }, name].map(String::from));
+        for symbol in symbol_lines(&library, member) {
+            let (name, kind) = symbol.split_once(' ').unwrap();
+            ours.extend([if kind == "Needs" { "U" } else { "D" }, name].map(String::from));
         }
         assert_eq!(Vec::from_iter(line.split_whitespace()), ours);
     }

@@ -17,8 +17,8 @@ mod tests;
 
 use super::cursor::Cursor;
 use super::{
-    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, References,
-    Repair, Rules, Sink, Symbol, Symbols, Totals, objects,
+    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, Repair, Rules,
+    Sink, Symbol, Symbols, Totals, objects,
 };
 use crate::error::{Result, fail};
 use crate::escape::text;
@@ -55,7 +55,7 @@ pub fn open(image: Bytes) -> Result<Archive> {
 fn check_publics(members: &[&Member]) -> Result<()> {
     let mut definers: HashMap<&[u8], usize> = HashMap::default();
     for (at, member) in members.iter().enumerate() {
-        for symbol in member.known_symbols() {
+        for symbol in member.known_index_entries() {
             let first_at = *definers.entry(&symbol.name).or_insert(at);
             let first = members[first_at];
             if first_at != at && (first.origin.is_none() || member.origin.is_none()) {
@@ -167,13 +167,8 @@ impl Symbols for Intel {
         objects::definitions(members, &self.file_order(members))
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        // Only a module that could be read is a member.
-        member.references.get_or_init(|| objects::references(self.mentions(member).unwrap_or_default()))
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(objects::each_once(Module::read(self.dialect, &member.stored)?.mentions))
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
+        Ok(objects::each_once(Module::read(self.dialect, &member.stored)?.symbols))
     }
 }
 

@@ -17,7 +17,7 @@ pub struct Module {
     /// From the header record through the end record.
     pub bytes: Bytes,
     /// Publics and externals, in the order of the records.
-    pub mentions: Vec<Symbol>,
+    pub symbols: Vec<Symbol>,
 }
 
 impl Module {
@@ -29,7 +29,7 @@ impl Module {
         for record in records(data).skip(1) {
             if record.kind == dialect.module_end() {
                 let (name, bytes) = (data.slice_ref(name), data.slice(..record.end));
-                return Ok(Module { dialect, name, bytes, mentions: collector.finish() });
+                return Ok(Module { dialect, name, bytes, symbols: collector.finish() });
             }
             // Only an OMF-86 module that a linker has made has header records inside.
             if dialect != Dialect::Omf86 && dialect.module_headers()[0] == record.kind {
@@ -108,15 +108,15 @@ impl Module {
     }
 
     pub fn publics(&self) -> Vec<Symbol> {
-        self.mentions.iter().filter(|mention| mention.role != SymbolKind::Needs).cloned().collect()
+        self.symbols.iter().filter(|symbol| symbol.kind != SymbolKind::Needs).cloned().collect()
     }
 
     /// The member, whose `header` is its part of the dictionary. Librarians differ in the order
     /// of that, so `listed` is kept if it has the right names.
     pub fn member(&self, listed: &[Symbol]) -> Member {
         let publics = self.publics();
-        let sorted = |mentions: &[Symbol]| {
-            let mut names: Vec<Bytes> = mentions.iter().map(|mention| mention.name.clone()).collect();
+        let sorted = |symbols: &[Symbol]| {
+            let mut names: Vec<Bytes> = symbols.iter().map(|symbol| symbol.name.clone()).collect();
             names.sort();
             names
         };
@@ -130,7 +130,7 @@ impl Module {
             name: [&self.name, EXTENSION.as_bytes()].concat().into(),
             header: header.into(),
             stored,
-            symbols: objects::symbols(&publics).into(),
+            index_entries: objects::index_entries(&publics).into(),
             ..Member::default()
         }
     }

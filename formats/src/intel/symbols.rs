@@ -37,17 +37,17 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// Reads entries up to the record's end. `entry` gives the name and the role of one.
+    /// Reads entries up to the record's end. `entry` gives the name and the kind of one.
     fn entries(
         &mut self,
         mut fields: Cursor<'a>,
         entry: impl Fn(&mut Cursor<'a>) -> Option<(&'a [u8], SymbolKind)>,
     ) -> Option<()> {
         while fields.more() {
-            let (name, role) = entry(&mut fields)?;
+            let (name, kind) = entry(&mut fields)?;
             // In the dictionary an empty name would end the module's list.
             if !name.is_empty() {
-                self.found.push(Symbol::new(self.data.slice_ref(name), role));
+                self.found.push(Symbol::new(self.data.slice_ref(name), kind));
             }
         }
         Some(())
@@ -67,14 +67,14 @@ impl<'a> Collector<'a> {
         match kind {
             PUBLICS => {
                 // After the code come the data, the stack, free memory and the common blocks.
-                let role = match fields.byte()? {
+                let kind = match fields.byte()? {
                     0 => SymbolKind::Absolute,
                     1 => SymbolKind::Code,
                     _ => SymbolKind::Data,
                 };
                 self.entries(fields, |entry| {
                     let (_offset, name, _reserved) = (entry.word()?, entry.counted()?, entry.byte()?);
-                    Some((name, role))
+                    Some((name, kind))
                 })
             }
             EXTERNALS => self.externals(fields, 0, 1),
@@ -90,14 +90,14 @@ impl<'a> Collector<'a> {
         match kind & !1 {
             PUBLICS => self.entries(fields, |entry| {
                 let (_segment, usage, _offset) = (entry.take(number_width)?, entry.byte()?, entry.take(3)?);
-                let role = match usage & 7 {
+                let kind = match usage & 7 {
                     0 => SymbolKind::Code,
                     // XDATA, DATA, IDATA and BIT.
                     1..=4 => SymbolKind::Data,
                     5 => SymbolKind::Absolute,
                     _ => SymbolKind::Defined,
                 };
-                Some((entry.counted()?, role))
+                Some((entry.counted()?, kind))
             }),
             EXTERNALS => self.externals(fields, 3 + number_width, 0),
             _ => Some(()),
@@ -110,7 +110,7 @@ impl<'a> Collector<'a> {
         match kind {
             PUBLICS => self.entries(fields, |entry| {
                 let (_address, memory_class, _type) = (entry.take(7)?, entry.byte()?, entry.take(3)?);
-                let role = match memory_class {
+                let kind = match memory_class {
                     // CODE and ECODE.
                     5 | 6 => SymbolKind::Code,
                     // XDATA, DATA, IDATA, BIT; EDATA, HDATA; CONST, HCONST.
@@ -118,7 +118,7 @@ impl<'a> Collector<'a> {
                     14 => SymbolKind::Absolute,
                     _ => SymbolKind::Defined,
                 };
-                Some((entry.counted()?, role))
+                Some((entry.counted()?, kind))
             }),
             EXTERNALS => self.externals(fields, 4, 0),
             _ => Some(()),
@@ -134,13 +134,13 @@ impl<'a> Collector<'a> {
             NAMES => self.names.extend(std::iter::from_fn(|| fields.counted())),
             SEGMENT => self.segments.push(self.read_segment(fields).unwrap_or(SymbolKind::Defined)),
             PUBLICS => {
-                let role = match fields.base()?.checked_sub(1) {
+                let kind = match fields.base()?.checked_sub(1) {
                     Some(segment) => self.segments.get(segment).copied().unwrap_or(SymbolKind::Defined),
                     None => SymbolKind::Absolute,
                 };
                 self.entries(fields, |entry| {
                     let (name, _offset, _type) = (entry.counted()?, entry.word()?, entry.index()?);
-                    Some((name, role))
+                    Some((name, kind))
                 })?;
             }
             EXTERNALS => self.entries(fields, |entry| {
@@ -162,6 +162,6 @@ impl<'a> Collector<'a> {
         };
         fields.take(before_length + 2)?;
         let (name, class) = (fields.index()?, fields.index()?);
-        [class, name].into_iter().find_map(|index| objects::role_by_name(self.names.get(index.checked_sub(1)?)?))
+        [class, name].into_iter().find_map(|index| objects::kind_by_name(self.names.get(index.checked_sub(1)?)?))
     }
 }

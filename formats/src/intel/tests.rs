@@ -79,11 +79,11 @@ fn an_omf_80_member_is_the_object_file_and_keeps_its_dictionary_order_when_repla
 }
 
 #[test]
-fn symbols_have_their_roles_and_are_those_that_the_librarians_list() {
+fn symbols_have_their_kinds_and_are_those_that_the_librarians_list() {
     for (kit, _) in KITS {
         let library = demo(kit);
         assert_eq!(
-            mentioned(&library, library.members()[0]),
+            symbol_lines(&library, library.members()[0]),
             ["COUNT Data", "GREET Code", "LIMIT Absolute", "PUTSTR Needs"],
             "{kit}"
         );
@@ -95,8 +95,8 @@ fn symbols_have_their_roles_and_are_those_that_the_librarians_list() {
         let mut listed = listing.lines().skip(1).map(str::trim);
         for member in library.members() {
             assert_eq!(listed.next().map(str::as_bytes), Some(index::module_name(&member.name)));
-            let mut own = library.format.as_symbols().unwrap().mentions(member).unwrap();
-            own.retain(|mention| mention.role != SymbolKind::Needs);
+            let mut own = library.format.as_symbols().unwrap().symbols_of(member).unwrap();
+            own.retain(|symbol| symbol.kind != SymbolKind::Needs);
             assert!(listed.by_ref().take(own.len()).all(|name| own.iter().any(|one| one.name == name)), "{kit}");
         }
         assert_eq!(listed.next(), None);
@@ -104,16 +104,16 @@ fn symbols_have_their_roles_and_are_those_that_the_librarians_list() {
 }
 
 #[test]
-fn each_memory_class_of_omf_251_has_a_role() {
+fn each_memory_class_of_omf_251_has_a_kind() {
     let library = empty(Dialect::Omf251);
-    for line in mentioned(&library, &member(&library, "classes.obj", &file("omf251", "classes.obj")).unwrap()) {
-        let (name, role) = line.split_once(' ').unwrap();
+    for line in symbol_lines(&library, &member(&library, "classes.obj", &file("omf251", "classes.obj")).unwrap()) {
+        let (name, kind) = line.split_once(' ').unwrap();
         let expected = match name {
             "P_CODE" | "P_ECODE" | "P_AT" => "Code",
             "P_NUM" => "Absolute",
             _ => "Data",
         };
-        assert_eq!(role, expected, "{name}");
+        assert_eq!(kind, expected, "{name}");
     }
 }
 

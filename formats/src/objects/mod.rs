@@ -2,7 +2,7 @@
 
 mod symbols;
 
-pub use symbols::{definitions, each_once, listing_faults, references, role_by_name, symbols};
+pub use symbols::{definitions, each_once, index_entries, kind_by_name, listing_faults};
 
 use super::Fault;
 use crate::FaultCode;

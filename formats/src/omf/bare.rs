@@ -1,11 +1,11 @@
 //! One object module with no library around it, which is what many of Borland's import `.LIB` files are.
 
 use super::module::{self, Module};
-use super::{mentions, references};
+use super::symbols;
 use crate::error::{Result, fail};
 use crate::{
     Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, IndexEntry, MAX_LIBRARY, Member, NewMember,
-    Property, References, Rules, Sink, Symbol, Symbols, objects,
+    Property, Rules, Sink, Symbol, Symbols, objects,
 };
 use bytes::Bytes;
 use std::sync::Arc;
@@ -94,11 +94,7 @@ impl Symbols for Bare {
         objects::definitions(members, &self.file_order(members))
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| Arc::new(references::references(member)))
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(mentions(member))
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
+        Ok(symbols::read(&member.stored))
     }
 }

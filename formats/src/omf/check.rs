@@ -23,7 +23,7 @@ pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
 /// The faults that can make a link fail. Reading has probed for every symbol, so a sound
 /// dictionary shows itself by counting.
 pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
-    let symbols = || members.iter().flat_map(|member| member.known_symbols());
+    let symbols = || members.iter().flat_map(|member| member.known_index_entries());
     let entries = omf.dictionary.entries().filter(|entry| !entry.name.ends_with(b"!")).count();
     let counts_agree = symbols().filter(|symbol| symbol.precedence == IndexEntry::INDEXED).count() == entries
         && symbols().all(|symbol| symbol.precedence == IndexEntry::INDEXED || !must_be_indexed(symbol));
@@ -79,7 +79,7 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
     let fold = |name: &[u8]| if omf.ignores_case() { name.to_ascii_lowercase() } else { name.to_vec() };
     let mut defined = HashSet::default();
     for (number, member) in members.iter().enumerate() {
-        defined.extend(member.known_symbols().iter().map(|symbol| (fold(&symbol.name), number)));
+        defined.extend(member.known_index_entries().iter().map(|symbol| (fold(&symbol.name), number)));
     }
     let (mut indexed, budget) = (HashSet::default(), omf.dictionary.budget());
     for entry in omf.dictionary.entries() {
@@ -109,7 +109,7 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
         indexed.insert(fold(entry.name));
     }
     for (member, &offset) in members.iter().zip(&omf.layout.offsets) {
-        for symbol in member.known_symbols().iter().filter(|symbol| must_be_indexed(symbol)) {
+        for symbol in member.known_index_entries().iter().filter(|symbol| must_be_indexed(symbol)) {
             if !indexed.contains(&fold(&symbol.name)) {
                 let detail = format!("{} of {} has no dictionary entry", text(&symbol.name), text(&member.name));
                 faults.push(Fault::new(FaultCode::MissingSymbol, offset, detail));
@@ -143,7 +143,7 @@ fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
         let names = references.needs.iter().chain(&references.weak_needs).chain(&references.defines);
         let wanted: HashSet<Vec<u8>> = names.map(|name| name.to_ascii_lowercase()).collect();
         for number in needed {
-            let offered = members.get(usize::from(number)).map_or(&[][..], |other| other.known_symbols());
+            let offered = members.get(usize::from(number)).map_or(&[][..], |other| other.known_index_entries());
             if !offered.iter().any(|symbol| wanted.contains(&symbol.name.to_ascii_lowercase())) {
                 let name = text(&member.name);
                 report(

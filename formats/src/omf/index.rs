@@ -19,7 +19,7 @@ impl<'a> Index<'a> {
             let wanted = |symbol: &&IndexEntry| {
                 symbol.strength != Strength::Common || omf.indexes_communals || symbol.precedence == IndexEntry::INDEXED
             };
-            offered.extend(member.known_symbols().iter().filter(wanted).map(|symbol| (symbol, number)));
+            offered.extend(member.known_index_entries().iter().filter(wanted).map(|symbol| (symbol, number)));
         }
         offered.sort_by_key(|(symbol, _)| {
             (symbol.precedence != IndexEntry::INDEXED).then_some((symbol.strength, symbol.precedence))

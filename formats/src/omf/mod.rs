@@ -8,12 +8,12 @@ pub mod bare;
 mod check;
 mod dictionary;
 mod extended;
+mod externals;
 mod index;
-mod mentions;
 mod module;
 mod read;
 mod record;
-mod references;
+mod symbols;
 #[cfg(test)]
 mod tests;
 mod trailer;
@@ -21,15 +21,14 @@ mod write;
 
 use super::objects::strip_suffix;
 use super::{
-    Definition, Depth, Fault, Format, FormatId, IndexEntry, Limits, Member, NewMember, Property, References, Repair,
-    Rules, Sink, Symbol, Symbols, Totals,
+    Definition, Depth, Fault, Format, FormatId, IndexEntry, Limits, Member, NewMember, Property, Repair, Rules, Sink,
+    Symbol, Symbols, Totals,
 };
 use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
 use dictionary::Dictionary;
 use foldhash::HashMap;
-pub use mentions::mentions;
 pub use read::{has_first_record, open, recognises};
 use std::sync::Arc;
 
@@ -81,14 +80,13 @@ pub fn create(page_size: usize, case_sensitive: bool, extended_dictionary: bool)
     super::to_bytes(&format, &[])
 }
 
-/// An object module that is stored in another kind of library, with its symbols and references.
-pub fn read_object(content: &Bytes) -> Option<Member> {
+/// The symbols of an object module that is stored in another kind of library.
+pub fn object_symbols(content: &Bytes) -> Option<Vec<Symbol>> {
     module::check_start(content).ok()?;
     let mut module = module::Module::default();
     module.read(content);
     let length = module.length.filter(|_| module.malformed.is_none())?;
-    let member = module.member(content.slice(..length), b"", |_| IndexEntry::PRESENT);
-    Some(Member { references: Arc::new(references::references(&member)).into(), ..member })
+    Some(symbols::read(&content.slice(..length)))
 }
 
 fn is_page_size(size: usize) -> bool {
@@ -145,23 +143,23 @@ impl Format for Omf {
 
     fn make_member(&self, source: NewMember) -> Result<Member> {
         let member = module::with_name(&source.content, module_name(source.name))?;
-        let mut symbols = member.known_symbols().to_vec();
+        let mut symbols = member.known_index_entries().to_vec();
         if let Some(long) = symbols.iter().find(|symbol| symbol.name.len() > dictionary::MAX_NAME) {
             let (start, most) = (escape::text(&long.name[..40]), dictionary::MAX_NAME);
             fail!(Invalid, "the symbol {start}... is longer than the {most} bytes that a dictionary block holds");
         }
-        let inherited = source.replaces.map_or(&[][..], Member::known_symbols);
+        let inherited = source.replaces.map_or(&[][..], Member::known_index_entries);
         let inherited: HashMap<_, _> = inherited.iter().map(|symbol| (&symbol.name, symbol.precedence)).collect();
         let now = IndexEntry::now();
         for symbol in &mut symbols {
             symbol.precedence = inherited.get(&symbol.name).copied().unwrap_or(now);
         }
-        Ok(Member { modified: Some(source.modified), symbols: Arc::<[_]>::from(symbols).into(), ..member })
+        Ok(Member { modified: Some(source.modified), index_entries: Arc::<[_]>::from(symbols).into(), ..member })
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
         let renamed = module::with_name(&member.content()?, module_name(name))?;
-        Ok(Member { modified: member.modified, symbols: member.symbols.clone(), ..renamed })
+        Ok(Member { modified: member.modified, index_entries: member.index_entries.clone(), ..renamed })
     }
 
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
@@ -229,12 +227,8 @@ impl Symbols for Omf {
         index::Index::new(self, members).definitions
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| Arc::new(references::references(member)))
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(mentions(member))
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
+        Ok(symbols::read(&member.stored))
     }
 }
 

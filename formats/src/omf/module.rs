@@ -109,7 +109,7 @@ impl<'a> Module<'a> {
         Member {
             name: super::file_name(name).into(),
             hidden: self.libmod.as_ref().map_or(0..0, |(record, _)| record.clone()),
-            symbols: named.map(symbol).collect::<Arc<[_]>>().into(),
+            index_entries: named.map(symbol).collect::<Arc<[_]>>().into(),
             stored,
             ..Member::default()
         }

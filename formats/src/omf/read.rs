@@ -49,7 +49,7 @@ pub fn open(image: Bytes) -> Result<Archive> {
         let detail = "the dictionary lies outside the file, which is probably cut short";
         omf.layout.damage.push(Fault::new(FaultCode::Truncated, dictionary_offset, detail));
     }
-    omf.indexes_communals = members.iter().any(|member| indexes_a_communal(member.known_symbols()));
+    omf.indexes_communals = members.iter().any(|member| indexes_a_communal(member.known_index_entries()));
     let read_only = omf.layout.damage.first().map(|fault| fault.detail.clone());
     let mut library = Archive::new(omf, members);
     library.read_only = read_only;

@@ -165,7 +165,7 @@ fn the_page_size_doubles_when_page_numbers_run_out_and_wrapped_ones_are_read() {
 
     let (mut wrapped, mut entries) = (b"\xf0\x0d\0\0\0\0\0\x01\0\x01\0\0\0\0\0\0".to_vec(), Vec::new());
     for member in &added {
-        entries.push((&member.known_symbols()[0].name[..], (wrapped.len() / 16) as u16));
+        entries.push((&member.known_index_entries()[0].name[..], (wrapped.len() / 16) as u16));
         wrapped.extend(&member.stored);
         wrapped.resize(wrapped.len().next_multiple_of(16), 0);
     }
@@ -245,7 +245,7 @@ fn communals_are_indexed_only_where_they_were_before() {
 #[test]
 fn easy_omf_has_wide_offsets_and_a_name_beyond_a_block_is_refused() {
     let easy = [record(0x88, b"\x80\xaa80386"), record(0x90, b"\0\x01\x01a\0\0\0\0\0\x01b\0\0\0\0\0")].concat();
-    assert_eq!(member(&empty(), "e.obj", &object(&["first"], &easy)).unwrap().known_symbols().len(), 3);
+    assert_eq!(member(&empty(), "e.obj", &object(&["first"], &easy)).unwrap().known_index_entries().len(), 3);
     assert!(member(&empty(), "l.obj", &object(&["x".repeat(468)], &[])).is_ok());
     assert!(member(&empty(), "l.obj", &object(&["x".repeat(469)], &[])).err().unwrap().to_string().contains("468"));
 }

@@ -91,12 +91,12 @@ impl Version {
         }
     }
 
-    /// The `header` of a member whose object mentions these symbols.
-    pub fn header(self, stamp: u32, mentions: &[Symbol]) -> Result<Bytes> {
+    /// The `header` of a member whose object symbols these symbols.
+    pub fn header(self, stamp: u32, symbols: &[Symbol]) -> Result<Bytes> {
         let mut header = stamp.to_le_bytes().to_vec();
-        for Symbol { name, role, .. } in mentions.iter().filter(|mention| mention.role != SymbolKind::Needs) {
+        for Symbol { name, kind, .. } in symbols.iter().filter(|symbol| symbol.kind != SymbolKind::Needs) {
             let length = name.len() as u8;
-            let export = match (self, *role == SymbolKind::Common) {
+            let export = match (self, *kind == SymbolKind::Common) {
                 (Version::One, false) if !name.starts_with(&[0]) => [&[length], &name[..]].concat(),
                 (Version::One, true) if length < u8::MAX => [&[length + 1, 0], &name[..]].concat(),
                 (Version::One, _) => fail!(Invalid, "the list of exports cannot hold the name {}", escape::text(name)),

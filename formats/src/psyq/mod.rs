@@ -15,7 +15,7 @@ mod write;
 use super::cursor::Cursor;
 use super::{
     Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, MAX_LIBRARY, Member, NewMember, Property,
-    References, Repair, Rules, Sink, Symbol, Symbols, objects,
+    Repair, Rules, Sink, Symbol, Symbols, objects,
 };
 use crate::error::{Result, fail};
 use bytes::Bytes;
@@ -53,13 +53,13 @@ impl Psyq {
     /// The member with the exports that its object has, where that can be read.
     fn relisted(&self, member: &Member) -> Result<Member> {
         let Ok(object) = object::read(&member.stored) else { return Ok(member.clone()) };
-        Ok(Member { header: self.version.header(split_header(&member.header).0, &object.mentions)?, ..member.clone() })
+        Ok(Member { header: self.version.header(split_header(&member.header).0, &object.symbols)?, ..member.clone() })
     }
 
-    /// What the object mentions or, if it cannot be read, what the library lists for it.
-    fn symbols_of(&self, member: &Member) -> Vec<Symbol> {
+    /// What the object symbols or, if it cannot be read, what the library lists for it.
+    fn own_or_listed(&self, member: &Member) -> Vec<Symbol> {
         let listed = || self.version.read_exports(&member.header, &mut Cursor(split_header(&member.header).1));
-        let own = object::read(&member.stored).ok().map(|object| object.mentions);
+        let own = object::read(&member.stored).ok().map(|object| object.symbols);
         objects::each_once(own.or_else(listed).unwrap_or_default())
     }
 }
@@ -92,9 +92,9 @@ impl Format for Psyq {
         Ok(Member {
             name: Bytes::copy_from_slice(source.name),
             modified: Some(source.modified),
-            header: self.version.header(self.version.stamp(source.modified), &object.mentions)?,
+            header: self.version.header(self.version.stamp(source.modified), &object.symbols)?,
             stored: source.content.slice(..object.length),
-            symbols: objects::symbols(&object.mentions).into(),
+            index_entries: objects::index_entries(&object.symbols).into(),
             warning: objects::cut_warning(source.name, leftovers),
             ..Member::default()
         })
@@ -151,12 +151,8 @@ impl Symbols for Psyq {
         objects::definitions(members, &self.file_order(members))
     }
 
-    fn references<'a>(&self, member: &'a Member) -> &'a References {
-        member.references.get_or_init(|| objects::references(self.symbols_of(member)))
-    }
-
-    fn mentions(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(self.symbols_of(member))
+    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
+        Ok(self.own_or_listed(member))
     }
 }
 

@@ -84,13 +84,13 @@ pub struct Object {
     /// Through the end command.
     pub length: usize,
     /// Publics, commons and externals, in the order of the commands.
-    pub mentions: Vec<Symbol>,
+    pub symbols: Vec<Symbol>,
 }
 
 /// Symbols as the commands give them. A section may be declared after its symbols.
 #[derive(Default)]
 struct Declarations<'a> {
-    /// Each name and its role. A public has its section too.
+    /// Each name and its kind. A public has its section too.
     symbols: Vec<(&'a [u8], SymbolKind, Option<u16>)>,
     sections: HashMap<u16, &'a [u8]>,
 }
@@ -116,12 +116,12 @@ impl<'a> Declarations<'a> {
         Some(())
     }
 
-    fn mentions(&self, data: &Bytes) -> Vec<Symbol> {
-        let mention = |&(name, role, section): &(&[u8], SymbolKind, Option<u16>)| {
-            let by_section = section.and_then(|number| objects::role_by_name(self.sections.get(&number)?));
-            Symbol::new(data.slice_ref(name), by_section.unwrap_or(role))
+    fn symbols(&self, data: &Bytes) -> Vec<Symbol> {
+        let symbol = |&(name, kind, section): &(&[u8], SymbolKind, Option<u16>)| {
+            let by_section = section.and_then(|number| objects::kind_by_name(self.sections.get(&number)?));
+            Symbol::new(data.slice_ref(name), by_section.unwrap_or(kind))
         };
-        self.symbols.iter().filter(|(name, ..)| !name.is_empty()).map(mention).collect()
+        self.symbols.iter().filter(|(name, ..)| !name.is_empty()).map(symbol).collect()
     }
 }
 
@@ -140,7 +140,7 @@ pub fn read(data: &Bytes) -> Result<Object> {
     while let Some(command) = fields.byte() {
         let position = data.len() - fields.0.len();
         let whole = match (command, operands(command)) {
-            (END, _) => return Ok(Object { length: position, mentions: declarations.mentions(data) }),
+            (END, _) => return Ok(Object { length: position, symbols: declarations.symbols(data) }),
             (PUBLIC | EXTERNAL | SECTION | COMMON, _) => declarations.read(command, &mut fields),
             (_, Some(operands)) => operands.iter().try_for_each(|&operand| skip(&mut fields, operand)),
             (_, None) => fail!(Invalid, "the Psy-Q object has the unknown command {command} at {:#x}", position - 1),

@@ -133,7 +133,7 @@ impl Reader<'_> {
             self.members.push(Arc::new(Member {
                 name: format!("module{}{EXTENSION}", self.members.len() + 1).into(),
                 stored: self.image.slice(offset..offset + object.length),
-                symbols: objects::symbols(&object.mentions).into(),
+                index_entries: objects::index_entries(&object.symbols).into(),
                 ..Member::default()
             }));
             offset += object.length;
@@ -150,10 +150,10 @@ impl Reader<'_> {
     fn add(&mut self, Entry { name, stamp, list, exports, object }: Entry) {
         let (offset, stored) = (object.start, self.image.slice(object));
         let defined = match object::read(&stored) {
-            Ok(object::Object { mut mentions, .. }) => {
-                mentions.retain(|mention| mention.role != SymbolKind::Needs);
-                self.faults.extend(objects::listing_faults(&name, offset, &exports, &mentions));
-                mentions
+            Ok(object::Object { mut symbols, .. }) => {
+                symbols.retain(|symbol| symbol.kind != SymbolKind::Needs);
+                self.faults.extend(objects::listing_faults(&name, offset, &exports, &symbols));
+                symbols
             }
             Err(error) => {
                 self.report(FaultCode::BadObject, offset, format!("{}: {error}", text(&name)));
@@ -165,7 +165,7 @@ impl Reader<'_> {
             modified: self.version.time(stamp),
             header: [&stamp.to_le_bytes()[..], &list].concat().into(),
             stored,
-            symbols: objects::symbols(&defined).into(),
+            index_entries: objects::index_entries(&defined).into(),
             ..Member::default()
         }));
     }

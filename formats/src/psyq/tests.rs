@@ -49,24 +49,24 @@ fn a_time_that_does_not_fit_is_no_date() {
 }
 
 #[test]
-fn symbols_have_their_roles_and_are_those_that_psylib_lists() {
+fn symbols_have_their_kinds_and_are_those_that_psylib_lists() {
     let library = demo(Version::One);
-    let [greet, putstr] = [0, 1].map(|at| mentioned(&library, library.members()[at]));
+    let [greet, putstr] = [0, 1].map(|at| symbol_lines(&library, library.members()[at]));
     assert_eq!(greet, ["count Data", "greet Code", "limit Absolute", "putstr Needs"]);
     assert_eq!(putstr, ["buffer Common", "putstr Code"]);
 
     // A line has the module, a date, a time and the exports, with a star before a common.
     let listing = String::from_utf8(data("psyq/demo1.lst")).unwrap();
-    for (module, mentions) in [("GREET", greet), ("PUTSTR", putstr)] {
+    for (module, symbols) in [("GREET", greet), ("PUTSTR", putstr)] {
         let line = listing.lines().find(|line| line.starts_with(module)).unwrap();
         let mut listed: Vec<&str> = line.split_whitespace().skip(3).collect();
         listed.sort();
-        let as_listed = |mention: &String| match mention.split_once(' ').unwrap() {
+        let as_listed = |symbol: &String| match symbol.split_once(' ').unwrap() {
             (_, "Needs") => None,
             (name, "Common") => Some(format!("*{name}")),
             (name, _) => Some(name.into()),
         };
-        assert_eq!(Vec::from_iter(mentions.iter().filter_map(as_listed)), listed);
+        assert_eq!(Vec::from_iter(symbols.iter().filter_map(as_listed)), listed);
     }
 }
 
@@ -96,7 +96,7 @@ fn a_deep_expression_needs_no_stack() {
     let expression = [vec![44; 500_000], [2, 0, 0].repeat(500_001)].concat();
     let object = [&b"LNK\x02\x0a\0\0\0"[..], &expression, b"\x0e\0\0\x01x\0"].concat();
     let library = demo(Version::One);
-    assert_eq!(mentioned(&library, &member(&library, "X.obj", &object).unwrap()), ["x Needs"]);
+    assert_eq!(symbol_lines(&library, &member(&library, "X.obj", &object).unwrap()), ["x Needs"]);
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn the_list_of_exports_serves_for_an_object_with_an_unknown_command() {
         let at = position(&data(&path(version)), b"LNK\x02") + 4;
         let library = open_edited(&path(version), |image| image[at] = 99);
         assert_eq!((fault_codes(&library), &library.read_only), (vec!["bad-object"], &None));
-        assert_eq!(mentioned(&library, library.members()[0]), ["count Defined", "greet Defined", "limit Defined"]);
+        assert_eq!(symbol_lines(&library, library.members()[0]), ["count Defined", "greet Defined", "limit Defined"]);
         assert_eq!(open(&saved_with(&library, &[])).find_symbol(b"limit"), Some(Slot(0)));
     }
 }

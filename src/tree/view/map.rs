@@ -8,8 +8,8 @@ use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format::SymbolKind;
 
-fn word(role: SymbolKind) -> &'static str {
-    match role {
+fn word(kind: SymbolKind) -> &'static str {
+    match kind {
         SymbolKind::Code => "code",
         SymbolKind::Data => "data",
         SymbolKind::Common => "common",
@@ -23,22 +23,22 @@ fn word(role: SymbolKind) -> &'static str {
 
 /// Adds a library's lines. `prefix` goes before each member's name.
 pub fn write(editor: &Editor, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
-    let Some(symbols) = editor.archive().format.as_symbols() else { return Ok(()) };
+    let Some(format) = editor.archive().format.as_symbols() else { return Ok(()) };
     let push_symbol = |lines: &mut Vec<u8>, symbol: &[u8]| {
         let readable = if demangles { demangle(symbol) } else { None };
         escape::push_whole_name(lines, readable.as_ref().map_or(symbol, String::as_bytes));
     };
     let mut lines = Vec::new();
     for (_, file, member) in editor.members() {
-        let mentions = symbols.mentions(member).map_err(|error| error.context(&file.name))?;
-        for mention in mentions.iter().filter(|mention| !mention.name.is_empty()) {
-            push_symbol(&mut lines, &mention.name);
-            for part in ["\t", word(mention.role), "\t", prefix, &file.name, "\t"] {
+        let symbols = format.symbols_of(member).map_err(|error| error.context(&file.name))?;
+        for symbol in symbols.iter().filter(|symbol| !symbol.name.is_empty()) {
+            push_symbol(&mut lines, &symbol.name);
+            for part in ["\t", word(symbol.kind), "\t", prefix, &file.name, "\t"] {
                 lines.extend_from_slice(part.as_bytes());
             }
-            match mention.role {
-                SymbolKind::Alias => push_symbol(&mut lines, &mention.detail),
-                _ => escape::push_whole_name(&mut lines, &mention.detail),
+            match symbol.kind {
+                SymbolKind::Alias => push_symbol(&mut lines, &symbol.detail),
+                _ => escape::push_whole_name(&mut lines, &symbol.detail),
             }
             lines.push(b'\n');
         }

@@ -1,8 +1,8 @@
 //! LLVM bitcode. Beside its modules it has a symbol table for linkers, and that alone is read.
 
-use super::{Global, Machine, NameBudget, weak_if};
-use crate::SymbolKind;
+use super::{Machine, NameBudget};
 use crate::cursor::Cursor;
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const MODULE_BLOCK: u32 = 8;
@@ -130,7 +130,7 @@ pub fn machine(content: &[u8]) -> Option<Machine> {
     })
 }
 
-pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
     let table = table(content)?;
     let (offset, count) = pair(table.fields, SYMBOLS)?;
     let (mut globals, mut budget) = (Vec::new(), NameBudget::of(content));
@@ -141,10 +141,10 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
         if !has(GLOBAL) || has(INTERNAL_TO_LLVM) {
             continue;
         }
-        let roles = [(UNDEFINED, SymbolKind::Needs), (COMMON, SymbolKind::Common), (EXECUTABLE, SymbolKind::Code)];
-        let role = roles.into_iter().find(|&(flag, _)| has(flag)).map_or(SymbolKind::Data, |(_, role)| role);
+        let kinds = [(UNDEFINED, SymbolKind::Needs), (COMMON, SymbolKind::Common), (EXECUTABLE, SymbolKind::Code)];
+        let kind = kinds.into_iter().find(|&(flag, _)| has(flag)).map_or(SymbolKind::Data, |(_, kind)| kind);
         let name = budget.spend(part(table.strings, pair(symbol, 0)?)?)?;
-        globals.push(Global::new(content.slice_ref(name), role, weak_if(has(WEAK) || in_comdat)));
+        globals.push(Symbol::new(content.slice_ref(name), kind).weak_if(has(WEAK) || in_comdat));
     }
     Some(globals)
 }

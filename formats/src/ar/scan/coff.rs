@@ -1,8 +1,9 @@
 //! COFF objects for any machine, in the ordinary form and in that of `/bigobj`.
 
-use super::{Global, Listed, Machine, NameBudget, weak_if};
+use super::{Machine, NameBudget};
 use crate::cursor::Cursor;
-use crate::{Strength, SymbolKind};
+use crate::symbol::Listed;
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const BIGOBJ_CLASS: &[u8] = b"\xc7\xa1\xba\xd1\xee\xba\xa9\x4b\xaf\x20\xfa\xf6\x6a\xa4\xdc\xb8";
@@ -110,8 +111,8 @@ impl<'a> Tables<'a> {
         }
     }
 
-    fn external(&self, record: &Record, name: Bytes) -> Option<Global> {
-        let (role, weak) = match record.section {
+    fn external(&self, record: &Record, name: Bytes) -> Option<Symbol> {
+        let (kind, weak) = match record.section {
             0 if record.value == 0 => (SymbolKind::Needs, false),
             0 => (SymbolKind::Common, false),
             -1 => (SymbolKind::Absolute, false),
@@ -119,20 +120,20 @@ impl<'a> Tables<'a> {
             number => {
                 let section = self.sections.chunks_exact(SECTION_SIZE).nth(number as usize - 1)?;
                 let flags = Cursor(&section[36..]).long()?;
-                let role = match flags & CODE_OR_EXECUTABLE {
+                let kind = match flags & CODE_OR_EXECUTABLE {
                     // GNU dlltool makes a whole object of each import.
                     _ if section.starts_with(b".idata$") && name.starts_with(b"__imp_") => SymbolKind::Import,
                     0 => SymbolKind::Data,
                     _ => SymbolKind::Code,
                 };
-                (role, flags & COMDAT != 0)
+                (kind, flags & COMDAT != 0)
             }
         };
-        Some(Global::new(name, role, weak_if(weak)))
+        Some(Symbol::new(name, kind).weak_if(weak))
     }
 }
 
-pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
     let layout = Layout::read(content)?;
     let tables = Tables {
         sections: content.get(layout.sections_at..)?.get(..layout.sections.checked_mul(SECTION_SIZE)?)?,
@@ -151,8 +152,8 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
             let (target, search) = (tables.record(auxiliary.long()? as usize)?, auxiliary.long()?);
             let name = name_of(&record)?;
             globals.push(match search {
-                SEARCH_ALIAS => Global::new(name, SymbolKind::Alias, Strength::Weak).with_detail(name_of(&target)?),
-                _ => Global { listed: Listed::Rarely, ..Global::new(name, SymbolKind::Needs, Strength::Weak) },
+                SEARCH_ALIAS => Symbol::new(name, SymbolKind::Alias).weak_if(true).with_detail(name_of(&target)?),
+                _ => Symbol { listed: Listed::Rarely, ..Symbol::new(name, SymbolKind::Needs).weak_if(true) },
             });
         }
         number += 1 + record.auxiliaries;

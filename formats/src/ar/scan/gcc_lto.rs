@@ -1,8 +1,9 @@
 //! GCC's own symbol tables in an `-flto` object. `ld -r` leaves one for each of its inputs.
 
-use super::{Global, Listed, NameBudget, weak_if};
-use crate::SymbolKind;
+use super::NameBudget;
 use crate::cursor::Cursor;
+use crate::symbol::Listed;
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use object::{File, Object, ObjectSection};
@@ -14,7 +15,7 @@ const TYPES: &[u8] = b".gnu.lto_.ext_symtab";
 const SLIM: &[u8] = b"__gnu_lto_slim";
 
 /// The globals of an ELF file, given those of its ordinary symbol table.
-pub fn read(content: &Bytes, file: &File, ordinary: Vec<Global>) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes, file: &File, ordinary: Vec<Symbol>) -> Option<Vec<Symbol>> {
     let sections = |prefix| {
         file.sections().filter_map(move |section| Some((section.name_bytes().ok()?.strip_prefix(prefix)?, section)))
     };
@@ -28,20 +29,20 @@ pub fn read(content: &Bytes, file: &File, ordinary: Vec<Global>) -> Option<Vec<G
         read_table(content, budget.spend(section.data().ok()?)?, types, &mut globals)?;
     }
     // An archiver without GCC's plugin lists the ordinary symbols, which serves if there is machine code.
-    if !ordinary.iter().any(|global| global.name() == SLIM) {
+    if !ordinary.iter().any(|global| global.name == SLIM) {
         let compiled: HashSet<&Bytes> =
-            ordinary.iter().filter(|global| global.is_offered()).map(Global::name).collect();
-        for global in globals.iter_mut().filter(|global| global.is_offered() && !compiled.contains(global.name())) {
+            ordinary.iter().filter(|global| global.is_offered()).map(|global| &global.name).collect();
+        for global in globals.iter_mut().filter(|global| global.is_offered() && !compiled.contains(&global.name)) {
             global.listed = Listed::Usually;
         }
     }
-    let defined = ordinary.into_iter().filter(Global::is_offered);
-    globals.extend(defined.map(|global| Global { listed: Listed::Rarely, ..global }));
+    let defined = ordinary.into_iter().filter(Symbol::is_offered);
+    globals.extend(defined.map(|global| Symbol { listed: Listed::Rarely, ..global }));
     Some(globals)
 }
 
 /// An entry is a name, a COMDAT group, a kind and 13 more bytes. `types` is a version, then two bytes for each.
-fn read_table(content: &Bytes, table: &[u8], types: &[u8], globals: &mut Vec<Global>) -> Option<()> {
+fn read_table(content: &Bytes, table: &[u8], types: &[u8], globals: &mut Vec<Symbol>) -> Option<()> {
     let mut types = types.strip_prefix(&[1]).unwrap_or_default().iter().step_by(2);
     let mut fields = Cursor(table);
     while fields.more() {
@@ -52,13 +53,13 @@ fn read_table(content: &Bytes, table: &[u8], types: &[u8], globals: &mut Vec<Glo
             Some(2) => SymbolKind::Data,
             _ => SymbolKind::Defined,
         };
-        let (role, weak) = match kind {
+        let (kind, weak) = match kind {
             0 | 1 => (defined, kind == 1 || !group.is_empty()),
             2 | 3 => (SymbolKind::Needs, kind == 3),
             4 => (SymbolKind::Common, false),
             _ => return None,
         };
-        globals.push(Global::new(name, role, weak_if(weak)));
+        globals.push(Symbol::new(name, kind).weak_if(weak));
     }
     Some(())
 }

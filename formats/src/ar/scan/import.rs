@@ -1,8 +1,8 @@
 //! The short import object, which stands for one export of a DLL.
 
-use super::{Global, Machine, coff};
+use super::{Machine, coff};
 use crate::cursor::Cursor;
-use crate::{Strength, SymbolKind};
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const HEADER_SIZE: usize = 20;
@@ -16,7 +16,7 @@ pub fn symbol(start: &[u8]) -> Option<&[u8]> {
     Cursor(start.get(HEADER_SIZE..).filter(|_| recognises(start))?).c_string().filter(|symbol| !symbol.is_empty())
 }
 
-pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
     const DATA: u16 = 1;
     let mut fields = Cursor(content.get(6..)?);
     let machine = coff::machine(fields.word()?);
@@ -42,8 +42,7 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
             names.extend([[b"__imp_aux_", &plain[..]].concat(), symbol.to_vec()]);
         }
     }
-    let global =
-        |name: Vec<u8>| Global::new(name.into(), SymbolKind::Import, Strength::Strong).with_detail(detail.clone());
+    let global = |name: Vec<u8>| Symbol::new(name.into(), SymbolKind::Import).with_detail(detail.clone());
     Some(names.into_iter().map(global).collect())
 }
 

@@ -9,7 +9,7 @@ mod omf;
 mod wasm;
 
 use crate::error::{Result, catch_panic};
-use crate::{Content, Member, Strength, Symbol, SymbolKind};
+use crate::{Content, Member, Symbol};
 use bytes::Bytes;
 use foldhash::HashSet;
 
@@ -21,62 +21,11 @@ const SMALL: usize = 1 << 20;
 /// What a member turned out to be.
 pub enum Scan {
     /// Its global symbols, each once.
-    Object(Vec<Global>),
+    Object(Vec<Symbol>),
     /// An object whose symbols cannot be read, and what it is.
     Opaque(&'static str),
     /// Text, data, or an object in a format that is not even recognised.
     Other,
-}
-
-pub struct Global {
-    pub mention: Symbol,
-    pub strength: Strength,
-    pub listed: Listed,
-}
-
-/// Whether archivers put a symbol in the index. They do not all agree.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Listed {
-    Always,
-    /// We do, but an index without it is sound.
-    Usually,
-    /// We do not, but an index with it is sound.
-    Rarely,
-    Never,
-}
-
-impl Global {
-    fn new(name: Bytes, role: SymbolKind, strength: Strength) -> Self {
-        let listed = match role {
-            SymbolKind::Needs => Listed::Never,
-            SymbolKind::Common | SymbolKind::Alias => Listed::Usually,
-            _ => Listed::Always,
-        };
-        let strength = if role == SymbolKind::Common { Strength::Common } else { strength };
-        Global { mention: Symbol::new(name, role), strength, listed }
-    }
-
-    fn with_detail(mut self, detail: Bytes) -> Self {
-        self.mention.detail = detail;
-        self
-    }
-
-    pub fn name(&self) -> &Bytes {
-        &self.mention.name
-    }
-
-    /// Whether it goes into an index that we write.
-    pub fn is_offered(&self) -> bool {
-        matches!(self.listed, Listed::Always | Listed::Usually)
-    }
-
-    pub fn is_need(&self) -> bool {
-        self.mention.role == SymbolKind::Needs
-    }
-}
-
-fn weak_if(weak: bool) -> Strength {
-    if weak { Strength::Weak } else { Strength::Strong }
 }
 
 /// Symbols may share their text, and a crafted object could do so without end.
@@ -145,14 +94,13 @@ pub fn content(content: &Bytes) -> Scan {
 }
 
 /// Of several globals with one name, the first definition stays. No index can hold an empty name or a NUL.
-fn each_once(mut globals: Vec<Global>) -> Vec<Global> {
-    globals.retain(|global| !global.name().is_empty() && !global.name().contains(&0));
+fn each_once(mut globals: Vec<Symbol>) -> Vec<Symbol> {
+    globals.retain(|global| !global.name.is_empty() && !global.name.contains(&0));
     let offered: HashSet<Bytes> =
-        globals.iter().filter(|global| global.is_offered()).map(|global| global.name().clone()).collect();
+        globals.iter().filter(|global| global.is_offered()).map(|global| global.name.clone()).collect();
     let mut seen = HashSet::default();
-    globals.retain(|global| {
-        (global.is_offered() || !offered.contains(global.name())) && seen.insert(global.name().clone())
-    });
+    globals
+        .retain(|global| (global.is_offered() || !offered.contains(&global.name)) && seen.insert(global.name.clone()));
     globals
 }
 

@@ -1,7 +1,7 @@
 //! ELF, Mach-O and XCOFF objects, through the `object` crate.
 
-use super::{Global, NameBudget, gcc_lto, weak_if};
-use crate::SymbolKind;
+use super::{NameBudget, gcc_lto};
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 use object::read::macho::{MachHeader, MachOFile, Nlist};
 use object::{
@@ -9,7 +9,7 @@ use object::{
     elf, macho,
 };
 
-pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
     let file = File::parse(&content[..]).ok()?;
     let (mut globals, mut budget) = (Vec::new(), NameBudget::of(content));
     for symbol in file.symbols() {
@@ -17,18 +17,18 @@ pub fn read(content: &Bytes) -> Option<Vec<Global>> {
             continue;
         }
         let name = content.slice_ref(budget.spend(symbol.name_bytes().ok()?)?);
-        let strength = weak_if(symbol.is_weak());
+        let is_weak = symbol.is_weak();
         globals.push(match alias_target(&file, symbol.index()) {
-            Some(target) => {
-                Global::new(name, SymbolKind::Alias, strength).with_detail(content.slice_ref(budget.spend(target)?))
-            }
-            None => Global::new(name, role(&file, &symbol), strength),
+            Some(target) => Symbol::new(name, SymbolKind::Alias)
+                .weak_if(is_weak)
+                .with_detail(content.slice_ref(budget.spend(target)?)),
+            None => Symbol::new(name, kind(&file, &symbol)).weak_if(is_weak),
         });
     }
     if file.format() == BinaryFormat::Elf { gcc_lto::read(content, &file, globals) } else { Some(globals) }
 }
 
-fn role(file: &File, symbol: &object::Symbol) -> SymbolKind {
+fn kind(file: &File, symbol: &object::Symbol) -> SymbolKind {
     match symbol.section() {
         SymbolSection::Common => SymbolKind::Common,
         // Mach-O writes a common symbol as an undefined one with a size.

@@ -1,8 +1,8 @@
 //! WebAssembly objects, whose symbols are in the custom section `linking`.
 
-use super::{Global, NameBudget, weak_if};
-use crate::SymbolKind;
+use super::NameBudget;
 use crate::cursor::Cursor;
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const CUSTOM_SECTION: u8 = 0;
@@ -58,7 +58,7 @@ fn skip_limits(fields: &mut Cursor) -> Option<()> {
     skip_numbers(fields, 1 + (flags & 1) + (flags >> 3 & 1))
 }
 
-pub fn read(content: &Bytes) -> Option<Vec<Global>> {
+pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
     let mut sections = Cursor(content.strip_prefix(b"\0asm\x01\0\0\0")?);
     let (mut imports, mut table) = (Imports::default(), None);
     while sections.more() {
@@ -107,7 +107,7 @@ fn read_imports(mut fields: Cursor<'_>) -> Option<Imports<'_>> {
     Some(imports)
 }
 
-fn read_symbols<'a>(content: &Bytes, mut fields: Cursor<'a>, imports: &Imports<'a>) -> Option<Vec<Global>> {
+fn read_symbols<'a>(content: &Bytes, mut fields: Cursor<'a>, imports: &Imports<'a>) -> Option<Vec<Symbol>> {
     const FUNCTION: u8 = 0;
     const DATA: u8 = 1;
     const GLOBAL: u8 = 2;
@@ -138,14 +138,14 @@ fn read_symbols<'a>(content: &Bytes, mut fields: Cursor<'a>, imports: &Imports<'
             }
             _ => return None,
         };
-        let role = match kind {
+        let kind = match kind {
             _ if !defined => SymbolKind::Needs,
             _ if flags & ABSOLUTE != 0 => SymbolKind::Absolute,
             FUNCTION => SymbolKind::Code,
             _ => SymbolKind::Data,
         };
         if flags & LOCAL == 0 {
-            globals.push(Global::new(content.slice_ref(budget.spend(name)?), role, weak_if(flags & WEAK != 0)));
+            globals.push(Symbol::new(content.slice_ref(budget.spend(name)?), kind).weak_if(flags & WEAK != 0));
         }
     }
     Some(globals)

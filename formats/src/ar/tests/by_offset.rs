@@ -128,7 +128,7 @@ fn a_failed_read_is_never_taken_for_no_symbols() {
     let (symbols, members) = (library.format.as_symbols().unwrap(), library.members());
 
     file.fails.store(true, Relaxed);
-    assert!(ar::open(Image::File(file.clone())).is_err() && symbols.mentions(members[0]).is_err());
+    assert!(ar::open(Image::File(file.clone())).is_err() && symbols.symbols_of(members[0]).is_err());
     assert!(symbols.references(members[0]).defines.is_empty() && symbols.index(&members[..1]).is_empty());
     assert_eq!(fault_codes(&library), ["unreadable"]);
     let mut sink = Copying::default();

@@ -7,11 +7,11 @@ use std::collections::BTreeSet;
 
 fn mentioned_by(content: &[u8]) -> Vec<String> {
     let library = empty();
-    mentioned(&library, &member(&library, "x.obj", content).unwrap())
+    symbol_lines(&library, &member(&library, "x.obj", content).unwrap())
 }
 
 #[test]
-fn each_symbol_has_the_role_that_its_source_gives_it() {
+fn each_symbol_has_the_kind_that_its_source_gives_it() {
     for (file, expected) in [
         ("tiny/greet.obj", &["Greet Code", "NewLine Needs", "PutString Needs"][..]),
         ("wide/flat.obj", &["HighData Data", "LowEntry Code"]),
@@ -54,22 +54,20 @@ fn the_definitions_are_those_that_watcom_lists() {
         let listing = String::from_utf8(data(&format!("omf/{folder}/wlib.lst"))).unwrap();
         let listed: BTreeSet<&str> = listing.lines().filter_map(|line| Some(line.split_once("..")?.0)).collect();
         let library = open(&data(&format!("omf/{folder}/wlib.lib")));
-        let all = library.members().into_iter().flat_map(omf::mentions);
-        let defined: BTreeSet<_> = all.filter(|one| one.role != SymbolKind::Needs).map(|one| one.name).collect();
+        let all = library.members().into_iter().flat_map(|member| omf::symbols::read(&member.stored));
+        let defined: BTreeSet<_> = all.filter(|one| one.kind != SymbolKind::Needs).map(|one| one.name).collect();
         assert!(!listed.is_empty() && defined.iter().eq(listed.iter()), "{folder}");
     }
 }
 
 #[test]
-fn mentions_and_references_name_the_same_symbols() {
+fn a_modules_index_entries_are_its_definitions() {
     for row in table("omf/index.tsv") {
         let library = open(&data(&format!("omf/{}", row[0])));
         for member in library.members() {
             let references = library.format.as_symbols().unwrap().references(member);
-            let all = references.defines.iter().chain(&references.needs).chain(&references.weak_needs);
-            let mut names: Vec<_> = omf::mentions(member).into_iter().map(|mention| mention.name).collect();
-            names.sort();
-            assert!(names.iter().eq(BTreeSet::from_iter(all)), "{}", row[0]);
+            let indexed = BTreeSet::from_iter(member.known_index_entries().iter().map(|entry| &entry.name));
+            assert_eq!(indexed, BTreeSet::from_iter(&references.defines), "{}", row[0]);
         }
     }
 }
@@ -106,7 +104,7 @@ fn a_bare_module_is_a_read_only_library_of_one_member() {
 
 #[test]
 fn a_module_from_another_container_has_its_references() {
-    let member = omf::read_object(&data("omf/tiny/greet.obj").into()).unwrap();
-    assert_eq!(member.references.get().unwrap().needs, ["PutString", "NewLine"]);
-    assert_eq!(omf::mentions(&member).len(), 3);
+    let symbols = omf::object_symbols(&data("omf/tiny/greet.obj").into()).unwrap();
+    assert_eq!(crate::References::of(&symbols).needs, ["PutString", "NewLine"]);
+    assert_eq!(symbols.len(), 3);
 }

@@ -4,20 +4,20 @@ use super::support::*;
 use crate::testing::{data, data_path, open};
 use crate::{Archive, Symbol, SymbolKind};
 
-fn mentions(library: &Archive) -> Vec<Vec<Symbol>> {
+fn symbols(library: &Archive) -> Vec<Vec<Symbol>> {
     let symbols = library.format.as_symbols().unwrap();
-    library.members().iter().map(|member| symbols.mentions(member).unwrap()).collect()
+    library.members().iter().map(|member| symbols.symbols_of(member).unwrap()).collect()
 }
 
 /// A line for each member.
 fn described(image: &[u8]) -> Vec<String> {
-    let line = |mentions: Vec<Symbol>| {
-        let word = |it: &Symbol| format!("{}:{:?} {}", it.name.escape_ascii(), it.role, it.detail.escape_ascii());
-        let mut words: Vec<_> = mentions.iter().map(|it| word(it).trim_end().to_owned()).collect();
+    let line = |symbols: Vec<Symbol>| {
+        let word = |it: &Symbol| format!("{}:{:?} {}", it.name.escape_ascii(), it.kind, it.detail.escape_ascii());
+        let mut words: Vec<_> = symbols.iter().map(|it| word(it).trim_end().to_owned()).collect();
         words.sort();
         words.join(", ")
     };
-    mentions(&open(image)).into_iter().map(line).collect()
+    symbols(&open(image)).into_iter().map(line).collect()
 }
 
 fn assert_agrees_with_llvm_nm(path: &str) -> usize {
@@ -28,10 +28,10 @@ fn assert_agrees_with_llvm_nm(path: &str) -> usize {
         output("llvm-nm", &[if is_coff { "--quiet" } else { "--extern-only" }, "--no-sort", "--format=posix", path]);
     let is_global = |rest: &str| !is_coff || rest.starts_with(char::is_uppercase);
     let theirs: Vec<_> = listing.lines().filter_map(|line| line.split_once(' ')).filter(|it| is_global(it.1)).collect();
-    let ours = mentions(&library).concat();
+    let ours = symbols(&library).concat();
     assert_eq!(ours.len(), theirs.len(), "{path}");
-    for (mention, (name, rest)) in ours.iter().zip(theirs) {
-        let letters = match mention.role {
+    for (symbol, (name, rest)) in ours.iter().zip(theirs) {
+        let letters = match symbol.kind {
             SymbolKind::Code => "TWi",
             SymbolKind::Data => "BDRVWIu",
             SymbolKind::Common => "C",
@@ -41,14 +41,14 @@ fn assert_agrees_with_llvm_nm(path: &str) -> usize {
             SymbolKind::Needs => "Uwv",
             SymbolKind::Defined => "",
         };
-        assert!(mention.name == name && letters.contains(&rest[..1]), "{path}: {mention:?} is {name} {rest}");
+        assert!(symbol.name == name && letters.contains(&rest[..1]), "{path}: {symbol:?} is {name} {rest}");
     }
     assert!(library.members().iter().all(|member| member.references.get().is_none()));
     ours.len()
 }
 
 #[test]
-fn roles_are_those_of_llvm_nm() {
+fn kinds_are_those_of_llvm_nm() {
     assert!(assert_agrees_with_llvm_nm(&libc_path()) > 10_000);
     for file in ["ar/import.lib", "ar/coff-import.ar", "ar/darwin.a"] {
         assert!(assert_agrees_with_llvm_nm(data_path(file).to_str().unwrap()) > 3);
@@ -56,7 +56,7 @@ fn roles_are_those_of_llvm_nm() {
 }
 
 #[test]
-fn every_kind_of_object_gives_roles() {
+fn every_kind_of_object_gives_kinds() {
     let usual = "communal:Common, function:Code, needed:Needs, variable:Data";
     let expected = [
         format!("absolute:Absolute, {usual}"),

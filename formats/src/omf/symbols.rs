@@ -1,14 +1,13 @@
 //! What each symbol of a module is: code, data, an import and so on.
 
+use super::externals::Externals;
 use super::record::*;
-use super::references::Externals;
 use crate::cursor::Cursor;
-use crate::{Member, Symbol, SymbolKind, objects};
+use crate::{Symbol, SymbolKind, objects};
 use bytes::Bytes;
 
 /// Each symbol that a module defines or needs, once, from one pass over its records.
-pub fn mentions(member: &Member) -> Vec<Symbol> {
-    let module = &member.stored;
+pub fn read(module: &Bytes) -> Vec<Symbol> {
     let mut definitions =
         Definitions { module, found: Vec::new(), names: Vec::new(), segments: Vec::new(), easy_omf: false };
     let mut externals = Externals::default();
@@ -18,7 +17,11 @@ pub fn mentions(member: &Member) -> Vec<Symbol> {
         let _ = externals.read_record(&record);
     }
     let mut found = definitions.found;
-    found.extend(externals.into_names().map(|(name, _)| Symbol::new(module.slice_ref(name), SymbolKind::Needs)));
+    found.extend(
+        externals
+            .into_names()
+            .map(|(name, is_weak)| Symbol::new(module.slice_ref(name), SymbolKind::Needs).weak_if(is_weak)),
+    );
     objects::each_once(found)
 }
 
@@ -33,8 +36,10 @@ struct Definitions<'a> {
 }
 
 impl<'a> Definitions<'a> {
-    fn add(&mut self, name: &[u8], role: SymbolKind, detail: Bytes) {
-        self.found.push(Symbol { name: self.module.slice_ref(name), role, detail });
+    fn add(&mut self, name: &[u8], kind: SymbolKind, detail: Bytes) {
+        self.found.push(
+            Symbol::new(self.module.slice_ref(name), kind).weak_if(kind == SymbolKind::Alias).with_detail(detail),
+        );
     }
 
     fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
@@ -54,9 +59,9 @@ impl<'a> Definitions<'a> {
             }
             (SEGDEF, _) => self.segments.push(self.read_segment(fields, offset_width).unwrap_or(SymbolKind::Defined)),
             (PUBDEF, _) => {
-                let role = self.role_in(fields.base()?);
+                let kind = self.kind_in(fields.base()?);
                 while fields.more() {
-                    self.add(fields.name()?, role, Bytes::new());
+                    self.add(fields.name()?, kind, Bytes::new());
                     fields.take(offset_width)?;
                     fields.index()?;
                 }
@@ -86,12 +91,12 @@ impl<'a> Definitions<'a> {
         }
         fields.take(offset_width)?;
         let (name, class) = (fields.index()?, fields.index()?);
-        let role = |index: usize| objects::role_by_name(self.names.get(index.checked_sub(1)?)?.0);
-        role(class).or_else(|| role(name))
+        let kind = |index: usize| objects::kind_by_name(self.names.get(index.checked_sub(1)?)?.0);
+        kind(class).or_else(|| kind(name))
     }
 
     /// Segments are numbered from 1, and 0 is none.
-    fn role_in(&self, segment: usize) -> SymbolKind {
+    fn kind_in(&self, segment: usize) -> SymbolKind {
         match segment.checked_sub(1) {
             Some(at) => self.segments.get(at).copied().unwrap_or(SymbolKind::Defined),
             None => SymbolKind::Absolute,
@@ -100,14 +105,14 @@ impl<'a> Definitions<'a> {
 
     fn add_comdat(&mut self, comdat: Comdat) -> Option<()> {
         let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
-        let role = match comdat.allocation {
-            0 => self.role_in(comdat.segment),
+        let kind = match comdat.allocation {
+            0 => self.kind_in(comdat.segment),
             1 | 3 => SymbolKind::Code,
             2 | 4 => SymbolKind::Data,
             _ => SymbolKind::Defined,
         };
         if comdat.is_public && !local {
-            self.add(name, role, Bytes::new());
+            self.found.push(Symbol::new(self.module.slice_ref(name), kind).weak_if(true));
         }
         Some(())
     }

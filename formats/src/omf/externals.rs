@@ -2,26 +2,6 @@
 
 use super::record::*;
 use crate::cursor::Cursor;
-use crate::{Member, References};
-use bytes::Bytes;
-use foldhash::HashSet;
-
-pub fn references(member: &Member) -> References {
-    let mut externals = Externals::default();
-    for record in records(&member.stored) {
-        // A malformed record was reported when the module was read; the others still count.
-        let _ = externals.read_record(&record);
-    }
-    let defines: Vec<Bytes> = member.known_symbols().iter().map(|symbol| symbol.name.clone()).collect();
-    let mut seen: HashSet<&[u8]> = defines.iter().map(|name| &name[..]).collect();
-    let (mut needs, mut weak_needs) = (Vec::new(), Vec::new());
-    for (name, weak) in externals.into_names() {
-        if !name.is_empty() && seen.insert(name) {
-            if weak { &mut weak_needs } else { &mut needs }.push(member.stored.slice_ref(name));
-        }
-    }
-    References { defines, needs, weak_needs }
-}
 
 /// Names that a module refers to, each with whether the reference is weak.
 #[derive(Default)]
