@@ -1,6 +1,6 @@
 //! The public interface for programs that work on a library without mounting it.
 
-use crate::edit::{Editor, FileId, SaveMode, Settings};
+use crate::edit::{Editor, FileId, Resume, SaveMode, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use std::path::Path;
@@ -64,12 +64,12 @@ impl Library {
     /// Removes a member.
     pub fn remove(&mut self, name: &str) -> Result<()> {
         let id = self.find(name)?;
-        self.0.unlink(id).map(|()| self.0.forget(id))
+        self.0.blocking(|editor| editor.unlink(id)).map(|()| self.0.forget(id))
     }
 
     /// Replaces the file atomically, if there are edits. Fails with [`ErrorKind::Stale`], and
     /// leaves the file alone, if another program has changed it since it was read.
     pub fn save(&mut self) -> Result<()> {
-        self.0.save().map_err(|error| error.context(self.0.label()))
+        self.0.blocking(Editor::save).map_err(|error| error.context(self.0.label()))
     }
 }

@@ -1,5 +1,6 @@
 //! Finding, creating, removing and renaming files.
 
+use super::deferral::{Deferrable, Outcome};
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
 use super::listing::{File, FileId};
@@ -7,7 +8,7 @@ use super::scratch::{Creation, NameFit, is_scratch};
 use super::state::{Fallback, InheritedMetadata, Progress, State};
 use super::tombstones::Tombstone;
 use super::{Editor, gone};
-use crate::error::{Result, fail};
+use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Member, Slot, View};
 use std::sync::Arc;
@@ -158,17 +159,17 @@ impl Editor {
     }
 
     /// Takes the member, if there is one, out of a file's slot, and returns it.
-    fn remove_member(&mut self, file: &File) -> Result<Option<Arc<Member>>> {
+    fn remove_member(&mut self, file: &File) -> Deferrable<Option<Arc<Member>>> {
         let member = self.archive().get(file.slot).cloned();
         if member.is_some() && !self.archive().format.rules().members_removable {
-            fail!(NotPermitted, "the library cannot be without this member");
+            return Err(ErrorKind::NotPermitted.because("the library cannot be without this member").into());
         }
         self.apply(vec![(file.slot, None)]).map(|()| member)
     }
 
-    pub fn unlink(&mut self, id: FileId) -> Result<()> {
+    pub fn unlink(&mut self, id: FileId) -> Deferrable<()> {
         let file = self.listing.get(id).ok_or_else(gone)?.clone();
-        let member = self.remove_member(&file).map_err(|error| error.context(&file.name))?;
+        let member = self.remove_member(&file).map_failure(|error| error.context(&file.name))?;
         self.detach(id, member);
         Ok(())
     }
@@ -202,7 +203,7 @@ impl Editor {
     }
 
     /// Renames a file, over any other of that name.
-    pub fn rename(&mut self, id: FileId, to: &[u8]) -> Result<()> {
+    pub fn rename(&mut self, id: FileId, to: &[u8]) -> Deferrable<()> {
         let source = self.listing.get(id).ok_or_else(gone)?.clone();
         let target = self.find(to).and_then(|target| Some((target, self.listing.get(target)?.clone())));
         let destination = match &target {
@@ -215,7 +216,7 @@ impl Editor {
             Destination::Scratch(name) => self.move_to_scratch(id, source, name, target),
             Destination::Member(seat) => self.move_to_member(id, source, *seat, target.map(|(target, _)| target)),
         };
-        moved.map_err(|error| error.context(what))?;
+        moved.map_failure(|error| error.context(what))?;
         self.note_change();
         self.settle(id);
         Ok(())
@@ -234,7 +235,7 @@ impl Editor {
         source: File,
         name: Box<str>,
         target: Option<(FileId, File)>,
-    ) -> Result<()> {
+    ) -> Deferrable<()> {
         self.lock()?;
         if let Some((target, file)) = target {
             let member = self.remove_member(&file)?;
@@ -284,7 +285,7 @@ impl Editor {
         occupant.map(Arc::as_ref).or(seat.inherited.predecessor.as_ref())
     }
 
-    fn move_to_member(&mut self, id: FileId, source: File, seat: Target, target: Option<FileId>) -> Result<()> {
+    fn move_to_member(&mut self, id: FileId, source: File, seat: Target, target: Option<FileId>) -> Deferrable<()> {
         self.lock()?;
         let slot = seat.slot.unwrap_or(source.slot);
         let own = self.archive().get(source.slot).cloned();

@@ -80,6 +80,12 @@ impl Handles {
         self.counts.get(&file).is_some_and(|count| count.writers > 0)
     }
 
+    /// The file of a handle, if that handle writes to it and no other does.
+    pub fn only_writer_of(&self, handle: HandleId) -> Option<FileId> {
+        let file = self.get(handle).filter(|handle| handle.writes)?.file;
+        (self.counts.get(&file)?.writers == 1).then_some(file)
+    }
+
     pub fn has_writers(&self) -> bool {
         self.counts.values().any(|count| count.writers > 0)
     }

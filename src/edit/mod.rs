@@ -4,19 +4,21 @@
 //! is a draft, which becomes a member when it is committed. Each part below owns its state; the
 //! files `writing`, `naming`, `reload` and `report` hold the operations, which span the parts.
 
+mod deferral;
 mod diary;
 mod directory;
 mod draft;
 mod handles;
-mod job;
 mod listing;
 #[cfg(test)]
 mod model;
+mod poll;
 mod recently_unlinked;
 mod reconcile;
 mod reload;
 mod report;
 mod rescue_queue;
+mod save_job;
 mod scratch;
 mod state;
 mod times;
@@ -29,15 +31,17 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Archive, Member, Slot, View};
 use crate::store::history::{History, Times};
 use crate::store::{self, Loading, Stamp, Store};
+pub use deferral::{Deferrable, Outcome, Resume};
 use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
-pub use job::{Done, Job, is_postponed};
 use listing::Listing;
 pub use listing::{File, FileId};
+use poll::Poller;
 use recently_unlinked::RecentlyUnlinked;
 pub use rescue_queue::Acknowledged;
 use rescue_queue::RescueQueue;
+pub use save_job::{SaveJob, WrittenSave};
 pub use scratch::{Creation, patched_name};
 use state::States;
 use std::borrow::Cow;
@@ -49,6 +53,7 @@ use tombstones::Tombstones;
 pub use unique_names::UniqueNames;
 pub use write_back::SaveMode;
 use write_back::WriteBack;
+pub use writing::Commit;
 
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -62,6 +67,7 @@ pub struct Settings {
 
 pub struct Editor {
     write_back: WriteBack,
+    poller: Poller,
     listing: Listing,
     states: States,
     handles: Handles,
@@ -193,6 +199,7 @@ impl Editor {
         };
         Ok(Editor {
             write_back: WriteBack::new(store, library, settings.save, settings.history.as_deref()),
+            poller: Poller::new(),
             listing,
             states: States::default(),
             handles: Handles::default(),
@@ -244,7 +251,7 @@ impl Editor {
 
     /// How often the file has been read again.
     pub fn reload_count(&self) -> u64 {
-        self.write_back.reload_count()
+        self.poller.reload_count()
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -285,16 +292,23 @@ impl Editor {
     }
 
     /// Saves the changes that have been put off.
-    pub fn save(&mut self) -> Result<()> {
+    pub fn save(&mut self) -> Deferrable<()> {
         self.write_back.save()
     }
 
-    /// Does work whose saves may fail as postponed, and returns the job that they have then left.
-    /// `done` is the job of the last attempt, run.
-    pub fn handing_over<T>(&mut self, done: Option<Done>, work: impl FnOnce(&mut Self) -> T) -> (T, Option<Job>) {
-        self.write_back.allow_handover(done);
-        let result = work(self);
-        (result, self.write_back.take_job())
+    /// Whether a large library has a rollback that must be on disk before the call returns.
+    pub fn owes_save(&self) -> bool {
+        self.write_back.owes_save()
+    }
+
+    /// The first half of [`Resume::resume`], for a caller that holds several editors.
+    pub fn offer(&mut self, written: WrittenSave) {
+        self.write_back.offer(written);
+    }
+
+    /// The second half of [`Resume::resume`].
+    pub fn withdraw_offer(&mut self) {
+        self.write_back.withdraw_offer();
     }
 
     /// The next save begins a new step of the history.
@@ -305,14 +319,14 @@ impl Editor {
 
     /// Lets another program be the writer, until the next change or [`relock`](Self::relock).
     pub fn unlock(&mut self) {
-        self.write_back.unlock();
+        self.write_back.store_mut().unlock();
     }
 
     pub fn relock(&mut self) {
-        self.write_back.relock();
+        self.write_back.store_mut().relock();
     }
 
-    fn apply(&mut self, changes: Vec<write_back::Change>) -> Result<()> {
+    fn apply(&mut self, changes: Vec<write_back::Change>) -> Deferrable<()> {
         if changes.iter().any(|(slot, member)| member.is_some() || self.archive().get(*slot).is_some()) {
             self.remember_first_times();
         }
@@ -414,6 +428,15 @@ impl Editor {
             Some(file) => error.context(&file.name),
             None => error,
         }
+    }
+}
+
+impl Resume for Editor {
+    fn resume<T>(&mut self, written: WrittenSave, call: impl FnOnce(&mut Self) -> T) -> T {
+        self.offer(written);
+        let result = call(self);
+        self.withdraw_offer();
+        result
     }
 }
 

@@ -55,7 +55,9 @@ impl PreviousVersion {
 impl Editor {
     /// Looks at the file, unless that was done within `max_age`. Returns whether it was read again.
     pub fn refresh(&mut self, max_age: Duration) -> bool {
-        let Some(loaded) = self.write_back.look(max_age, || self.handles.has_writers()) else { return false };
+        let Some(loaded) = self.poller.poll(&mut self.write_back, max_age, || self.handles.has_writers()) else {
+            return false;
+        };
         let before = self.take_in(loaded);
         let overruled = self.replay_unsaved(&before);
         self.relist_files(&before, &overruled);
@@ -75,7 +77,7 @@ impl Editor {
         let in_use = in_use.chain(self.write_back.originals().keys().copied());
         let reconciled =
             reconcile(&self.write_back.on_disk(), &loaded.library.members(), in_use, self.listing.next_slot());
-        let (library, originals) = self.write_back.take_in(loaded, reconciled.slots.clone());
+        let (library, originals) = self.write_back.replace_archive(loaded, reconciled.slots.clone());
         let ignore_case = self.archive().format.rules().names_ignore_case;
         let mut before = PreviousVersion { library, originals, reconciled, arrivals: HashMap::default(), ignore_case };
         let known: HashSet<Slot> = before.reconciled.moved.values().copied().collect();

@@ -110,7 +110,7 @@ impl Editor {
 
     /// If the library has gone, says where the members are that were stored in it from here.
     pub fn recovery_path(&self) -> Option<String> {
-        let (why, folder) = self.write_back.recovery_path()?;
+        let (why, folder) = self.write_back.unreadable().zip(self.poller.recovery_path())?;
         Some(format!("{}: {why}; what this mount had stored in it is in {}", self.label(), escape::path(folder)))
     }
 

@@ -1,12 +1,13 @@
 //! The library in memory, what it has that the file lacks, and when that is saved.
 
+use super::deferral::{Deferrable, Interrupted, Outcome};
 use super::diary::Diary;
-use super::job::{Done, Job, Snapshot, is_postponed, postponed};
-use crate::error::{ALERT, Error, ErrorKind, Result, fail};
+use super::save_job::{SaveJob, Snapshot, WrittenSave};
+use crate::error::{Error, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Member, Slot};
 use crate::store::history::{History, has_same_content};
-use crate::store::{Found, LARGE, Loaded, Store};
+use crate::store::{LARGE, Loaded, Store};
 use foldhash::HashMap;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -51,15 +52,7 @@ impl Unsaved {
     }
 }
 
-/// The save of a large library may be left to the caller, to be run where it holds nobody up.
-#[derive(Default)]
-struct Handover {
-    is_allowed: bool,
-    job: Option<Job>,
-    /// It waits for the call that left the job to be made again.
-    done: Option<Done>,
-}
-
+/// Whether the callers who made the changes in a save have been told that they succeeded.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Changes {
     Acknowledged,
@@ -73,13 +66,12 @@ pub struct WriteBack {
     mode: SaveMode,
     unsaved: Unsaved,
     diary: Diary,
-    handover: Handover,
-    /// Why the file that is at the path now has not been taken in.
-    outdated: Option<Error>,
-    /// Where the history has what was stored in the file that has since gone.
-    kept: Option<PathBuf>,
-    looked: Instant,
-    reload_count: u64,
+    /// The save of a library of more bytes than this is deferred to the caller.
+    defer_above: u64,
+    /// A deferred save, while the call that it belongs to is made again.
+    written: Option<WrittenSave>,
+    /// Why the file that is at the path now could not be read. No change is taken meanwhile.
+    unreadable: Option<Error>,
 }
 
 impl WriteBack {
@@ -90,11 +82,9 @@ impl WriteBack {
             mode,
             unsaved: Unsaved::default(),
             diary: Diary::new(state),
-            handover: Handover::default(),
-            outdated: None,
-            kept: None,
-            looked: Instant::now(),
-            reload_count: 0,
+            defer_above: LARGE,
+            written: None,
+            unreadable: None,
         }
     }
 
@@ -107,6 +97,10 @@ impl WriteBack {
     }
 
     #[cfg(test)]
+    pub fn defer_every_save(&mut self) {
+        self.defer_above = 0;
+    }
+
     pub fn store_mut(&mut self) -> &mut Store {
         &mut self.store
     }
@@ -124,8 +118,12 @@ impl WriteBack {
         self.diary.end_step();
     }
 
-    pub fn reload_count(&self) -> u64 {
-        self.reload_count
+    pub fn unreadable(&self) -> Option<&Error> {
+        self.unreadable.as_ref()
+    }
+
+    pub fn set_unreadable(&mut self, why: Option<Error>) {
+        self.unreadable = why;
     }
 
     pub fn originals(&self) -> &Originals {
@@ -148,22 +146,13 @@ impl WriteBack {
 
     /// Becomes the library's writer, or says why it cannot be written.
     pub fn lock(&mut self) -> Result<()> {
-        if let Some(error) = &self.outdated {
+        if let Some(error) = &self.unreadable {
             fail!(ReadOnly, "{error}");
         }
         if let Some(reason) = &self.library.read_only {
             fail!(ReadOnly, "{reason}");
         }
         self.store.lock()
-    }
-
-    /// Stops being the writer until the next change.
-    pub fn unlock(&mut self) {
-        self.store.unlock();
-    }
-
-    pub fn relock(&mut self) {
-        self.store.relock();
     }
 
     fn alters_the_file(&self, (slot, new): &Change) -> bool {
@@ -174,7 +163,7 @@ impl WriteBack {
     }
 
     /// Makes all of the changes or none, and saves them if the mode says so.
-    pub fn apply(&mut self, changes: Vec<Change>) -> Result<()> {
+    pub fn apply(&mut self, changes: Vec<Change>) -> Deferrable<()> {
         let alters_the_file = changes.iter().any(|change| self.alters_the_file(change));
         // Content that the library has already is on disk only if the file is still that library.
         if alters_the_file || changes.iter().any(|(_, member)| member.is_some()) {
@@ -189,7 +178,7 @@ impl WriteBack {
         let earlier = self.diary.len();
         self.diary.note(&self.library, &changes);
         let then = |write_back: &mut Self| {
-            if at_once { write_back.write_out(Changes::Tentative) } else { write_back.library.check_writable() }
+            if at_once { write_back.write_out(Changes::Tentative) } else { Ok(write_back.library.check_writable()?) }
         };
         self.attempt(changes, then).inspect_err(|_| self.diary.take_back(earlier))
     }
@@ -200,9 +189,7 @@ impl WriteBack {
         self.diary.note(&self.library, std::slice::from_ref(&change));
         self.defer(change).inspect_err(|_| self.diary.take_back(earlier))?;
         if self.mode == SaveMode::Close {
-            // The call that is under way has failed, and will not be made again.
-            self.handover.is_allowed = false;
-            // A failure is remembered, and the save tried again.
+            // A failure is remembered, and a deferred save stays owed. Both are tried again.
             let _ = self.save();
         }
         Ok(())
@@ -214,7 +201,11 @@ impl WriteBack {
     }
 
     /// Makes the changes, and takes them back unless they fit and `then` succeeds.
-    fn attempt(&mut self, changes: Vec<Change>, then: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    fn attempt<E: From<Error>>(
+        &mut self,
+        changes: Vec<Change>,
+        then: impl FnOnce(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
         let before = self.library.totals();
         let mut undo = Vec::new();
         for (slot, member) in changes {
@@ -227,7 +218,8 @@ impl WriteBack {
         }
         let after = self.library.totals();
         let grew = after.bytes > before.bytes || after.members > before.members;
-        let result = if grew { self.library.check_room() } else { Ok(()) }.and_then(|()| then(self));
+        let result = if grew { self.library.check_room() } else { Ok(()) };
+        let result = result.map_err(E::from).and_then(|()| then(self));
         if result.is_err() {
             for (slot, old, is_first_change) in undo.into_iter().rev() {
                 self.library.set(slot, old);
@@ -242,26 +234,28 @@ impl WriteBack {
         result
     }
 
-    fn write_out(&mut self, changes: Changes) -> Result<()> {
+    /// Every save passes through here.
+    fn write_out(&mut self, changes: Changes) -> Deferrable<()> {
         self.lock()?;
-        let is_wanted = |done: &Done| done.snapshot.stamp == self.store.stamp() && done.snapshot.is_of(&self.library);
-        if let Some(mut done) = self.handover.done.take().filter(is_wanted) {
+        if let Some(mut written) = self.written.take().filter(|written| written.snapshot.is_of(&self.library))
+            && written.snapshot.stamp == self.store.stamp()
+        {
             // The members are equal to those that were written, but have been made again.
-            done.snapshot = self.snapshot(changes);
-            return self.commit_save(done);
+            written.snapshot = self.snapshot(changes);
+            return Ok(self.commit_save(written)?);
         }
         let save = self.store.begin_save()?;
         let entry = self.diary.entry(save.real_path());
-        let job = Job { snapshot: self.snapshot(changes), format: self.library.format.clone(), save, entry };
-        if self.handover.is_allowed && self.library.totals().bytes as u64 > LARGE {
-            self.handover.job = Some(job);
-            return Err(postponed());
+        let job = SaveJob { snapshot: self.snapshot(changes), format: self.library.format.clone(), save, entry };
+        if self.library.totals().bytes as u64 > self.defer_above {
+            return Err(Interrupted::Deferred(Box::new(job)));
         }
-        self.commit_save(job.run())
+        Ok(self.commit_save(job.run())?)
     }
 
     fn snapshot(&self, changes: Changes) -> Snapshot {
         Snapshot {
+            path: self.store.path().to_owned(),
             members: self.library.iter().map(|(slot, member)| (slot, member.clone())).collect(),
             stamp: self.store.stamp(),
             deeds: self.diary.len(),
@@ -270,8 +264,8 @@ impl WriteBack {
     }
 
     /// Puts what a job has written in place. Changes that came after its snapshot stay unsaved.
-    fn commit_save(&mut self, done: Done) -> Result<()> {
-        let Done { snapshot, written, mut entry } = done;
+    fn commit_save(&mut self, save: WrittenSave) -> Result<()> {
+        let WrittenSave { snapshot, written, mut entry } = save;
         let (successor, mut warnings) = written?;
         let installed = self.store.install(successor, || {
             entry.iter_mut().for_each(|entry| entry.keep());
@@ -304,35 +298,41 @@ impl WriteBack {
     }
 
     /// Saves the changes that have been put off.
-    pub fn save(&mut self) -> Result<()> {
+    pub fn save(&mut self) -> Deferrable<()> {
         if !self.has_unsaved() {
             return Ok(());
         }
-        self.write_out(Changes::Acknowledged).inspect_err(|error| self.note_failure(error))
+        self.write_out(Changes::Acknowledged).map_failure(|error| self.note_failure(error))
     }
 
-    fn note_failure(&mut self, error: &Error) {
-        if !is_postponed(error) {
-            let now = Instant::now();
-            self.unsaved.failure = Some(error.clone());
-            self.unsaved.between = Some((now, now));
+    fn note_failure(&mut self, error: Error) -> Error {
+        let now = Instant::now();
+        self.unsaved.failure = Some(error.clone());
+        self.unsaved.between = Some((now, now));
+        error
+    }
+
+    /// Takes a deferred save that has been written, for the call that is about to be made again.
+    pub fn offer(&mut self, save: WrittenSave) {
+        if save.snapshot.stamp != self.store.stamp() {
+            return;
         }
-    }
-
-    /// Lets saves leave a job until [`take_job`](Self::take_job). `done` is the last one, run.
-    pub fn allow_handover(&mut self, done: Option<Done>) {
-        self.handover.is_allowed = true;
-        match done.filter(|done| done.snapshot.stamp == self.store.stamp()) {
+        if save.snapshot.is_acknowledged && save.written.is_ok() && self.lock().is_ok() {
             // A steady stream of changes must not keep the earlier ones from the disk.
-            Some(done) if done.snapshot.is_acknowledged && done.written.is_ok() && self.lock().is_ok() => {
-                let _ = self.commit_save(done).inspect_err(|error| self.note_failure(error));
-            }
-            done => self.handover.done = done,
+            let _ = self.commit_save(save).map_err(|error| self.note_failure(error));
+        } else {
+            self.written = Some(save);
         }
     }
 
-    pub fn take_job(&mut self) -> Option<Job> {
-        std::mem::take(&mut self.handover).job
+    /// Removes the file of an offered save that the call has not installed.
+    pub fn withdraw_offer(&mut self) {
+        self.written = None;
+    }
+
+    /// Whether a rollback is in memory only, although the mode promises that each change is on disk.
+    pub fn owes_save(&self) -> bool {
+        self.mode == SaveMode::Close && self.has_unsaved() && self.unsaved.failure.is_none()
     }
 
     pub fn save_is_due(&self) -> bool {
@@ -342,43 +342,10 @@ impl WriteBack {
         self.has_unsaved() && self.unsaved.between.is_none_or(due)
     }
 
-    /// Looks at the file, unless that was done within `max_age`, and reads it if it has changed.
-    ///
-    /// A file that is half written cannot take changes. So while some are unsaved, or `is_editing`,
-    /// such a file is waited out.
-    pub fn look(&mut self, max_age: Duration, is_editing: impl Fn() -> bool) -> Option<Loaded> {
-        if self.looked.elapsed() < max_age && (self.store.check_readable().is_ok() || self.outdated.is_some()) {
-            return None;
-        }
-        self.looked = Instant::now();
-        let has_unsaved = self.has_unsaved();
-        let error = match self.store.read_if_changed(|| has_unsaved || is_editing()) {
-            Found::Same => {
-                self.outdated = None;
-                return None;
-            }
-            Found::Read(loaded) => {
-                self.keep_own_members(Some(&loaded.library));
-                return Some(*loaded);
-            }
-            Found::Unreadable(error) => error,
-            Found::StillUnreadable => return None,
-        };
-        let error = match error.kind() {
-            ErrorKind::NotFound => ErrorKind::ReadOnly.because("the library has been deleted or moved"),
-            _ => error.context("another program has changed the library"),
-        };
-        if self.outdated.as_ref() != Some(&error) {
-            log::warn!(target: ALERT, "{}: {error}; its last content is shown, read-only", self.label());
-        }
-        self.outdated = Some(error);
-        self.kept = self.keep_own_members(None).or(self.kept.take());
-        None
-    }
-
     /// Gives the history the members that were stored from here, and that the file now lacks.
-    fn keep_own_members(&mut self, file: Option<&Archive>) -> Option<PathBuf> {
-        let folder = self.diary.keep_taken(|| {
+    /// Returns the folder that has them.
+    pub fn keep_lost_members(&mut self, file: Option<&Archive>) -> Option<PathBuf> {
+        self.diary.keep_taken(|| {
             let mut by_name: HashMap<&[u8], Vec<&Member>> = HashMap::default();
             for (_, member) in file.into_iter().flat_map(Archive::iter) {
                 by_name.entry(&member.name).or_default().push(member);
@@ -388,23 +355,15 @@ impl WriteBack {
             };
             let saved = self.unsaved.taken_from(&self.library).into_iter().map(|(_, member)| member);
             saved.filter(|member| member.origin.is_none() && !is_there(member)).collect()
-        })?;
-        log::warn!("{}: what was stored here and has gone from the file is in {}", self.label(), escape::path(&folder));
-        Some(folder)
+        })
     }
 
-    /// If the library has gone: why, and where the members are that were stored in it from here.
-    pub fn recovery_path(&self) -> Option<(&Error, &Path)> {
-        self.outdated.as_ref().zip(self.kept.as_deref())
-    }
-
-    /// Goes over to what [`look`](Self::look) has read, with its members in these slots. Returns
-    /// the library as it was, and its unsaved changes.
-    pub fn take_in(&mut self, loaded: Loaded, slots: Vec<Slot>) -> (Archive, Originals) {
+    /// Goes over to a file that was read again, with its members in these slots. Returns the
+    /// library as it was, and the originals of its unsaved changes.
+    pub fn replace_archive(&mut self, loaded: Loaded, slots: Vec<Slot>) -> (Archive, Originals) {
         let mut library = self.store.accept(loaded);
         library.restore_slots(slots);
-        (self.outdated, self.kept) = (None, None);
-        self.reload_count += 1;
+        self.unreadable = None;
         // The next save must keep what the other program made.
         self.end_step();
         (std::mem::replace(&mut self.library, library), std::mem::take(&mut self.unsaved).originals)

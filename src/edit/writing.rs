@@ -4,11 +4,12 @@
 //! safe: what a truncation, or a removal and a new file of that name, takes away is kept until
 //! the last writer leaves, and is put back if the new content is refused.
 
+use super::deferral::{Deferrable, Interrupted, Outcome, Resume};
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
-use super::job::is_postponed;
 use super::listing::FileId;
 use super::rescue_queue::Acknowledged;
+use super::save_job::SaveJob;
 use super::scratch::Creation;
 use super::state::{Edit, Fallback, InheritedMetadata, Progress, State};
 use super::{Editor, Event, gone};
@@ -20,6 +21,16 @@ use std::time::{Duration, SystemTime};
 
 /// How often a save that another program got ahead of is made again on top of that change.
 const ATTEMPTS: usize = 4;
+
+/// When the content that a truncation leaves is stored.
+#[derive(Clone, Copy)]
+pub enum Commit {
+    /// The truncation is part of a write, whose flush stores it.
+    AtFlush,
+    /// A writer may set the size first and fill the file afterwards.
+    IfValid,
+    Now,
+}
 
 impl Editor {
     pub fn open_file(&mut self, id: FileId, handle: HandleId, access: Access) -> Result<()> {
@@ -127,8 +138,9 @@ impl Editor {
         }
     }
 
-    /// A truncation is stored at once, unless it is part of a write under way, whose flush stores it.
-    pub fn truncate(&mut self, id: FileId, handle: Option<HandleId>, size: u64) -> Result<()> {
+    /// Sets the size of a file's draft. [`Editor::commit_truncation`] must follow: it is a call of its
+    /// own since it may be deferred, and the draft must not be cut twice.
+    pub fn truncate(&mut self, id: FileId, handle: Option<HandleId>, size: u64) -> Result<Commit> {
         self.check_writable(id)?;
         let has_writer = self.handles.has_writer(id);
         let is_unfinished = self.states.progress(id).is_some_and(|progress| progress != Progress::Accepted);
@@ -137,10 +149,9 @@ impl Editor {
             // `cp` ends a sparse file so, and without that end it is not the file.
             Err(error) if handle.is_some() && (is_unfinished || is_replacing) => Err(self.refuse_write(id, error)),
             Err(error) => Err(self.name_error(id, error)),
-            Ok(()) if has_writer && (is_unfinished || size == 0) => Ok(()),
-            // A writer may set the size first and fill the file afterwards.
-            Ok(()) if has_writer => self.commit_if_finished(id),
-            Ok(()) => self.commit(id),
+            Ok(()) if has_writer && (is_unfinished || size == 0) => Ok(Commit::AtFlush),
+            Ok(()) if has_writer => Ok(Commit::IfValid),
+            Ok(()) => Ok(Commit::Now),
         };
         if let Some(handle) = handle {
             self.handles.note_change(handle);
@@ -149,8 +160,18 @@ impl Editor {
         result
     }
 
+    pub fn commit_truncation(&mut self, id: FileId, commit: Commit) -> Deferrable<()> {
+        let result = match commit {
+            Commit::AtFlush => Ok(()),
+            Commit::IfValid => self.commit_if_finished(id).unless_deferred()?,
+            Commit::Now => self.commit(id).unless_deferred()?,
+        };
+        self.settle(id);
+        Ok(result?)
+    }
+
     /// A new time is stored at once or, during a write, with the content.
-    pub fn set_modified(&mut self, id: FileId, modified: SystemTime) -> Result<()> {
+    pub fn set_modified(&mut self, id: FileId, modified: SystemTime) -> Deferrable<()> {
         self.check_writable(id)?;
         self.status(id)?;
         let is_current = self.states.progress(id).is_none_or(|progress| progress == Progress::Accepted);
@@ -158,7 +179,7 @@ impl Editor {
             && is_current
         {
             let change = (file.slot, Some(Arc::new(self.archive().format.retime(member, modified))));
-            self.apply(vec![change]).map_err(|error| self.name_error(id, error))?;
+            self.apply(vec![change]).map_failure(|error| self.name_error(id, error))?;
             self.listing.revise(id, modified);
             self.note_change();
         }
@@ -170,7 +191,7 @@ impl Editor {
 
     /// Stores what this handle wrote. An empty file is left for later if `more_may_follow`, which
     /// only spares the library a needless save.
-    pub fn flush(&mut self, handle: HandleId, more_may_follow: impl FnOnce() -> bool) -> Result<()> {
+    pub fn flush(&mut self, handle: HandleId, more_may_follow: impl FnOnce() -> bool) -> Deferrable<()> {
         let Some(id) = self.handles.get(handle).filter(|handle| handle.changed).map(|handle| handle.file) else {
             return Ok(());
         };
@@ -182,7 +203,7 @@ impl Editor {
     }
 
     /// Gets a file to the disk, whatever the mode of saving.
-    pub fn sync(&mut self, handle: HandleId) -> Result<()> {
+    pub fn sync(&mut self, handle: HandleId) -> Deferrable<()> {
         let Some(open) = self.handles.get(handle) else { return Ok(()) };
         if open.sync_follows {
             self.commit_if_finished(open.file)?;
@@ -195,30 +216,41 @@ impl Editor {
     }
 
     /// Saves what has been put off, on top of any change by another program.
-    pub fn save_on_top(&mut self) -> Result<()> {
+    pub fn save_on_top(&mut self) -> Deferrable<()> {
         self.retry_on_conflict(Editor::save)
     }
 
     /// Becomes the writer of the library as it is now, even if it has changed since it was read.
     pub fn lock_current(&mut self) -> Result<()> {
-        self.retry_on_conflict(Editor::lock)
+        self.blocking(|editor| editor.retry_on_conflict(|editor| Ok(editor.lock()?)))
     }
 
-    fn retry_on_conflict(&mut self, mut work: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
+    /// Does `work` again on top of another program's change, if such a change makes it fail.
+    fn retry_on_conflict(&mut self, mut work: impl FnMut(&mut Self) -> Deferrable<()>) -> Deferrable<()> {
         for _ in 1..ATTEMPTS {
             match work(self) {
-                Err(error) if error.kind() == ErrorKind::Stale && self.refresh(Duration::ZERO) => {}
+                Err(Interrupted::Failed(error)) if error.kind() == ErrorKind::Stale && self.refresh(Duration::ZERO) => {
+                }
                 result => return result,
             }
         }
         work(self)
     }
 
-    pub fn release(&mut self, handle: HandleId) {
+    /// Closes a handle. The last writer's leaving stores what no flush has, as after `munmap`.
+    pub fn release(&mut self, handle: HandleId) -> Deferrable<()> {
+        if let Some(id) = self.handles.only_writer_of(handle) {
+            self.commit_unflushed(id)?;
+        }
+        self.close_handle(handle);
+        Ok(())
+    }
+
+    /// Closes a handle that has nothing to store.
+    pub fn close_handle(&mut self, handle: HandleId) {
         let Some(closed) = self.handles.close(handle) else { return };
         let id = closed.file;
         if closed.writes && !self.handles.has_writer(id) {
-            self.commit_unattended(id);
             self.settle(id);
         } else if closed.changed && self.states.progress(id) == Some(Progress::Accepted) {
             // This writer has finished, so the others fall back on what it stored.
@@ -248,7 +280,7 @@ impl Editor {
         Ok(Some(Arc::new(member)))
     }
 
-    fn store_draft(&mut self, id: FileId) -> Result<()> {
+    fn store_draft(&mut self, id: FileId) -> Deferrable<()> {
         self.check_not_superseded(id)?;
         if let Some(draft) = self.states.get(id).draft() {
             draft.check_whole()?;
@@ -264,7 +296,7 @@ impl Editor {
             self.roll_back(id);
             return Ok(());
         };
-        self.apply(vec![(slot, Some(member))]).map_err(|error| self.name_error(id, error))?;
+        self.apply(vec![(slot, Some(member))]).map_failure(|error| self.name_error(id, error))?;
         self.states.advance(id, Progress::Accepted);
         self.listing.revise(id, modified);
         self.note_change();
@@ -272,14 +304,11 @@ impl Editor {
     }
 
     /// Stores what has been written, or refuses it.
-    fn commit(&mut self, id: FileId) -> Result<()> {
-        self.retry_on_conflict(|editor| editor.store_draft(id)).map_err(|error| self.refuse_commit(id, error))
+    fn commit(&mut self, id: FileId) -> Deferrable<()> {
+        self.retry_on_conflict(|editor| editor.store_draft(id)).map_failure(|error| self.refuse_commit(id, error))
     }
 
     fn refuse_commit(&mut self, id: FileId, error: Error) -> Error {
-        if is_postponed(&error) {
-            return error;
-        }
         // Another program has taken the library from under the writer, who may not heed an error.
         if error.kind() == ErrorKind::ReadOnly && self.states.progress(id) == Some(Progress::Pending) {
             self.set_aside_draft(id, error.to_string(), Acknowledged::No);
@@ -289,12 +318,14 @@ impl Editor {
     }
 
     /// The same, but content that is not valid yet is left for the writer to finish.
-    fn commit_if_finished(&mut self, id: FileId) -> Result<()> {
-        match self.retry_on_conflict(|editor| editor.store_draft(id)) {
-            Err(error) if error.kind() == ErrorKind::Invalid && self.states.progress(id) == Some(Progress::Pending) => {
-                Ok(())
+    fn commit_if_finished(&mut self, id: FileId) -> Deferrable<()> {
+        let result = self.retry_on_conflict(|editor| editor.store_draft(id)).unless_deferred()?;
+        let is_pending = self.states.progress(id) == Some(Progress::Pending);
+        match result {
+            Err(error) if error.kind() != ErrorKind::Invalid || !is_pending => {
+                Err(self.refuse_commit(id, error).into())
             }
-            result => result.map_err(|error| self.refuse_commit(id, error)),
+            _ => Ok(()),
         }
     }
 
@@ -303,20 +334,20 @@ impl Editor {
         self.roll_back(id);
     }
 
-    /// Stores writes that no flush followed, as after `munmap`. There is no caller left to hear
-    /// of a failure, so the content is set aside.
-    fn commit_unattended(&mut self, id: FileId) {
+    /// Stores writes that no flush followed. No caller is left to hear of a failure, so refused
+    /// content is set aside for rescue.
+    fn commit_unflushed(&mut self, id: FileId) -> Result<(), Box<SaveJob>> {
         if self.states.progress(id) != Some(Progress::Pending) {
-            return;
+            return Ok(());
         }
         self.refresh(Duration::ZERO);
-        if self.states.edit(id).is_none() {
-            return;
-        }
-        if let Err(error) = self.retry_on_conflict(|editor| editor.store_draft(id)) {
+        if self.states.edit(id).is_some()
+            && let Err(error) = self.retry_on_conflict(|editor| editor.store_draft(id)).unless_deferred()?
+        {
             self.set_aside_draft(id, error.to_string(), Acknowledged::Yes);
             self.refuse_draft(id);
         }
+        Ok(())
     }
 
     /// Gives the library back what this file's writers took away.
@@ -381,7 +412,8 @@ impl Editor {
         };
         // Nothing is stored before the content is whole, so there is nothing to put back.
         self.states.set_fallback(id, Fallback::Unneeded);
-        let mut result = self.write(HANDLE, None, content).and_then(|()| self.store_draft(id));
+        let mut result =
+            self.write(HANDLE, None, content).and_then(|()| self.blocking(|editor| editor.store_draft(id)));
         if result.is_ok() && self.states.progress(id) != Some(Progress::Accepted) {
             let why = if self.is_scratch(id) { "this is a scratch name" } else { "a member cannot be empty" };
             result = Err(self.name_error(id, ErrorKind::Invalid.because(why)));

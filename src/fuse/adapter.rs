@@ -3,11 +3,12 @@
 use super::bare_names::BareNames;
 use super::caller;
 use super::control::{self, Question};
+use super::save_thread;
 use super::session::Session;
 use super::translate::{Ownership, errno, for_rename};
-use crate::edit::{Access, HandleId};
+use crate::edit::{Access, Deferrable, HandleId, Outcome};
 use crate::error::{ALERT, Error, ErrorKind, Result, os_error};
-use crate::tree::{Attributes, Caching, IfTaken, Ino, Tree, Write, outdated_name};
+use crate::tree::{Attributes, Caching, IfTaken, Ino, LookupReply, Tree, Write, outdated_name};
 use fuser::*;
 use parking_lot::Mutex;
 use std::ffi::OsStr;
@@ -62,12 +63,22 @@ impl Adapter {
     }
 
     /// Answers a call that may save.
-    fn change(&self, call: &'static str, reply: ReplyEmpty, work: impl Fn(&mut Tree) -> Result<()> + Send + 'static) {
-        self.session.change(work, move |result| match result {
+    fn change(
+        &self,
+        call: &'static str,
+        reply: ReplyEmpty,
+        work: impl Fn(&mut Tree) -> Deferrable<()> + Send + 'static,
+    ) {
+        save_thread::change(&self.session, work, move |result| match result {
             Ok(()) => reply.ok(),
             Err(error) => reply.error(refuse(call, &error)),
         });
         self.session.busy_poll();
+    }
+
+    /// Reports that content was refused, once the old member is back on the disk.
+    fn refuse_after_rollback(&self, error: Error, reply: impl FnOnce(Error) + Send + 'static) {
+        save_thread::change(&self.session, |_| Ok(()), move |_| reply(error));
     }
 
     fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
@@ -95,10 +106,21 @@ impl Filesystem for Adapter {
     }
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        answer!(self, "lookup", reply, |tree| tree.lookup(Ino(parent.0), name.as_bytes()), |entry| {
-            let attributes = &entry.attributes;
-            reply.entry_with_ttls(&attributes.valid_for, &entry.name_valid_for, &self.attr(attributes), Generation(0))
-        })
+        let (parent, name, ownership, user) = (Ino(parent.0), name.as_bytes(), self.ownership, self.user);
+        let send = move |result: Result<LookupReply>| match result {
+            Ok(LookupReply { attributes, name_valid_for }) => {
+                let attr = ownership.apply(&attributes, user);
+                reply.entry_with_ttls(&attributes.valid_for, &name_valid_for, &attr, Generation(0))
+            }
+            Err(error) => reply.error(refuse("lookup", &error)),
+        };
+        if Tree::lookup_may_save(name) {
+            let name = name.to_vec();
+            save_thread::change(&self.session, move |tree| tree.save_and_lookup(parent, &name), send);
+        } else {
+            send(self.session.with_tree(|tree| tree.lookup(parent, name)));
+        }
+        self.session.busy_poll();
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
@@ -138,16 +160,15 @@ impl Filesystem for Adapter {
             TimeOrNow::Now => SystemTime::now(),
         });
         let (ownership, user) = (self.ownership, self.user);
-        let change = move |tree: &mut Tree| tree.set_size_and_time(ino, handle, size, modified);
         let finish = move |result: Result<Attributes>| match result {
             Ok(found) => reply.attr(&found.valid_for, &ownership.apply(&found, user)),
             Err(error) => reply.error(refuse("truncate or touch", &error)),
         };
-        // A truncation changes the draft before it saves, so it cannot be made again.
-        if size.is_some() {
-            finish(self.session.with_tree(change))
-        } else {
-            self.session.change(change, finish)
+        match size.map(|size| self.session.with_tree(|tree| tree.truncate(ino, handle, size))).transpose() {
+            Ok(cut) => {
+                save_thread::change(&self.session, move |tree| tree.commit_attributes(ino, cut, modified), finish)
+            }
+            Err(error) => self.refuse_after_rollback(error, move |error| finish(Err(error))),
         }
         self.session.busy_poll();
     }
@@ -199,7 +220,7 @@ impl Filesystem for Adapter {
         let if_taken = if flags.is_empty() { IfTaken::Replace } else { IfTaken::Fail };
         self.change("rename", reply, move |tree| {
             let (from, to) = ((Ino(parent.0), name.as_bytes()), (Ino(new_parent.0), new_name.as_bytes()));
-            tree.rename(from, to, if_taken).map_err(for_rename)
+            tree.rename(from, to, if_taken).map_failure(for_rename)
         })
     }
 
@@ -280,8 +301,11 @@ impl Filesystem for Adapter {
         let has = |flag| flags.0 & flag != 0 && !write_flags.contains(WriteFlags::FUSE_WRITE_CACHE);
         let write = Write { offset, appends: has(libc::O_APPEND), is_synchronous: has(libc::O_DSYNC) };
         let (ino, handle) = (Ino(ino.0), HandleId(handle.0));
-        answer!(self, "write", reply, |tree| tree.write(ino, handle, write, data), |()| reply
-            .written(data.len() as u32))
+        match self.session.with_tree(|tree| tree.write(ino, handle, write, data)) {
+            Ok(()) => reply.written(data.len() as u32),
+            Err(error) => self.refuse_after_rollback(error, move |error| reply.error(refuse("write", &error))),
+        }
+        self.session.busy_poll();
     }
 
     fn flush(&self, request: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
@@ -303,10 +327,7 @@ impl Filesystem for Adapter {
         _: bool,
         reply: ReplyEmpty,
     ) {
-        answer!(self, "release", reply, |tree| {
-            tree.release(HandleId(handle.0));
-            Ok(())
-        })
+        self.change("release", reply, move |tree| tree.release(HandleId(handle.0)))
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, handle: FileHandle, _: bool, reply: ReplyEmpty) {
@@ -367,7 +388,10 @@ impl Filesystem for Adapter {
 
     /// `sync DIRECTORY` arrives here; `syncfs` is never delivered.
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        self.change("sync", reply, Tree::save_all)
+        self.change("sync", reply, |tree| {
+            tree.save_unsaved()?;
+            Ok(tree.save_all()?)
+        })
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
@@ -397,7 +421,7 @@ impl Filesystem for Adapter {
         let mut answers = self.answers.lock();
         let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
         if offset == 0 {
-            let _saving = (question != Question::Status).then(|| self.session.between_saves());
+            let _pause = (question != Question::Status).then(|| save_thread::drain(&self.session));
             *answer =
                 self.session.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
         }

@@ -4,6 +4,7 @@ use super::adapter::Adapter;
 use super::desktop;
 use super::mountpoint::{self, IfBusy, NO_HELPER};
 use super::notify::Notifier;
+use super::save_thread;
 use super::session::Session;
 use super::translate::Ownership;
 use crate::error::{ALERT, Error, ErrorKind, Result};
@@ -82,7 +83,8 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     let (config, interval, point) = (settings.config(&tree), tree.tick_interval(), &settings.mount_point);
     log::info!("mounting {} on {}", escape::path(tree.source()), escape::path(point));
-    let session = Arc::new(Session::new(tree));
+    let (queue, tasks) = std::sync::mpsc::channel();
+    let session = Arc::new(Session::new(tree, queue));
     let connection = fuser::Session::new(Adapter::new(session.clone(), settings.ownership), point, &config);
     let connection =
         connection.map_err(|error| explain(error).context(format!("cannot mount on {}", escape::path(point))))?;
@@ -91,22 +93,15 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     desktop::begin();
 
     session.connect(Notifier::start(connection.notifier(), device)?, connection.as_fd().try_clone_to_owned()?);
-    let ticking = session.clone();
-    std::thread::spawn(move || {
-        loop {
-            std::thread::sleep(interval);
-            let _ = ticking.change_slowly(|tree| {
-                tree.tick();
-                Ok(())
-            });
-        }
-    });
+    let saving = session.clone();
+    std::thread::Builder::new().name("lfs-save".into()).spawn(move || save_thread::run(&saving, tasks, interval))?;
     let ending = session.clone();
     std::thread::spawn(move || {
         // The first signal detaches the mount, which serves on for those who still use it.
         // A second one does not wait for them.
         let mut signals = signals.forever();
         signals.next();
+        drop(save_thread::drain(&ending));
         let _ = ending.with_tree(|tree| tree.save_all());
         // The mount point may have moved, or be another daemon's by now.
         for mount in mounts::ours().into_iter().filter(|mount| mount.device == device) {
@@ -121,7 +116,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
 }
 
 fn finish(session: &Session) -> bool {
-    let _saving = session.between_saves();
+    let _pause = save_thread::drain(session);
     let report = session.with_tree(|tree| Ok(tree.prepare_unmount()));
     report.iter().flat_map(|report| &report.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
     desktop::finish();

@@ -11,6 +11,7 @@ pub mod desktop;
 pub mod logging;
 pub mod mountpoint;
 mod notify;
+mod save_thread;
 mod session;
 mod translate;
 

@@ -3,15 +3,19 @@
 use super::notify::Notifier;
 use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::os::fd::OwnedFd;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 /// Waking a sleeping thread costs more than most requests do, and a busy client sends its next
 /// one within this time.
 const BUSY_POLL: Duration = Duration::from_micros(60);
+
+/// Work for the save thread.
+pub type Task = Box<dyn FnOnce(&Session) + Send>;
 
 struct Connection {
     notifier: Notifier,
@@ -24,13 +28,12 @@ struct Connection {
 pub struct Session {
     tree: Mutex<Tree>,
     connection: OnceLock<Connection>,
-    /// Held while a save is written outside the tree's lock.
-    saving: Mutex<()>,
+    save_thread: Sender<Task>,
 }
 
 impl Session {
-    pub fn new(tree: Tree) -> Self {
-        Session { tree: Mutex::new(tree), connection: OnceLock::new(), saving: Mutex::default() }
+    pub fn new(tree: Tree, save_thread: Sender<Task>) -> Self {
+        Session { tree: Mutex::new(tree), connection: OnceLock::new(), save_thread }
     }
 
     pub fn connect(&self, notifier: Notifier, device: OwnedFd) {
@@ -49,44 +52,9 @@ impl Session {
         result
     }
 
-    /// Makes a call that may save, and passes its result on. If the save is a long one, that happens
-    /// on another thread, and the requests that follow are answered meanwhile.
-    pub fn change<T>(
-        self: &Arc<Self>,
-        call: impl Fn(&mut Tree) -> Result<T> + Send + 'static,
-        finish: impl FnOnce(Result<T>) + Send + 'static,
-    ) {
-        match self.with_tree(|tree| Ok(tree.handing_over(None, &call))) {
-            Ok((_, Some(_))) => {
-                let session = self.clone();
-                // Without a thread, dropping the reply fails the call.
-                let _ = std::thread::Builder::new().spawn(move || finish(session.change_slowly(call)));
-            }
-            Ok((result, None)) => finish(result),
-            Err(error) => finish(Err(error)),
-        }
-    }
-
-    /// Makes a call, and runs the long saves that it leaves without holding the tree.
-    pub fn change_slowly<T>(&self, call: impl Fn(&mut Tree) -> Result<T>) -> Result<T> {
-        const ATTEMPTS: usize = 4;
-        let (_saving, mut done) = (self.between_saves(), None);
-        for _ in 0..ATTEMPTS {
-            match self.with_tree(|tree| Ok(tree.handing_over(done.take(), &call)))? {
-                (_, Some((library, job))) => done = Some((library, job.run())),
-                (result, None) => return result,
-            }
-        }
-        // Other changes keep coming between. With the tree held, none can.
-        self.with_tree(|tree| match tree.handing_over(done, &call) {
-            (_, Some(_)) => call(tree),
-            (result, None) => result,
-        })
-    }
-
-    /// Waits for a save that is being written, and keeps another from starting.
-    pub fn between_saves(&self) -> MutexGuard<'_, ()> {
-        self.saving.lock()
+    /// Gives the save thread a task. If that thread has gone, dropping the task's reply fails its call.
+    pub fn queue(&self, task: Task) {
+        let _ = self.save_thread.send(task);
     }
 
     /// Sends a reply that was not made by fuser.

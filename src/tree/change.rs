@@ -6,8 +6,8 @@ use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
 use super::refusal;
 use super::view::absent;
-use crate::edit::{Editor, FileId, HandleId};
-use crate::error::{ErrorKind, Result, fail};
+use crate::edit::{Commit, Deferrable, Editor, FileId, HandleId};
+use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
 use std::time::{Duration, SystemTime};
@@ -36,11 +36,11 @@ fn find_file(editor: &Editor, name: &[u8]) -> Result<Option<(FileId, Box<str>)>>
     Ok(editor.find(name).and_then(|id| Some((id, editor.file(id)?.name.clone()))))
 }
 
-pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<()> {
+pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Deferrable<()> {
     check_changeable_directory(namespace, parent, name)?;
     // `mv` between libraries copies and then unlinks; the copy must be on disk first.
-    maintenance::save_all(namespace, Some(parent))?;
-    let (id, listed) = namespace.edit(parent, Duration::ZERO, |editor| {
+    maintenance::save_where(namespace, |library, _| library != parent)?;
+    let (id, listed) = namespace.change(parent, |editor| {
         let (id, listed) = find_file(editor, name)?.ok_or_else(absent)?;
         editor.unlink(id).map(|()| (id, listed))
     })?;
@@ -48,14 +48,14 @@ pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<()>
     Ok(())
 }
 
-pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), if_taken: IfTaken) -> Result<()> {
+pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), if_taken: IfTaken) -> Deferrable<()> {
     let ((library, name), (new_parent, new_name)) = (from, to);
     check_changeable_directory(namespace, library, name)?;
     check_changeable_directory(namespace, new_parent, new_name)?;
     if library != new_parent {
-        return Err(ErrorKind::Os(libc::EXDEV).because("a member moves to another library by being copied"));
+        return Err(ErrorKind::Os(libc::EXDEV).because("a member moves to another library by being copied").into());
     }
-    let ((id, listed), target) = namespace.edit(library, Duration::ZERO, |editor| {
+    let ((id, listed), target) = namespace.change(library, |editor| {
         let source = find_file(editor, name)?.ok_or_else(absent)?;
         // A file may take the name of a view that gives way to one.
         let is_free =
@@ -63,7 +63,7 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
         let target =
             if is_free { None } else { find_file(editor, new_name)?.filter(|(target, _)| *target != source.0) };
         if target.is_some() && if_taken == IfTaken::Fail {
-            fail!(Exists, "{}: the name is taken", escape::text(new_name));
+            return Err(ErrorKind::Exists.because("the name is taken").context(escape::text(new_name)).into());
         }
         editor.rename(source.0, new_name).map(|()| (source, target))
     })?;
@@ -80,24 +80,31 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
     Ok(())
 }
 
-pub fn set_size_and_time(
+/// Cuts or extends a file's draft. [`commit_attributes`] stores it.
+pub fn truncate(namespace: &mut Namespace, ino: Ino, handle: Option<HandleId>, size: u64) -> Result<Commit> {
+    let (library, id) = refusal::changeable(namespace, ino)?;
+    namespace.nodes().changed_through(ino);
+    namespace.edit(library, Duration::ZERO, |editor| editor.truncate(id, handle, size))
+}
+
+/// Stores a truncation, a new time, or both.
+pub fn commit_attributes(
     namespace: &mut Namespace,
     ino: Ino,
-    handle: Option<HandleId>,
-    size: Option<u64>,
+    truncation: Option<Commit>,
     modified: Option<SystemTime>,
-) -> Result<()> {
+) -> Deferrable<()> {
     // Copiers set the mode, owner and time of everything, which a library has no use for.
-    if matches!(namespace.key(ino)?, Key::Library(_)) && size.is_none() {
+    if matches!(namespace.key(ino)?, Key::Library(_)) {
         return Ok(());
     }
     let (library, id) = refusal::changeable(namespace, ino)?;
-    if size.is_none() && modified.is_none() {
+    if truncation.is_none() && modified.is_none() {
         return Ok(());
     }
     namespace.nodes().changed_through(ino);
-    namespace.edit(library, Duration::ZERO, |editor| {
-        size.map_or(Ok(()), |size| editor.truncate(id, handle, size))?;
+    namespace.change(library, |editor| {
+        truncation.map_or(Ok(()), |commit| editor.commit_truncation(id, commit))?;
         modified.map_or(Ok(()), |modified| editor.set_modified(id, modified))
     })
 }

@@ -8,7 +8,7 @@ use super::nodes::{Ino, Key, Pages, outdated_name};
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
 use super::view::Body;
-use crate::edit::{Access, Creation, HandleId};
+use crate::edit::{Access, Creation, Deferrable, HandleId, Outcome};
 use crate::error::Result;
 use crate::format::Member;
 use foldhash::{HashMap, HashSet};
@@ -91,7 +91,8 @@ impl OpenFiles {
         check_changeable_directory(namespace, library, name)?;
         let handle = self.fresh_handle();
         let id = namespace.edit(library, Duration::ZERO, |editor| editor.create(name, creation, handle))?;
-        let entry = enter_file(namespace, library, id, name).inspect_err(|_| release_in(namespace, library, handle))?;
+        let entry =
+            enter_file(namespace, library, id, name).inspect_err(|_| close_unused(namespace, library, handle))?;
         let ino = entry.attributes.ino;
         self.files.insert(handle, OpenFile::InLibrary { library, ino, opener });
         namespace.nodes().offer_pages(ino);
@@ -182,30 +183,35 @@ impl OpenFiles {
         namespace: &mut Namespace,
         handle: HandleId,
         is_still_open: impl FnOnce(u32) -> bool,
-    ) -> Result<()> {
+    ) -> Deferrable<()> {
         let Some(&OpenFile::InLibrary { library, opener, .. }) = self.files.get(&handle) else { return Ok(()) };
-        namespace.edit(library, Duration::ZERO, |editor| editor.flush(handle, || is_still_open(opener)))
+        namespace.change(library, |editor| editor.flush(handle, || is_still_open(opener)))
     }
 
-    pub fn sync(&self, namespace: &mut Namespace, handle: HandleId) -> Result<()> {
+    pub fn sync(&self, namespace: &mut Namespace, handle: HandleId) -> Deferrable<()> {
         let Some(&OpenFile::InLibrary { library, .. }) = self.files.get(&handle) else { return Ok(()) };
-        namespace.edit(library, Duration::ZERO, |editor| editor.sync(handle))
+        namespace.change(library, |editor| editor.sync(handle))
     }
 
-    pub fn release(&mut self, namespace: &mut Namespace, handle: HandleId) {
-        if let Some(OpenFile::InLibrary { library, ino, .. }) = self.files.remove(&handle) {
-            release_in(namespace, library, handle);
-            if !self.refused.is_empty() && !self.is_open(ino) {
-                self.refused.retain(|&(other, _)| other != ino);
-            }
+    pub fn release(&mut self, namespace: &mut Namespace, handle: HandleId) -> Deferrable<()> {
+        if let Some(&OpenFile::InLibrary { library, .. }) = self.files.get(&handle) {
+            // A library with an open file is open, so this cannot fail.
+            let _ =
+                namespace.change_as_of(library, Duration::MAX, |editor| editor.release(handle)).unless_deferred()?;
         }
+        if let Some(OpenFile::InLibrary { ino, .. }) = self.files.remove(&handle)
+            && !self.refused.is_empty()
+            && !self.is_open(ino)
+        {
+            self.refused.retain(|&(other, _)| other != ino);
+        }
+        Ok(())
     }
 }
 
-fn release_in(namespace: &mut Namespace, library: Ino, handle: HandleId) {
-    // A library with an open file is open, so this cannot fail.
-    let _ = namespace.edit(library, Duration::MAX, |editor| {
-        editor.release(handle);
-        Ok(())
-    });
+/// Closes a handle that the kernel was never given.
+fn close_unused(namespace: &mut Namespace, library: Ino, handle: HandleId) {
+    if let Ok(editor) = namespace.libraries().get(library) {
+        editor.close_handle(handle);
+    }
 }

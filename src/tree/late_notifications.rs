@@ -2,6 +2,7 @@
 //! Whatever was acknowledged must be in the library, under the name that it was written to.
 
 use super::{IfTaken, Ino, Notification, Options, Tree, Write};
+use crate::edit::Resume;
 use crate::edit::{Access, Creation, Editor, HandleId};
 use crate::error::{ErrorKind, Result};
 use std::collections::{BTreeMap, VecDeque};
@@ -79,21 +80,21 @@ impl Kernel {
     fn append(&mut self, name: &str, access: Access, content: &[u8]) -> Result<()> {
         let (ino, handle) = self.open(name, access)?;
         let written = self.tree.write(ino, handle, Write { offset: 0, appends: true, is_synchronous: false }, content);
-        let closed = self.tree.flush(handle, |_| false);
-        self.tree.release(handle);
+        let closed = self.tree.blocking(|tree| tree.flush(handle, |_| false));
+        self.tree.blocking(|tree| tree.release(handle)).unwrap();
         written.and(closed)
     }
 
     fn read(&mut self, name: &str) -> Result<Vec<u8>> {
         let (ino, handle) = self.open(name, Access::Read)?;
         let content = self.tree.read(ino, handle, 0, 1 << 20).map(Vec::from);
-        self.tree.release(handle);
+        self.tree.blocking(|tree| tree.release(handle)).unwrap();
         content
     }
 
     fn unlink(&mut self, name: &str) -> Result<()> {
         self.resolve(name)?;
-        self.tree.unlink(Ino::ROOT, name.as_bytes())?;
+        self.tree.blocking(|tree| tree.unlink(Ino::ROOT, name.as_bytes()))?;
         self.names.remove(name.as_bytes());
         Ok(())
     }
@@ -103,7 +104,8 @@ impl Kernel {
         if Some(self.resolve(from)?) == self.resolve(to).ok() {
             return Ok(());
         }
-        self.tree.rename((Ino::ROOT, from.as_bytes()), (Ino::ROOT, to.as_bytes()), IfTaken::Replace)?;
+        self.tree
+            .blocking(|tree| tree.rename((Ino::ROOT, from.as_bytes()), (Ino::ROOT, to.as_bytes()), IfTaken::Replace))?;
         self.names.remove(to.as_bytes());
         let moved = self.names.remove(from.as_bytes());
         self.names.extend(moved.map(|ino| (to.into(), ino)));
@@ -147,16 +149,20 @@ fn run(seed: u64, hears: bool) {
                 expected.insert(other, moved);
             }
             7 => {
-                let cut = kernel.by_name(&spelled, |tree, ino| tree.set_size_and_time(ino, None, Some(3), None));
+                let cut = kernel.by_name(&spelled, |tree, ino| {
+                    let cut = tree.truncate(ino, None, 3)?;
+                    tree.blocking(|tree| tree.commit_attributes(ino, Some(cut), None))
+                });
                 assert_eq!(cut.is_ok(), expected.get_mut(name).map(|content| content.truncate(3)).is_some(), "{at}");
             }
             8 if readers.is_empty() => {
                 let now = Some(SystemTime::now());
-                let touched = kernel.by_name(&spelled, |tree, ino| tree.set_size_and_time(ino, None, None, now));
+                let touched =
+                    kernel.by_name(&spelled, |tree, ino| tree.blocking(|tree| tree.commit_attributes(ino, None, now)));
                 assert_eq!(touched.is_ok(), expected.contains_key(name), "{at}");
             }
             9 => match readers.pop() {
-                Some((_, handle)) => kernel.tree.release(handle),
+                Some((_, handle)) => kernel.tree.blocking(|tree| tree.release(handle)).unwrap(),
                 None => readers.extend(kernel.open(&spelled, Access::Read)),
             },
             10 => {

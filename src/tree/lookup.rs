@@ -12,7 +12,7 @@ use super::nodes::{Ino, Key};
 use super::passthrough::{self, Passthrough};
 use super::symbol_index::Kind;
 use super::view::{Item, absent};
-use crate::edit::{Editor, FileId, Settings};
+use crate::edit::{Editor, FileId, Resume, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
 use crate::format::{self, Sniff, View};
@@ -108,14 +108,14 @@ fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> R
 fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<LookupReply> {
     if view == View::History {
         // The history hears of a change when it is saved. A failure is reported elsewhere.
-        let _ = namespace.edit(library, RECHECK, Editor::save_on_top);
+        let _ = namespace.edit(library, RECHECK, |editor| editor.blocking(Editor::save_on_top));
     }
     let item = namespace.view(library, |viewer| viewer.top(view))?;
     enter(namespace, Key::View(library, Box::new((view.name().into(), item))), library, view.is_usual())
 }
 
 fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
-    maintenance::save_all(namespace, None)?;
+    maintenance::save_all_blocking(namespace)?;
     passthrough::check_way(folder)?;
     let scan = FolderScan::take(folder);
     if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&scan)) {

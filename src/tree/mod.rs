@@ -25,8 +25,11 @@ mod safety;
 mod symbol_index;
 mod view;
 
-use crate::edit::{Access, Creation, Done, Editor, HandleId, Job, SaveMode};
+use crate::edit::{
+    Access, Commit, Creation, Deferrable, Editor, HandleId, Outcome, Resume, SaveJob, SaveMode, WrittenSave,
+};
 use crate::error::{Error, Result};
+use crate::format::View;
 use crate::store::{Rescue, history};
 pub use attributes::{Attributes, LookupReply};
 pub use change::IfTaken;
@@ -82,28 +85,43 @@ impl Tree {
     /// To be called after each use. Returns what the kernel must hear.
     pub fn take_notifications(&mut self) -> Vec<Notification> {
         self.turn += 1;
-        self.namespace.end_handover();
         self.namespace.nodes().take_notifications()
     }
 
-    /// Makes a call that may leave the slow part of a save, and fail as postponed. It is then to be
-    /// made again, with that job run.
-    pub fn handing_over<T>(
-        &mut self,
-        done: Option<(Ino, Done)>,
-        call: impl FnOnce(&mut Tree) -> T,
-    ) -> (T, Option<(Ino, Job)>) {
-        self.namespace.begin_handover(done);
-        let result = call(self);
-        (result, self.namespace.end_handover())
-    }
-
     /// To be called every [`Tree::tick_interval`].
-    pub fn tick(&mut self) {
-        maintenance::tick(&mut self.namespace);
+    pub fn tick(&mut self) -> Deferrable<()> {
         if self.state_directory().is_some() {
             self.safety_copies.update(&self.namespace);
         }
+        maintenance::tick(&mut self.namespace)
+    }
+
+    fn editor_of(&mut self, library: &Path) -> Option<&mut Editor> {
+        self.namespace.libraries().iter_mut().find(|editor| editor.store().path() == library)
+    }
+
+    /// Whether a job is still worth running: no other save has replaced its library since it was made.
+    pub fn is_current(&mut self, job: &SaveJob) -> bool {
+        self.editor_of(job.library_path()).is_some_and(|editor| editor.store().stamp() == job.replaces())
+    }
+
+    /// Whether a call has left a rollback of a large library, to be saved before the call is answered.
+    pub fn owes_save(&self) -> bool {
+        self.is_writable() && self.namespace.open_libraries().any(|(_, editor)| editor.owes_save())
+    }
+
+    pub fn save_owed(&mut self) -> Deferrable<()> {
+        maintenance::save_where(&mut self.namespace, |_, editor| editor.owes_save())
+    }
+
+    pub fn save_unsaved(&mut self) -> Deferrable<()> {
+        maintenance::save_where(&mut self.namespace, |_, _| true)
+    }
+
+    /// Whether this name may be that of a view which is made from the files on disk, so that looking
+    /// it up saves first.
+    pub fn lookup_may_save(name: &[u8]) -> bool {
+        [View::History, View::Map].iter().any(|view| view.name().as_bytes() == name)
     }
 
     pub fn tick_interval(&self) -> Duration {
@@ -134,6 +152,15 @@ impl Tree {
         lookup::lookup(&mut self.namespace, parent, name)
     }
 
+    /// The same for a name that [may save](Tree::lookup_may_save).
+    pub fn save_and_lookup(&mut self, parent: Ino, name: &[u8]) -> Deferrable<LookupReply> {
+        if name == View::History.name().as_bytes() || parent == Ino::ROOT && self.namespace.is_folder() {
+            // The lookup meets a failure again, and reports it if it matters.
+            let _ = self.save_unsaved().unless_deferred()?;
+        }
+        Ok(self.lookup(parent, name)?)
+    }
+
     pub fn forget(&mut self, ino: Ino, lookups: u64) {
         self.namespace.forget(ino, lookups);
     }
@@ -158,28 +185,36 @@ impl Tree {
         refusal::of_entry(&mut self.namespace, parent, name)
     }
 
-    pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Result<()> {
+    pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Deferrable<()> {
         change::unlink(&mut self.namespace, parent, name)
     }
 
-    pub fn rename(&mut self, from: (Ino, &[u8]), to: (Ino, &[u8]), if_taken: IfTaken) -> Result<()> {
+    pub fn rename(&mut self, from: (Ino, &[u8]), to: (Ino, &[u8]), if_taken: IfTaken) -> Deferrable<()> {
         change::rename(&mut self.namespace, from, to, if_taken)
     }
 
-    pub fn set_size_and_time(
-        &mut self,
-        ino: Ino,
-        handle: Option<HandleId>,
-        size: Option<u64>,
-        modified: Option<SystemTime>,
-    ) -> Result<Attributes> {
+    /// Sets a file's size. [`Tree::commit_attributes`] must follow.
+    pub fn truncate(&mut self, ino: Ino, handle: Option<HandleId>, size: u64) -> Result<Commit> {
         // `ftruncate` brings its handle, so this one has come by name.
-        if size.is_some() && handle.is_none() && self.namespace.nodes().is_retired(ino) {
+        if handle.is_none() && self.namespace.nodes().is_retired(ino) {
             return Err(outdated_name());
         }
         self.check_reachable(ino)?;
-        change::set_size_and_time(&mut self.namespace, ino, handle, size, modified)?;
-        self.namespace.attributes(ino)
+        change::truncate(&mut self.namespace, ino, handle, size)
+    }
+
+    /// Stores a truncation, a new time, or both, and returns the attributes afterwards.
+    pub fn commit_attributes(
+        &mut self,
+        ino: Ino,
+        truncation: Option<Commit>,
+        modified: Option<SystemTime>,
+    ) -> Deferrable<Attributes> {
+        if truncation.is_none() {
+            self.check_reachable(ino)?;
+        }
+        change::commit_attributes(&mut self.namespace, ino, truncation, modified)?;
+        Ok(self.namespace.attributes(ino)?)
     }
 
     pub fn create(
@@ -204,16 +239,16 @@ impl Tree {
         self.files.write(&mut self.namespace, ino, handle, write, data)
     }
 
-    pub fn flush(&mut self, handle: HandleId, is_still_open: impl FnOnce(u32) -> bool) -> Result<()> {
+    pub fn flush(&mut self, handle: HandleId, is_still_open: impl FnOnce(u32) -> bool) -> Deferrable<()> {
         self.files.flush(&mut self.namespace, handle, is_still_open)
     }
 
-    pub fn sync(&mut self, handle: HandleId) -> Result<()> {
+    pub fn sync(&mut self, handle: HandleId) -> Deferrable<()> {
         self.files.sync(&mut self.namespace, handle)
     }
 
-    pub fn release(&mut self, handle: HandleId) {
-        self.files.release(&mut self.namespace, handle);
+    pub fn release(&mut self, handle: HandleId) -> Deferrable<()> {
+        self.files.release(&mut self.namespace, handle)
     }
 
     pub fn has_open_files(&self) -> bool {
@@ -266,5 +301,19 @@ impl Tree {
             }
         }
         report
+    }
+}
+
+impl Resume for Tree {
+    fn resume<T>(&mut self, written: WrittenSave, call: impl FnOnce(&mut Self) -> T) -> T {
+        let library = written.library_path().to_owned();
+        if let Some(editor) = self.editor_of(&library) {
+            editor.offer(written);
+        }
+        let result = call(self);
+        if let Some(editor) = self.editor_of(&library) {
+            editor.withdraw_offer();
+        }
+        result
     }
 }

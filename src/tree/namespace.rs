@@ -8,7 +8,7 @@ use super::options::Options;
 use super::passthrough::{self, Passthrough};
 use super::symbol_index::SymbolIndex;
 use super::view::{Body, Item, Viewer, absent};
-use crate::edit::{Done, Editor, Event, Job};
+use crate::edit::{Deferrable, Editor, Event, Outcome};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
@@ -22,19 +22,12 @@ use std::time::{Duration, SystemTime};
 /// How old the last look at a library's file may be when a request is answered.
 pub const RECHECK: Duration = Duration::from_millis(200);
 
-struct Handover {
-    done: Option<(Ino, Done)>,
-    job: Option<(Ino, Job)>,
-}
-
 pub struct Namespace {
     options: Options,
     nodes: Nodes,
     libraries: Libraries,
     is_folder: bool,
     folder_map: Option<FolderMap>,
-    /// Set during a call that may leave a slow save to its caller.
-    handover: Option<Handover>,
 }
 
 pub fn not_a_directory() -> crate::Error {
@@ -54,7 +47,6 @@ impl Namespace {
             options,
             is_folder,
             folder_map: None,
-            handover: None,
         }
     }
 
@@ -151,27 +143,27 @@ impl Namespace {
         if max_age.is_zero() && self.is_folder {
             self.release_earlier_names(ino)?;
         }
-        let editor = self.libraries.get(ino)?;
-        let result = match &mut self.handover {
-            Some(handover) if handover.job.is_none() => {
-                let done = handover.done.take_if(|(library, _)| *library == ino).map(|(_, done)| done);
-                let (result, job) = editor.handing_over(done, work);
-                handover.job = job.map(|job| (ino, job));
-                result
-            }
-            _ => work(editor),
-        };
+        let result = work(self.libraries.get(ino)?);
         self.announce(ino);
         result.map_err(|error| self.name_error(ino, error))
     }
 
-    /// From now on a save may leave a job. `done` is the job of the last attempt, run.
-    pub fn begin_handover(&mut self, done: Option<(Ino, Done)>) {
-        self.handover = Some(Handover { done, job: None });
+    /// The same for work that may save.
+    pub fn change<T>(&mut self, ino: Ino, work: impl FnOnce(&mut Editor) -> Deferrable<T>) -> Deferrable<T> {
+        self.change_as_of(ino, Duration::ZERO, work)
     }
 
-    pub fn end_handover(&mut self) -> Option<(Ino, Job)> {
-        self.handover.take()?.job
+    pub fn change_as_of<T>(
+        &mut self,
+        ino: Ino,
+        max_age: Duration,
+        work: impl FnOnce(&mut Editor) -> Deferrable<T>,
+    ) -> Deferrable<T> {
+        let outcome = self.edit(ino, max_age, |editor| match work(editor).unless_deferred() {
+            Ok(result) => result.map(Ok),
+            Err(job) => Ok(Err(job)),
+        });
+        Ok(outcome??)
     }
 
     /// A library that has been renamed may still be locked under its old name.

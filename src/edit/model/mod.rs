@@ -5,7 +5,7 @@
 
 mod disk;
 
-use super::{Access, Creation, Editor, FileId, HandleId, SaveMode, Settings};
+use super::{Access, Creation, Deferrable, Editor, FileId, HandleId, Outcome, Resume, SaveJob, SaveMode, Settings};
 use crate::error::Result;
 use disk::{Disk, Kind, TWINS, module};
 use foldhash::HashMap;
@@ -34,6 +34,19 @@ struct Writer {
     has_changed: bool,
 }
 
+/// A call that may save, and so may have to be made again.
+#[derive(Debug)]
+enum Call {
+    Flush(HandleId),
+    Release(HandleId),
+    Unlink(String),
+    Rename(String, String),
+    Save,
+}
+
+/// What a call leaves when its save is deferred.
+type Deferred = Box<SaveJob>;
+
 struct World {
     random: fastrand::Rng,
     disk: Disk,
@@ -42,6 +55,8 @@ struct World {
     owed: Vec<Content>,
     known: HashMap<FileId, Known>,
     writers: Vec<Writer>,
+    /// Calls that wait for their saves while others go on, as those on a large library do.
+    deferred: Vec<(Call, Deferred)>,
     count: usize,
     story: Vec<String>,
 }
@@ -53,10 +68,23 @@ impl World {
             disk.write(&disk.changed(&disk.spell(name), Some(&module(number))).0, true);
         }
         let save = if seed.is_multiple_of(2) { SaveMode::Close } else { SaveMode::Idle };
-        let editor = Editor::open(&disk.path, &Settings { save, ..Settings::default() }, None).unwrap();
+        let mut editor = Editor::open(&disk.path, &Settings { save, ..Settings::default() }, None).unwrap();
+        if seed % 4 >= 2 {
+            editor.write_back.defer_every_save();
+        }
         let (owed, story) = (disk.contents(), vec![format!("seed {seed}: {:?}, {save:?}", disk.kind)]);
         let random = fastrand::Rng::with_seed(seed);
-        World { random, disk, editor, owed, known: HashMap::default(), writers: Vec::new(), count: 3, story }
+        World {
+            random,
+            disk,
+            editor,
+            owed,
+            known: HashMap::default(),
+            writers: Vec::new(),
+            deferred: Vec::new(),
+            count: 3,
+            story,
+        }
     }
 
     #[track_caller]
@@ -67,6 +95,48 @@ impl World {
     fn tell<T>(&mut self, what: String, result: Result<T>) -> Result<T> {
         self.story.push(format!("{what}: {:?}", result.as_ref().map(drop).map_err(ToString::to_string)));
         result
+    }
+
+    /// Makes a call on the editor. If it is deferred, it must have changed nothing.
+    fn try_call(
+        &mut self,
+        what: String,
+        call: impl FnOnce(&mut Editor) -> Deferrable<()>,
+    ) -> Result<Result<()>, Deferred> {
+        let (before, reloads) = (self.in_memory(), self.editor.reload_count());
+        let outcome = call(&mut self.editor).unless_deferred();
+        if outcome.is_err() {
+            self.story.push(format!("{what}: deferred"));
+            self.require(
+                self.in_memory() == before || self.editor.reload_count() > reloads,
+                "a deferred call left a change",
+            );
+        }
+        outcome.map(|result| self.tell(what, result))
+    }
+
+    fn make(&mut self, call: Call) {
+        let writer = |handle: &HandleId| self.writers.iter().position(|writer| writer.handle == *handle);
+        let outcome = match &call {
+            Call::Flush(handle) => writer(handle).map_or(Ok(()), |at| self.flush(at)),
+            Call::Release(handle) => writer(handle).map_or(Ok(()), |at| self.release(at)),
+            Call::Unlink(name) => self.unlink(name).map(drop),
+            Call::Rename(from, to) => self.rename(from, to),
+            Call::Save => self.try_call("save".into(), Editor::save_on_top).map(drop),
+        };
+        self.deferred.extend(outcome.err().map(|job| (call, job)));
+    }
+
+    /// Runs the oldest deferred job, and makes its call again.
+    fn resume_oldest(&mut self) {
+        if !self.deferred.is_empty() {
+            let (call, job) = self.deferred.remove(0);
+            self.story.push(format!("resume {call:?}"));
+            self.editor.offer(job.run());
+            self.editor.refresh(Duration::ZERO);
+            self.make(call);
+            self.editor.withdraw_offer();
+        }
     }
 
     fn fresh_content(&mut self) -> Content {
@@ -123,7 +193,7 @@ impl World {
         let (start, id) = (Instant::now(), self.find(name).filter(|&id| self.is_member(id)));
         let old = id.and_then(|id| self.in_slot_of(id)).filter(|old| !old.is_empty());
         let was_listed = id.is_some_and(|id| self.editor.file(id).is_some_and(|file| *file.name == *name));
-        if self.unlink(name)
+        if self.unlink(name).is_ok_and(|is_removed| is_removed)
             && let Some(file) = self.open(name, Access::Truncate)
             && was_listed
             && start.elapsed() < Duration::from_secs(1)
@@ -184,33 +254,34 @@ impl World {
     }
 
     /// The guess whether more may follow is as often wrong as right.
-    fn flush(&mut self, at: usize) {
+    fn flush(&mut self, at: usize) -> Result<(), Deferred> {
         let (Writer { handle, file, has_changed, .. }, guess) = (&self.writers[at], self.random.bool());
         let (handle, file, has_changed) = (*handle, *file, *has_changed);
         let mut is_put_off = false;
-        let flushed = self.editor.flush(handle, || {
+        let guesser = || {
             is_put_off = guess;
             guess
-        });
-        match self.tell(format!("flush {}, guessing {guess}", handle.0), flushed) {
+        };
+        match self.try_call(format!("flush {}, guessing {guess}", handle.0), |editor| editor.flush(handle, guesser))? {
             Ok(()) if has_changed && !is_put_off => self.acknowledged(file),
             Ok(()) => {}
             Err(_) => self.refused(file),
         }
+        Ok(())
     }
 
-    fn release(&mut self, at: usize) {
-        let Writer { handle, file, has_changed, .. } = self.writers.swap_remove(at);
+    fn release(&mut self, at: usize) -> Result<(), Deferred> {
+        let Writer { handle, file, has_changed, .. } = self.writers[at];
         let is_member = self.is_member(file);
         let was_pending = self.editor.states.progress(file) == Some(super::state::Progress::Pending);
-        self.story.push(format!("release {}", handle.0));
-        self.editor.release(handle);
+        self.try_call(format!("release {}", handle.0), |editor| editor.release(handle))?.unwrap();
+        self.writers.swap_remove(at);
         let known = self.known.entry(file).or_default();
         if self.writers.iter().any(|other| other.file == file) {
             if has_changed && known.is_acknowledged && !known.written.is_empty() {
                 known.taken = known.stored.clone();
             }
-            return;
+            return Ok(());
         }
         // Writes that no flush followed have been acknowledged too.
         let Known { written, stored, .. } = self.known.remove(&file).unwrap();
@@ -220,25 +291,26 @@ impl World {
             }
             self.owed.extend((!written.is_empty()).then_some(written));
         }
+        Ok(())
     }
 
-    fn unlink(&mut self, name: &str) -> bool {
-        let Some(id) = self.find(name) else { return false };
-        let (old, result) = (self.in_slot_of(id), self.editor.unlink(id));
-        self.tell(format!("unlink {name}"), result).map(|()| self.replaced(old)).is_ok()
+    /// Returns whether the name was removed.
+    fn unlink(&mut self, name: &str) -> Result<bool, Deferred> {
+        let Some(id) = self.find(name) else { return Ok(false) };
+        let old = self.in_slot_of(id);
+        Ok(self.try_call(format!("unlink {name}"), |editor| editor.unlink(id))?.map(|()| self.replaced(old)).is_ok())
     }
 
-    fn rename(&mut self, from: &str, to: &str) {
-        let Some(id) = self.find(from).filter(|&id| Some(id) != self.find(to)) else { return };
+    fn rename(&mut self, from: &str, to: &str) -> Result<(), Deferred> {
+        let Some(id) = self.find(from).filter(|&id| Some(id) != self.find(to)) else { return Ok(()) };
         let (own, was_scratch) = (self.in_slot_of(id), self.editor.is_scratch(id));
         let shown = self.editor.read(id, 0, usize::MAX).unwrap().into_owned();
         let target = self.find(to).and_then(|target| self.in_slot_of(target));
         // A member that goes by a scratch name is replaced by the next bearer of its own.
         let parked = self.editor.files_from(crate::format::Slot(0)).filter(|(id, _)| self.editor.is_scratch(*id));
         let parked: Vec<_> = parked.filter_map(|(_, file)| self.editor.archive().get(file.slot).cloned()).collect();
-        let result = self.editor.rename(id, to.as_bytes());
-        if self.tell(format!("rename {from} to {to}"), result).is_err() {
-            return;
+        if self.try_call(format!("rename {from} to {to}"), |editor| editor.rename(id, to.as_bytes()))?.is_err() {
+            return Ok(());
         }
         let now = self.in_slot_of(id);
         if self.is_member(id) {
@@ -265,6 +337,7 @@ impl World {
             known.taken = None;
             known.is_acknowledged |= was_scratch && known.stored.as_ref() == Some(&known.written);
         }
+        Ok(())
     }
 
     fn change_outside(&mut self) {
@@ -311,25 +384,30 @@ impl World {
             (5..7, _) => drop(self.open(&name, Access::Write)),
             (7, _) => self.remove_and_create(&name),
             (8..16, Some(at)) => self.write(at),
-            (16..20, Some(at)) => self.flush(at),
+            (16..20, Some(at)) => self.make(Call::Flush(self.writers[at].handle)),
             (20..26, Some(at)) => {
-                self.flush(at);
-                self.release(at);
+                let (handle, waiting) = (self.writers[at].handle, self.deferred.len());
+                self.make(Call::Flush(handle));
+                // The kernel sends the release once the flush has been answered.
+                if self.deferred.len() == waiting {
+                    self.make(Call::Release(handle));
+                }
             }
-            (26, Some(at)) => self.release(at),
-            (27..29, _) => drop(self.unlink(&name)),
-            (29..34, _) => self.rename(&name, &other),
+            (26, Some(at)) => self.make(Call::Release(self.writers[at].handle)),
+            (27..29, _) => self.make(Call::Unlink(name)),
+            (29..34, _) => self.make(Call::Rename(name, other)),
             (34, _) => self.change_outside(),
             (35, _) => self.editor.write_back.store_mut().is_failing = true,
             (36..38, _) => {
                 self.editor.write_back.store_mut().is_failing = false;
                 self.disk.finish();
             }
-            (38.., _) => {
-                let saved = self.editor.save_on_top();
-                let _ = self.tell("save".into(), saved);
-            }
+            (38.., _) => self.make(Call::Save),
             _ => {}
+        }
+        self.check();
+        if self.random.bool() {
+            self.resume_oldest();
         }
         self.check();
     }
@@ -338,10 +416,13 @@ impl World {
         self.editor.write_back.store_mut().is_failing = false;
         self.disk.finish();
         self.editor.refresh(Duration::ZERO);
-        while !self.writers.is_empty() {
-            self.release(0);
+        while !self.deferred.is_empty() || !self.writers.is_empty() {
+            match self.writers.first().filter(|_| self.deferred.is_empty()) {
+                Some(writer) => self.make(Call::Release(writer.handle)),
+                None => self.resume_oldest(),
+            }
         }
-        let saved = self.editor.save_on_top();
+        let saved = self.editor.blocking(Editor::save_on_top);
         self.require(saved.is_ok(), "the last save failed");
         self.require(self.disk.contents() == self.in_memory(), "the file is not what the mount shows");
         self.check();

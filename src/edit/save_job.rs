@@ -1,24 +1,17 @@
 //! The slow part of a save: writing the new file and its history. It borrows nothing, so that
 //! whoever runs it need not keep others from the library meanwhile.
 
-use crate::error::{Error, ErrorKind, Result, catch_panic};
+use crate::error::{Result, catch_panic};
 use crate::format::{Archive, Format, Member, Slot};
 use crate::store::history::Entry;
 use crate::store::{Save, StagedFile, Stamp};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-/// What a call fails with when it has left a [`Job`]. It has changed nothing, and is to be made
-/// again once the job is done.
-pub fn postponed() -> Error {
-    ErrorKind::Os(libc::EINPROGRESS).because("the library is being saved")
-}
-
-pub fn is_postponed(error: &Error) -> bool {
-    error.kind() == postponed().kind()
-}
 
 /// The library as a job is to write it.
 pub struct Snapshot {
+    /// As the user named it.
+    pub path: PathBuf,
     pub members: Vec<(Slot, Arc<Member>)>,
     /// The file that it is to replace.
     pub stamp: Stamp,
@@ -29,6 +22,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// Whether saving `library` would give the same file.
     pub fn is_of(&self, library: &Archive) -> bool {
         self.members.len() == library.iter().len()
             && self.members.iter().zip(library.iter()).all(|((slot, member), (other_slot, other))| {
@@ -37,24 +31,40 @@ impl Snapshot {
     }
 }
 
-pub struct Job {
+/// All that it takes to write one new library file, and its step of the history.
+pub struct SaveJob {
     pub(super) snapshot: Snapshot,
     pub(super) format: Arc<dyn Format>,
     pub(super) save: Save,
     pub(super) entry: Option<Entry>,
 }
 
-/// A job that has been run. Dropping it removes what it wrote.
-pub struct Done {
+/// A job that has run, and waits for its rename. Dropping it removes what it wrote.
+pub struct WrittenSave {
     pub(super) snapshot: Snapshot,
     /// The new file, and the format's warnings about it.
     pub(super) written: Result<(StagedFile, Vec<String>)>,
     pub(super) entry: Option<Entry>,
 }
 
-impl Job {
-    pub fn run(self) -> Done {
-        let Job { snapshot, format, save, mut entry } = self;
+impl WrittenSave {
+    pub fn library_path(&self) -> &Path {
+        &self.snapshot.path
+    }
+}
+
+impl SaveJob {
+    pub fn library_path(&self) -> &Path {
+        &self.snapshot.path
+    }
+
+    /// The state of the file that this job is to replace.
+    pub fn replaces(&self) -> Stamp {
+        self.snapshot.stamp
+    }
+
+    pub fn run(self) -> WrittenSave {
+        let SaveJob { snapshot, format, save, mut entry } = self;
         let members: Vec<&Member> = snapshot.members.iter().map(|(_, member)| &**member).collect();
         let written = std::thread::scope(|scope| {
             if let Some(entry) = entry.as_mut().filter(|entry| entry.has_work()) {
@@ -63,6 +73,6 @@ impl Job {
             }
             save.write(|sink| catch_panic(|| format.write(&members, sink)))
         });
-        Done { snapshot, written, entry }
+        WrittenSave { snapshot, written, entry }
     }
 }
