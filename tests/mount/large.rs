@@ -250,3 +250,24 @@ fn a_member_of_a_half_written_file_is_not_served_short() {
     drop(writer);
     eventually(|| fs::read(sandbox.path("mnt/bulk19")).is_ok_and(|found| found == new[22].1));
 }
+
+#[test]
+fn members_are_read_while_a_truncation_or_an_unmapping_is_saved() {
+    let unmap = "cc -x c - -o change <<< '#include <fcntl.h>
+        #include <sys/mman.h>
+        #include <unistd.h>
+        int main(void) { int file = open(\"mnt/bulk0\", O_RDWR); char *map = mmap(0, 1, PROT_WRITE, MAP_SHARED, file, 0);
+            close(file); *map ^= 1; return munmap(map, 1); }'; ./change";
+    for change in ["perl -e 'truncate \"mnt/bulk0\", 5 or die'", unmap] {
+        let before = members(20, 0);
+        let sandbox = with_archive(&before);
+        mount_with_shim(&sandbox, LIBRARY, "");
+        sandbox.sh("touch fail-hold");
+        let mut writer = sandbox.command(change).spawn().unwrap();
+        eventually(|| sandbox.exists("held"));
+        sandbox.sh(&format!("timeout -s KILL 20 cp mnt/bulk9 .; cmp original {LIBRARY}; rm fail-hold"));
+        assert!(writer.wait().unwrap().success());
+        sandbox.unmount();
+        sandbox.expect(&format!("cmp <(ar p original bulk0) <(ar p {LIBRARY} bulk0)"), 1, "");
+    }
+}
