@@ -3,9 +3,9 @@
 use super::deferral::{Deferrable, Outcome};
 use super::draft::Draft;
 use super::handles::{Access, HandleId};
-use super::listing::{File, FileId};
+use super::listing::{FileId, ListedFile};
 use super::scratch::{Creation, NameFit, is_scratch};
-use super::state::{Fallback, InheritedMetadata, Progress, State};
+use super::state::{Fallback, FileState, InheritedMetadata, Progress};
 use super::tombstones::Tombstone;
 use super::{Editor, gone};
 use crate::error::{ErrorKind, Result, fail};
@@ -14,19 +14,19 @@ use crate::format::{Member, Slot, View};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-/// Where a name leads.
+/// What a file becomes when it is given a name.
 enum Destination {
     Scratch(Box<str>),
     Member(Box<Target>),
 }
 
-/// A member's name, and what comes with it.
+/// The name that a member is about to get, with the slot and metadata that belong to that name.
 struct Target {
     name: Box<str>,
-    /// `None` if the name has no slot of its own.
+    /// `None` if no earlier member of this name left a slot.
     slot: Option<Slot>,
     inherited: InheritedMetadata,
-    /// The name of the tombstone that it fills.
+    /// The name of the tombstone that the member takes over.
     fills: Option<Box<str>>,
 }
 
@@ -40,8 +40,8 @@ impl Editor {
         })
     }
 
-    /// An exact match wins, and then the first in the library. A member that has gone still
-    /// competes, so that its name does not pass to its twin.
+    /// An exact match wins, and then the first in the library. A removed member's tombstone counts
+    /// too, so that its name does not come to mean a member that differs only in letter case.
     fn find_spelling(&self, name: &[u8]) -> Option<FileId> {
         let rank = |own: &str, slot| (own.as_bytes() != name, slot);
         let namesakes = self.listing.namesakes(name);
@@ -56,20 +56,21 @@ impl Editor {
         self.tombstones.find(name, self.archive().format.rules().names_ignore_case)
     }
 
-    fn seat(&self, name: Box<str>, stored_name: Vec<u8>, tombstone: Option<&Tombstone>) -> Target {
+    fn member_target(&self, name: Box<str>, stored_name: Vec<u8>, tombstone: Option<&Tombstone>) -> Target {
         let is_free = |tombstone: &&Tombstone| match self.listing.at(tombstone.slot) {
-            // A member that was renamed to a scratch name holds its slot until its own is back.
+            // A member that was renamed to a scratch name keeps its slot until its own name is written again.
             Some((id, _)) => {
-                let parked = self.archive().get(tombstone.slot);
-                self.is_scratch(id) && parked.is_none_or(|member| member.name == tombstone.inherited.stored_name)
+                let under_scratch_name = self.archive().get(tombstone.slot);
+                self.is_scratch(id)
+                    && under_scratch_name.is_none_or(|member| member.name == tombstone.inherited.stored_name)
             }
             None => true,
         };
         let free = tombstone.filter(is_free);
-        let namesake = tombstone.filter(|tombstone| tombstone.name == name);
-        let mut predecessor = namesake.and_then(|tombstone| tombstone.inherited.predecessor.clone());
+        let same_name = tombstone.filter(|tombstone| tombstone.name == name);
+        let mut predecessor = same_name.and_then(|tombstone| tombstone.inherited.predecessor.clone());
         if let (Some(predecessor), None) = (&mut predecessor, free) {
-            // The member has only been renamed, and keeps its claim to its symbols.
+            // The earlier member was only renamed, so its symbols keep their precedence over the new one's.
             predecessor.index_entries.take();
         }
         Target {
@@ -80,17 +81,18 @@ impl Editor {
         }
     }
 
-    /// Where a name that no file has leads.
+    /// What a file becomes under a name that no file has.
     fn destination(&self, given: &[u8], creation: Creation) -> Result<Destination> {
         let (format, raw) = (&self.archive().format, escape::stored_name(given));
         let spelled = escape::file_name(&raw);
         let has_twin = || self.listing.namesakes(spelled.as_bytes()).any(|(id, _)| !self.is_scratch(id));
-        // Whatever a member was called, it may be called that again.
+        // A name that a member had is always valid again, even if the format would not give it anew.
         if let Some(tombstone) = self.tombstone(spelled.as_bytes())
             && (*tombstone.name == *spelled || has_twin())
         {
-            let seat = self.seat(tombstone.name.clone(), tombstone.inherited.stored_name.clone(), Some(tombstone));
-            return Ok(Destination::Member(Box::new(seat)));
+            let target =
+                self.member_target(tombstone.name.clone(), tombstone.inherited.stored_name.clone(), Some(tombstone));
+            return Ok(Destination::Member(Box::new(target)));
         }
         let checked = format.check_name(&raw);
         let fit = match checked {
@@ -107,13 +109,13 @@ impl Editor {
             fail!(Exists, "{name}: the name is taken");
         }
         let tombstone = self.tombstone(name.as_bytes());
-        Ok(Destination::Member(Box::new(self.seat(name, stored_name, tombstone))))
+        Ok(Destination::Member(Box::new(self.member_target(name, stored_name, tombstone))))
     }
 
-    /// Where the name of an existing file leads.
-    fn destination_over(&self, id: FileId, file: &File) -> Destination {
+    /// What a file becomes when it is renamed over this one.
+    fn destination_over(&self, id: FileId, file: &ListedFile) -> Destination {
         let inherited = match (self.states.get(id), self.member(id)) {
-            (State::Writing(edit), _) => edit.inherited.clone(),
+            (FileState::Writing(edit), _) => edit.inherited.clone(),
             (_, Some(member)) => InheritedMetadata { stored_name: member.name.to_vec(), predecessor: None },
             (_, None) => return Destination::Scratch(file.name.clone()),
         };
@@ -134,14 +136,14 @@ impl Editor {
                 self.states.make_scratch(id, Draft::new(None, now));
                 id
             }
-            Destination::Member(seat) => {
-                seat.fills.inspect(|name| self.tombstones.close(name));
-                let removed = seat.slot.and_then(|slot| self.recently_unlinked.take_member(slot));
-                let slot = seat.slot.unwrap_or_else(|| self.listing.fresh_slot());
+            Destination::Member(target) => {
+                target.fills.inspect(|name| self.tombstones.close(name));
+                let removed = target.slot.and_then(|slot| self.recently_unlinked.take_member(slot));
+                let slot = target.slot.unwrap_or_else(|| self.listing.fresh_slot());
                 let old = self.archive().get(slot).cloned().or(removed);
-                let id = self.listing.add(seat.name, slot, now);
+                let id = self.listing.add(target.name, slot, now);
                 let fallback = old.map_or(Fallback::Absent, Fallback::Member);
-                self.states.start_edit(id, Draft::new(None, now), seat.inherited, Progress::Pending, fallback);
+                self.states.start_edit(id, Draft::new(None, now), target.inherited, Progress::Pending, fallback);
                 id
             }
         };
@@ -159,7 +161,7 @@ impl Editor {
     }
 
     /// Takes the member, if there is one, out of a file's slot, and returns it.
-    fn remove_member(&mut self, file: &File) -> Deferrable<Option<Arc<Member>>> {
+    fn remove_member(&mut self, file: &ListedFile) -> Deferrable<Option<Arc<Member>>> {
         let member = self.archive().get(file.slot).cloned();
         if member.is_some() && !self.archive().format.rules().members_removable {
             return Err(ErrorKind::NotPermitted.because("the library cannot be without this member").into());
@@ -174,20 +176,20 @@ impl Editor {
         Ok(())
     }
 
-    /// Remembers the name of a file that is about to lose it. `member` is what it stood for.
-    pub(super) fn leave_tombstone(&mut self, id: FileId, file: &File, member: Option<&Member>) {
+    /// Leaves a tombstone for a file that is about to lose its name. `member` is the file's member.
+    pub(super) fn leave_tombstone(&mut self, id: FileId, file: &ListedFile, member: Option<&Member>) {
         let inherited = match (self.states.get(id), member) {
-            (State::Scratch(_), _) => return,
+            (FileState::Scratch(_), _) => return,
             (_, Some(member)) => {
                 InheritedMetadata { stored_name: member.name.to_vec(), predecessor: Some(member.metadata_only()) }
             }
-            (State::Writing(edit), None) => edit.inherited.clone(),
+            (FileState::Writing(edit), None) => edit.inherited.clone(),
             (_, None) => return,
         };
         self.tombstones.open(Tombstone { name: file.name.clone(), slot: file.slot, inherited });
     }
 
-    /// The file lives on without a name. `member` has just been taken out of its slot.
+    /// Takes a file's name away; open handles keep its content. `member` has just been taken out of its slot.
     pub(super) fn detach(&mut self, id: FileId, member: Option<Arc<Member>>) {
         let Some(file) = self.listing.remove(id) else { return };
         self.leave_tombstone(id, &file, member.as_deref());
@@ -205,26 +207,28 @@ impl Editor {
     /// Renames a file, over any other of that name.
     pub fn rename(&mut self, id: FileId, to: &[u8]) -> Deferrable<()> {
         let source = self.listing.get(id).ok_or_else(gone)?.clone();
-        let target = self.find(to).and_then(|target| Some((target, self.listing.get(target)?.clone())));
-        let destination = match &target {
-            Some((target, _)) if *target == id => return Ok(()),
-            Some((target, file)) => self.destination_over(*target, file),
+        let existing = self.find(to).and_then(|existing| Some((existing, self.listing.get(existing)?.clone())));
+        let destination = match &existing {
+            Some((existing, _)) if *existing == id => return Ok(()),
+            Some((existing, file)) => self.destination_over(*existing, file),
             None => self.destination(to, Creation::Plain)?,
         };
         let what = format!("{} to {}", source.name, escape::text(to));
         let moved = match destination {
-            Destination::Scratch(name) => self.move_to_scratch(id, source, name, target),
-            Destination::Member(seat) => self.move_to_member(id, source, *seat, target.map(|(target, _)| target)),
+            Destination::Scratch(name) => self.move_to_scratch(id, source, name, existing),
+            Destination::Member(target) => {
+                self.move_to_member(id, source, *target, existing.map(|(existing, _)| existing))
+            }
         };
         moved.map_failure(|error| error.context(what))?;
         self.note_change();
-        self.settle(id);
+        self.finish_write(id);
         Ok(())
     }
 
     fn relist(&mut self, id: FileId, name: Box<str>, slot: Slot) {
         if let Some(file) = self.listing.remove(id) {
-            self.listing.insert(id, File { name, slot, revision: file.revision + 1, ..file });
+            self.listing.insert(id, ListedFile { name, slot, revision: file.revision + 1, ..file });
         }
     }
 
@@ -232,14 +236,14 @@ impl Editor {
     fn move_to_scratch(
         &mut self,
         id: FileId,
-        source: File,
+        source: ListedFile,
         name: Box<str>,
-        target: Option<(FileId, File)>,
+        existing: Option<(FileId, ListedFile)>,
     ) -> Deferrable<()> {
         self.lock()?;
-        if let Some((target, file)) = target {
+        if let Some((existing, file)) = existing {
             let member = self.remove_member(&file)?;
-            self.detach(target, member);
+            self.detach(existing, member);
         }
         if self.member(id).is_none_or(|member| member.size() == 0) {
             self.roll_back(id);
@@ -247,53 +251,60 @@ impl Editor {
         let member = self.archive().get(source.slot).cloned();
         self.leave_tombstone(id, &source, member.as_deref());
         self.states.make_scratch(id, self.stored_draft(&source));
-        if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::hold) {
+        if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::copy_into_memory) {
             log::warn!("{}: {name}: its content is only in the library: {error}", self.label());
         }
         self.relist(id, name, source.slot);
         Ok(())
     }
 
-    /// What a scratch file's content makes in a seat. It is judged now; a member's draft is judged
-    /// at its flush.
-    fn promote(&self, id: FileId, seat: &Target, slot: Slot) -> Result<Option<Arc<Member>>> {
-        let State::Scratch(draft) = self.states.get(id) else { return Ok(None) };
-        let is_parked = |member: &&Arc<Member>| {
+    /// The member that a scratch file's content makes under the target's name. `None` for any other
+    /// file, whose draft is checked at its flush.
+    fn promote(&self, id: FileId, target: &Target, slot: Slot) -> Result<Option<Arc<Member>>> {
+        let FileState::Scratch(draft) = self.states.get(id) else { return Ok(None) };
+        let is_own_member = |member: &&Arc<Member>| {
             let own = self.listing.get(id).and_then(|file| self.archive().get(file.slot));
             own.is_some_and(|own| Arc::ptr_eq(own, member))
         };
-        if let Some(member) = draft.as_member().filter(is_parked) {
-            return self.seated(member, seat, slot).map(Some);
+        if let Some(member) = draft.as_member().filter(is_own_member) {
+            return self.member_for_target(member, target, slot).map(Some);
         }
-        self.make_member(draft, &seat.inherited.stored_name, self.predecessor(seat, slot))
+        self.make_member(draft, &target.inherited.stored_name, self.predecessor(target, slot))
     }
 
-    /// A member under a seat's name. One that the format would not give anew can still be inherited.
-    fn seated(&self, member: &Arc<Member>, seat: &Target, slot: Slot) -> Result<Arc<Member>> {
-        let name = &seat.inherited.stored_name;
+    /// Renames a member. If the format refuses the name but an earlier member had it, the content is
+    /// stored as that member's replacement.
+    fn member_for_target(&self, member: &Arc<Member>, target: &Target, slot: Slot) -> Result<Arc<Member>> {
+        let name = &target.inherited.stored_name;
         match self.renamed(member, name) {
             Ok(renamed) if renamed.name == *name => Ok(renamed),
             failed => {
                 let draft = Draft::new(Some(member.clone()), member.modified.unwrap_or(self.modified));
-                self.make_member(&draft, name, self.predecessor(seat, slot))?.map_or(failed, Ok)
+                self.make_member(&draft, name, self.predecessor(target, slot))?.map_or(failed, Ok)
             }
         }
     }
 
-    fn predecessor<'a>(&'a self, seat: &'a Target, slot: Slot) -> Option<&'a Member> {
-        let occupant = self.archive().get(slot).filter(|_| seat.slot.is_some());
-        occupant.map(Arc::as_ref).or(seat.inherited.predecessor.as_ref())
+    fn predecessor<'a>(&'a self, target: &'a Target, slot: Slot) -> Option<&'a Member> {
+        let occupant = self.archive().get(slot).filter(|_| target.slot.is_some());
+        occupant.map(Arc::as_ref).or(target.inherited.predecessor.as_ref())
     }
 
-    fn move_to_member(&mut self, id: FileId, source: File, seat: Target, target: Option<FileId>) -> Deferrable<()> {
+    fn move_to_member(
+        &mut self,
+        id: FileId,
+        source: ListedFile,
+        target: Target,
+        existing: Option<FileId>,
+    ) -> Deferrable<()> {
         self.lock()?;
-        let slot = seat.slot.unwrap_or(source.slot);
+        let slot = target.slot.unwrap_or(source.slot);
         let own = self.archive().get(source.slot).cloned();
-        let ousted = self.archive().get(slot).filter(|_| slot != source.slot).cloned();
-        let promoted = self.promote(id, &seat, slot)?;
+        let replaced = self.archive().get(slot).filter(|_| slot != source.slot).cloned();
+        let promoted = self.promote(id, &target, slot)?;
         let progress = if promoted.is_some() { Progress::Accepted } else { Progress::Pending };
         let member = match (promoted, &own) {
-            (None, Some(own)) => Some(self.seated(own, &seat, slot)?),
+            (None, Some(own)) => Some(self.member_for_target(own, &target, slot)?),
             (promoted, _) => promoted,
         };
         let is_blank = member.as_ref().is_none_or(|member| member.size() == 0);
@@ -301,23 +312,23 @@ impl Editor {
         changes.extend(member.map(|member| (slot, Some(member))));
         self.apply(changes)?;
 
-        if let Some(target) = target {
-            self.detach(target, ousted.clone());
+        if let Some(existing) = existing {
+            self.detach(existing, replaced.clone());
             self.recently_unlinked.take_member(slot);
         }
-        self.tombstones.close(seat.fills.as_ref().unwrap_or(&seat.name));
+        self.tombstones.close(target.fills.as_ref().unwrap_or(&target.name));
         self.leave_tombstone(id, &source, own.as_deref());
-        if let State::Scratch(draft) = self.states.get(id) {
+        if let FileState::Scratch(draft) = self.states.get(id) {
             self.listing.revise(id, draft.modified());
-            self.states.start_edit(id, self.stored_draft(&source), seat.inherited, progress, Fallback::Unneeded);
+            self.states.start_edit(id, self.stored_draft(&source), target.inherited, progress, Fallback::Unneeded);
         } else {
-            self.states.rename_edit(id, seat.inherited);
+            self.states.rename_edit(id, target.inherited);
         }
-        // A file that has yet to get its content has only truncated the member that it replaces.
-        if let Some(ousted) = ousted.filter(|_| is_blank) {
-            self.states.set_fallback(id, Fallback::Member(ousted));
+        // Renaming an empty file over a member is like truncating it: later content may be refused.
+        if let Some(replaced) = replaced.filter(|_| is_blank) {
+            self.states.set_fallback(id, Fallback::Member(replaced));
         }
-        self.relist(id, seat.name, slot);
+        self.relist(id, target.name, slot);
         Ok(())
     }
 }

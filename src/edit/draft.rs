@@ -1,4 +1,4 @@
-//! Content that a file has outside the library.
+//! A file's content while it is not, or not yet, a member of the library.
 
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::format::{Content, Member};
@@ -11,10 +11,12 @@ use std::time::{Instant, SystemTime};
 const MAX_UNSAVED: usize = 1 << 30;
 static UNSAVED: AtomicUsize = AtomicUsize::new(0);
 
+/// The bytes that a file shows while it is written, is scratch, or has lost its name. It shares a
+/// member's content until the first change.
 pub struct Draft {
     /// The content until the first change.
     unchanged: Option<Arc<Member>>,
-    /// The content after that, or once it is [held](Self::hold).
+    /// The content after that, or once it is [copied](Self::copy_into_memory).
     bytes: Vec<u8>,
     modified: SystemTime,
     /// When the content last changed, whatever time the file shows.
@@ -44,7 +46,7 @@ impl Draft {
         self.modified = modified;
     }
 
-    /// The member that this still is, time and all.
+    /// The member that the draft began as, if neither its content nor its time has changed.
     pub fn as_member(&self) -> Option<&Arc<Member>> {
         let is_whole = self.gap.is_none();
         self.unchanged.as_ref().filter(|member| is_whole && member.modified.is_none_or(|time| time == self.modified))
@@ -63,7 +65,7 @@ impl Draft {
     }
 
     /// Copies content that is still in the library's file, where another program could overwrite it.
-    pub fn hold(&mut self) -> Result<()> {
+    pub fn copy_into_memory(&mut self) -> Result<()> {
         if let Some(member) = self.unchanged.clone().filter(|member| matches!(member.content, Content::InFile(_))) {
             let modified = self.modified;
             self.resize(member.size())?;
@@ -72,6 +74,7 @@ impl Draft {
         Ok(())
     }
 
+    /// Fails if a write to the draft has failed.
     pub fn check_whole(&self) -> Result<()> {
         self.gap.clone().map_or(Ok(()), Err)
     }

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct HandleId(pub u64);
 
+/// What a file is opened for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     Read,
@@ -14,6 +15,7 @@ pub enum Access {
     Truncate,
 }
 
+/// What one open handle has done to its file.
 #[derive(Clone, Copy)]
 pub struct Handle {
     pub file: FileId,
@@ -30,6 +32,7 @@ struct Count {
     writers: u32,
 }
 
+/// The open handles of one library's files.
 #[derive(Default)]
 pub struct Handles {
     handles: HashMap<HandleId, Handle>,

@@ -1,8 +1,9 @@
 //! One library being edited, as a directory of files without inodes.
 //!
 //! The library in memory holds only what has passed the format's checks. A file's other content
-//! is a draft, which becomes a member when it is committed. Each part below owns its state; the
-//! files `writing`, `naming`, `reload` and `report` hold the operations, which span the parts.
+//! is a draft, which becomes a member when it is committed. [`Editor`] is the one way in. Its
+//! operations are in `opening`, `directory`, `writing`, `reload` and `report`; each other file has
+//! one part of its state.
 
 mod deferral;
 mod diary;
@@ -12,6 +13,7 @@ mod handles;
 mod listing;
 #[cfg(test)]
 mod model;
+mod opening;
 mod poll;
 mod recently_unlinked;
 mod reconcile;
@@ -29,24 +31,23 @@ mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Archive, Member, Slot, View};
-use crate::store::history::{History, Times};
-use crate::store::{self, Loading, Stamp, Store};
+use crate::store::{Loading, Store};
 pub use deferral::{Deferrable, Outcome, Resume};
 use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
 use listing::Listing;
-pub use listing::{File, FileId};
+pub use listing::{FileId, ListedFile};
+pub use opening::EvictedState;
 use poll::Poller;
 use recently_unlinked::RecentlyUnlinked;
 pub use rescue_queue::Acknowledged;
 use rescue_queue::RescueQueue;
 pub use save_job::{SaveJob, WrittenSave};
 pub use scratch::{Creation, patched_name};
-use state::States;
+use state::FileStates;
 use std::borrow::Cow;
-use std::hash::BuildHasher;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 use tombstones::Tombstones;
@@ -55,6 +56,7 @@ pub use write_back::SaveMode;
 use write_back::WriteBack;
 pub use writing::Commit;
 
+/// How an [`Editor`] reads, lists and saves its library.
 #[derive(Clone, Default)]
 pub struct Settings {
     pub save: SaveMode,
@@ -65,11 +67,12 @@ pub struct Settings {
     pub loading: Loading,
 }
 
+/// One library that is open for reading and editing, with the names and states of its files.
 pub struct Editor {
     write_back: WriteBack,
     poller: Poller,
     listing: Listing,
-    states: States,
+    states: FileStates,
     handles: Handles,
     tombstones: Tombstones,
     recently_unlinked: RecentlyUnlinked,
@@ -77,15 +80,15 @@ pub struct Editor {
     events: Vec<Event>,
     /// Counts changes to the names or the members.
     version: u64,
-    /// When the last of those was.
+    /// When the last such change was.
     modified: SystemTime,
     /// Tells this library's files from those of another, or of an earlier file at its path.
     identity: u64,
     lower: bool,
-    remembered: Option<times::LastTimesFlush>,
+    last_times_flush: Option<times::LastTimesFlush>,
 }
 
-/// A change that the call under way does not itself reveal.
+/// A side effect of a call, which a cache of names or content must hear of.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Event {
     /// The file shows other bytes than were written: the last good ones, or the stored form.
@@ -99,7 +102,7 @@ pub enum Event {
 }
 
 /// What `stat` shows of a file.
-pub struct Status {
+pub struct FileStatus {
     pub size: u64,
     pub modified: SystemTime,
     pub has_name: bool,
@@ -107,39 +110,8 @@ pub struct Status {
     pub is_stored: bool,
 }
 
-/// What must outlast closing a library for its files to be the same when it opens again.
-pub struct EvictedState {
-    stamp: Stamp,
-    identity: u64,
-    next_id: FileId,
-    edited: Option<Box<EditedNames>>,
-}
-
-/// What a fresh reading of an edited library would not give back.
-struct EditedNames {
-    listing: Listing,
-    tombstones: Tombstones,
-    slots: Vec<Slot>,
-    /// Of the members' names in order, which a format may store otherwise than it was given them.
-    order: u64,
-}
-
-impl EvictedState {
-    pub fn keeps_names(&self) -> bool {
-        self.edited.is_some()
-    }
-}
-
 fn gone() -> Error {
     ErrorKind::Stale.because("the file is no longer there")
-}
-
-fn hash(value: impl std::hash::Hash) -> u64 {
-    foldhash::fast::FixedState::default().hash_one(value)
-}
-
-fn order_of(library: &Archive) -> u64 {
-    library.iter().fold(0, |order, (_, member)| hash((order, &member.name)))
 }
 
 /// Hands out the file names of members, which must not be those of views.
@@ -156,82 +128,7 @@ fn spelled<'a>(library: &Archive, lower: bool, name: &'a [u8]) -> Cow<'a, [u8]> 
     if lower && library.format.rules().has_cpm_names { name.to_ascii_lowercase().into() } else { name.into() }
 }
 
-fn fresh_listing(library: &Archive, lower: bool, first_id: FileId, time_of: impl Fn(&Member) -> SystemTime) -> Listing {
-    let count = library.totals().members;
-    let mut listing = Listing::new(count, library.format.rules().names_ignore_case, first_id, Slot(count as u32));
-    let names =
-        unique_names_for(library).assign(library.iter().map(|(_, member)| spelled(library, lower, &member.name)));
-    for (name, (slot, member)) in names.into_iter().zip(library.iter()) {
-        listing.add(name, slot, time_of(member));
-    }
-    listing
-}
-
 impl Editor {
-    pub fn open(path: &Path, settings: &Settings, evicted: Option<&mut EvictedState>) -> Result<Self> {
-        let (store, mut library) = Store::open(path, settings.loading)?;
-        let stamp = store.stamp();
-        let (mut identity, mut first_id, mut edited) = (hash((path, stamp)), FileId(0), None);
-        if let Some(evicted) = evicted {
-            first_id = evicted.next_id;
-            if evicted.stamp == stamp {
-                identity = evicted.identity;
-                match evicted.edited.take() {
-                    Some(names) => edited = Some(names).filter(|names| names.order == order_of(&library)),
-                    None => first_id = FileId(first_id.0.saturating_sub(library.totals().members as u32)),
-                }
-            }
-        }
-        let version = u64::from(edited.is_some());
-        let (listing, tombstones) = match edited {
-            Some(names) => {
-                library.restore_slots(names.slots);
-                (names.listing, names.tombstones)
-            }
-            None => {
-                // A mount's paths are spelled as they are listed already, and asking again would cost a listing.
-                let real = || store::safe_path::resolve_what_exists(path).0;
-                let history = settings.history.as_ref().map(|state| History::of(&real(), state));
-                let times = history.as_ref().map(Times::read).unwrap_or_default();
-                let time_of = |member: &Member| times.of(member).unwrap_or(stamp.modified);
-                (fresh_listing(&library, settings.lower, first_id, time_of), Tombstones::default())
-            }
-        };
-        Ok(Editor {
-            write_back: WriteBack::new(store, library, settings.save, settings.history.as_deref()),
-            poller: Poller::new(),
-            listing,
-            states: States::default(),
-            handles: Handles::default(),
-            tombstones,
-            recently_unlinked: RecentlyUnlinked::default(),
-            rescue_queue: RescueQueue::default(),
-            events: Vec::new(),
-            version,
-            modified: stamp.modified,
-            identity,
-            lower: settings.lower,
-            remembered: None,
-        })
-    }
-
-    /// Whether closing the library would lose something, or take it from a program that uses it.
-    pub fn is_busy(&self) -> bool {
-        let has_draft = self.states.iter().any(|(_, state)| !matches!(state, state::State::Unlinked(_)));
-        has_draft || !self.handles.is_empty() || self.has_unsaved() || !self.rescue_queue.is_empty()
-    }
-
-    pub fn close(mut self) -> EvictedState {
-        self.remember_times();
-        let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
-        let library = self.write_back.archive();
-        let edited = (self.version > 0).then(|| {
-            let (slots, order) = (library.iter().map(|(slot, _)| slot).collect(), order_of(library));
-            Box::new(EditedNames { listing: self.listing, tombstones: self.tombstones, slots, order })
-        });
-        EvictedState { stamp, identity: self.identity, next_id, edited }
-    }
-
     pub fn archive(&self) -> &Archive {
         self.write_back.archive()
     }
@@ -245,6 +142,7 @@ impl Editor {
         self.write_back.label()
     }
 
+    /// A number that grows with each change to the names or the members.
     pub fn version(&self) -> u64 {
         self.version
     }
@@ -291,7 +189,7 @@ impl Editor {
         self.write_back.save_is_due()
     }
 
-    /// Saves the changes that have been put off.
+    /// Saves the unsaved changes. Fails as stale if another program has changed the file.
     pub fn save(&mut self) -> Deferrable<()> {
         self.write_back.save()
     }
@@ -326,7 +224,7 @@ impl Editor {
         self.write_back.store_mut().relock();
     }
 
-    fn apply(&mut self, changes: Vec<write_back::Change>) -> Deferrable<()> {
+    fn apply(&mut self, changes: Vec<write_back::SlotChange>) -> Deferrable<()> {
         if changes.iter().any(|(slot, member)| member.is_some() || self.archive().get(*slot).is_some()) {
             self.remember_first_times();
         }
@@ -338,12 +236,12 @@ impl Editor {
         spelled(self.archive(), self.lower, name)
     }
 
-    pub fn file(&self, id: FileId) -> Option<&File> {
+    pub fn file(&self, id: FileId) -> Option<&ListedFile> {
         self.listing.get(id)
     }
 
     /// The files from a slot on, in library order.
-    pub fn files_from(&self, slot: Slot) -> impl Iterator<Item = (FileId, &File)> {
+    pub fn files_from(&self, slot: Slot) -> impl Iterator<Item = (FileId, &ListedFile)> {
         self.listing.from(slot)
     }
 
@@ -353,7 +251,7 @@ impl Editor {
     }
 
     /// The files that are members, in library order.
-    pub fn members(&self) -> impl Iterator<Item = (FileId, &File, &Arc<Member>)> {
+    pub fn members(&self) -> impl Iterator<Item = (FileId, &ListedFile, &Arc<Member>)> {
         self.listing.iter().filter_map(|(id, file)| Some((id, file, self.member(id)?)))
     }
 
@@ -375,14 +273,14 @@ impl Editor {
         self.listing.at(slot).map(|(_, file)| &*file.name)
     }
 
-    pub fn status(&self, id: FileId) -> Result<Status> {
+    pub fn status(&self, id: FileId) -> Result<FileStatus> {
         let file = self.listing.get(id);
         if let Some(draft) = self.states.get(id).draft() {
             let (size, modified) = (draft.size(), draft.modified());
-            return Ok(Status { size, modified, has_name: file.is_some(), is_stored: false });
+            return Ok(FileStatus { size, modified, has_name: file.is_some(), is_stored: false });
         }
         let (file, member) = file.and_then(|file| Some((file, self.archive().get(file.slot)?))).ok_or_else(gone)?;
-        Ok(Status {
+        Ok(FileStatus {
             size: member.size(),
             modified: member.modified.unwrap_or(file.undated),
             has_name: true,
@@ -405,7 +303,7 @@ impl Editor {
         }
     }
 
-    /// Lets go of what was removed more than a moment ago.
+    /// Frees the content of the files whose grace period after removal is over.
     pub fn expire(&mut self) {
         while let Some(id) = self.recently_unlinked.pop_expired() {
             self.forget(id);
@@ -413,7 +311,7 @@ impl Editor {
     }
 
     /// A draft of what the library has for a file.
-    fn stored_draft(&self, file: &File) -> Draft {
+    fn stored_draft(&self, file: &ListedFile) -> Draft {
         draft_of(self.archive().get(file.slot), file)
     }
 
@@ -422,7 +320,7 @@ impl Editor {
         self.modified = SystemTime::now();
     }
 
-    /// Names the file that an error is about.
+    /// Puts a file's name in front of an error's message.
     fn name_error(&self, id: FileId, error: Error) -> Error {
         match self.listing.get(id) {
             Some(file) => error.context(&file.name),
@@ -440,6 +338,6 @@ impl Resume for Editor {
     }
 }
 
-fn draft_of(member: Option<&Arc<Member>>, file: &File) -> Draft {
+fn draft_of(member: Option<&Arc<Member>>, file: &ListedFile) -> Draft {
     Draft::new(member.cloned(), member.and_then(|member| member.modified).unwrap_or(file.undated))
 }

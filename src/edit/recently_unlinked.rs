@@ -1,8 +1,8 @@
-//! What was removed a moment ago, and is not yet let go.
+//! The grace period in which a removed file's content is still held.
 //!
 //! `mv` and `install` remove their target before they learn whether the new content is taken, so
-//! a file that takes the slot at once can fall back on the old member. And a reader that looked
-//! a name up just before it went must still be able to open the file.
+//! a new file of that name can roll back to the old member. And a reader that looked a name up
+//! just before the removal must still be able to open the file.
 
 use super::listing::FileId;
 use crate::format::{Member, Slot};
@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-const A_MOMENT: Duration = Duration::from_secs(2);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 /// The latest removal is kept whatever its size.
 const MAX_BYTES: u64 = 16 << 20;
 
@@ -22,6 +22,7 @@ struct Removal {
     when: Instant,
 }
 
+/// The files whose grace period is not over, the oldest first.
 #[derive(Default)]
 pub struct RecentlyUnlinked {
     queue: VecDeque<Removal>,
@@ -34,9 +35,9 @@ impl RecentlyUnlinked {
         self.queue.push_back(Removal { file, size, member, when: Instant::now() });
     }
 
-    /// The member that was in a slot a moment ago.
+    /// The member that was removed from a slot within the grace period.
     pub fn take_member(&mut self, slot: Slot) -> Option<Arc<Member>> {
-        let mut recent = self.queue.iter_mut().rev().take_while(|removal| removal.when.elapsed() < A_MOMENT);
+        let mut recent = self.queue.iter_mut().rev().take_while(|removal| removal.when.elapsed() < GRACE_PERIOD);
         recent.find_map(|removal| removal.member.take_if(|(other, _)| *other == slot)).map(|(_, member)| member)
     }
 
@@ -47,10 +48,10 @@ impl RecentlyUnlinked {
         }
     }
 
-    /// The next file whose moment is over.
+    /// The next file whose grace period is over.
     pub fn pop_expired(&mut self) -> Option<FileId> {
         let is_crowded = self.bytes > MAX_BYTES && self.queue.len() > 1;
-        let removal = self.queue.pop_front_if(|oldest| is_crowded || oldest.when.elapsed() >= A_MOMENT)?;
+        let removal = self.queue.pop_front_if(|oldest| is_crowded || oldest.when.elapsed() >= GRACE_PERIOD)?;
         self.bytes -= removal.size;
         Some(removal.file)
     }

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+/// How the slots of a library in memory map to those of its file, read again.
 pub struct Reconciliation {
     /// For each member of the new file, its slot.
     pub slots: Vec<Slot>,
@@ -15,7 +16,7 @@ pub struct Reconciliation {
     pub next_slot: Slot,
 }
 
-/// The new file's order stands. Each of the other slots in use stays behind the member that it
+/// Pairs the members, and gives each a slot. The new file's order stands. Each of the other slots in use stays behind the member that it
 /// followed, or at the end. Slots keep their numbers for as long as that order allows.
 pub fn reconcile(
     before: &[(Slot, Arc<Member>)],

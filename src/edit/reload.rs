@@ -2,10 +2,10 @@
 //!
 //! Where both changed one member, theirs stands. Ours is set aside, and its writers are told.
 
-use super::listing::{File, FileId, Listing};
+use super::listing::{FileId, ListedFile, Listing};
 use super::reconcile::{Reconciliation, reconcile};
 use super::rescue_queue::Acknowledged;
-use super::state::{Fallback, Progress, State};
+use super::state::{Fallback, FileState, Progress};
 use super::tombstones::Tombstone;
 use super::write_back::Originals;
 use super::{Editor, Event, draft_of, unique_names_for};
@@ -58,7 +58,7 @@ impl Editor {
         let Some(loaded) = self.poller.poll(&mut self.write_back, max_age, || self.handles.has_writers()) else {
             return false;
         };
-        let before = self.take_in(loaded);
+        let before = self.adopt_loaded(loaded);
         let overruled = self.replay_unsaved(&before);
         self.relist_files(&before, &overruled);
         self.carry_over_tombstones(&before);
@@ -71,7 +71,7 @@ impl Editor {
         true
     }
 
-    fn take_in(&mut self, loaded: Loaded) -> PreviousVersion {
+    fn adopt_loaded(&mut self, loaded: Loaded) -> PreviousVersion {
         let files = self.listing.iter().map(|(_, file)| file.slot);
         let in_use = files.chain(self.tombstones.iter().map(|tombstone| tombstone.slot));
         let in_use = in_use.chain(self.write_back.originals().keys().copied());
@@ -96,7 +96,7 @@ impl Editor {
         before
     }
 
-    /// Makes the changes that had been put off again. Returns the old slots where that failed.
+    /// Makes the unsaved changes again, on the new file. Returns the old slots where that failed.
     fn replay_unsaved(&mut self, before: &PreviousVersion) -> HashSet<Slot> {
         let mut overruled = HashSet::default();
         // Removals go first, since they make room.
@@ -109,7 +109,7 @@ impl Editor {
                 (Some(ours), _) => {
                     self.set_aside_member(&escape::file_name(&ours.name), ours, error.to_string(), Acknowledged::Yes)
                 }
-                (None, Some(base)) => self.report_undone_removal(&escape::file_name(&base.name), &error),
+                (None, Some(original)) => self.report_undone_removal(&escape::file_name(&original.name), &error),
                 (None, None) => {}
             }
         }
@@ -127,7 +127,7 @@ impl Editor {
             return if both_agree { Ok(()) } else { Err(ErrorKind::Stale.because(CONFLICT)) };
         }
         let Some(ours) = ours else {
-            return if both_agree { Ok(()) } else { self.write_back.defer((slot, None)) };
+            return if both_agree { Ok(()) } else { self.write_back.apply_unsaved((slot, None)) };
         };
         let keeps_name = theirs.is_some_and(|theirs| theirs.name == ours.name);
         let member = match before.arrival(&ours.name) {
@@ -136,10 +136,10 @@ impl Editor {
             Some(_) => fail!(Stale, "{CONFLICT}"),
             None => Some(self.remake(ours, theirs)?),
         };
-        if member.is_none() && theirs.is_none() { Ok(()) } else { self.write_back.defer((slot, member)) }
+        if member.is_none() && theirs.is_none() { Ok(()) } else { self.write_back.apply_unsaved((slot, member)) }
     }
 
-    /// A member of the old file is made anew for this one, which may be in another format.
+    /// Makes a member of the old file again for the new file, which may be in another format.
     fn remake(&self, member: &Member, replaces: Option<&Arc<Member>>) -> Result<Arc<Member>> {
         let (format, replaces) = (&self.archive().format, replaces.map(Arc::as_ref));
         let is_known = replaces.is_some_and(|old| old.name == member.name);
@@ -149,7 +149,7 @@ impl Editor {
     }
 
     /// Whether the library still has in a file's slot what it had.
-    fn is_intact(&self, before: &PreviousVersion, overruled: &HashSet<Slot>, id: FileId, file: &File) -> bool {
+    fn is_intact(&self, before: &PreviousVersion, overruled: &HashSet<Slot>, id: FileId, file: &ListedFile) -> bool {
         let has_member = self.archive().get(before.new_slot(file.slot)).is_some();
         if before.library.get(file.slot).is_some() != has_member || overruled.contains(&file.slot) {
             return false;
@@ -173,10 +173,10 @@ impl Editor {
             // Members of one name are numbered afresh when another joins them, as they were before it left.
             let has_new_namesake =
                 |old: &Arc<Member>| before.arrival(&old.name).is_some_and(|new| new.name == old.name);
-            let is_renumbered = matches!(self.states.get(id), State::Stored)
+            let is_renumbered = matches!(self.states.get(id), FileState::Stored)
                 && before.library.get(file.slot).is_some_and(has_new_namesake);
             let keeps_name = match self.states.get(id) {
-                State::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
+                FileState::Scratch(_) => before.arrival(&escape::stored_name(file.name.as_bytes())).is_none(),
                 _ => is_intact && !is_renumbered,
             };
             if !keeps_name || !unique_names.reserve(&file.name) {
@@ -194,7 +194,7 @@ impl Editor {
             if !is_intact {
                 slot = self.listing.fresh_slot();
             }
-            self.listing.insert(id, File { slot, revision: file.revision + 1, ..file.clone() });
+            self.listing.insert(id, ListedFile { slot, revision: file.revision + 1, ..file.clone() });
             self.carry_over_file(before, id, file);
         }
 
@@ -213,7 +213,7 @@ impl Editor {
     }
 
     /// Ties a file that stays to the new library. `file` is its old entry.
-    fn carry_over_file(&mut self, before: &PreviousVersion, id: FileId, file: &File) {
+    fn carry_over_file(&mut self, before: &PreviousVersion, id: FileId, file: &ListedFile) {
         let (old, new) = (before.library.get(file.slot), self.member(id).cloned());
         if let Some((old, new)) = old.zip(new.as_ref())
             && new.modified.is_some_and(|time| old.modified != Some(time))
@@ -234,11 +234,11 @@ impl Editor {
         }
     }
 
-    /// Whoever has the file open reads on in the old content, but cannot store that.
-    fn supersede(&mut self, before: &PreviousVersion, id: FileId, file: &File) {
+    /// Detaches a file whose member another program changed. Open handles can still read it.
+    fn supersede(&mut self, before: &PreviousVersion, id: FileId, file: &ListedFile) {
         let acknowledged = match self.states.get(id) {
-            State::Writing(edit) if edit.progress() == Progress::Pending => Some(Acknowledged::Yes),
-            State::Scratch(_) => Some(Acknowledged::No),
+            FileState::Writing(edit) if edit.progress() == Progress::Pending => Some(Acknowledged::Yes),
+            FileState::Scratch(_) => Some(Acknowledged::No),
             _ => None,
         };
         self.leave_tombstone(id, file, before.library.get(file.slot).map(Arc::as_ref));

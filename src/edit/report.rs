@@ -1,10 +1,10 @@
-//! What is not on disk as it is shown: saying so, and keeping it for rescue.
+//! Listing the files that differ from the library on disk, for `status` and for rescue.
 
 use super::Editor;
 use super::draft::Draft;
-use super::listing::{File, FileId};
+use super::listing::{FileId, ListedFile};
 use super::rescue_queue::{Acknowledged, RescueItem};
-use super::state::{Progress, State};
+use super::state::{FileState, Progress};
 use crate::error::{ALERT, Error, Result};
 use crate::escape;
 use crate::format::Member;
@@ -12,7 +12,7 @@ use bytes::Bytes;
 use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
-fn leftover(name: &str, content: Result<Cow<[u8]>>, reason: String, acknowledged: Acknowledged) -> RescueItem {
+fn rescue_item(name: &str, content: Result<Cow<[u8]>>, reason: String, acknowledged: Acknowledged) -> RescueItem {
     let (content, reason, acknowledged) = match content {
         Ok(content) => (Some(Bytes::from(content.into_owned())), reason, acknowledged),
         Err(error) => (None, format!("{reason}; its content cannot be rescued: {error}"), Acknowledged::Yes),
@@ -27,10 +27,10 @@ pub struct UnsavedFile<'a> {
     pub repeat: usize,
     /// When it last changed, if it can.
     pub changed: Option<Instant>,
-    source: Source<'a>,
+    source: UnsavedContent<'a>,
 }
 
-enum Source<'a> {
+enum UnsavedContent<'a> {
     BeingWritten,
     Closed(&'a Draft),
     SetAside(&'a Bytes),
@@ -41,8 +41,8 @@ impl<'a> UnsavedFile<'a> {
     pub fn settled_content(&self) -> Option<Cow<'a, [u8]>> {
         const SETTLING: Duration = Duration::from_millis(700);
         match self.source {
-            Source::Closed(draft) if draft.changed().elapsed() > SETTLING => draft.content().ok(),
-            Source::SetAside(content) => Some(content[..].into()),
+            UnsavedContent::Closed(draft) if draft.changed().elapsed() > SETTLING => draft.content().ok(),
+            UnsavedContent::SetAside(content) => Some(content[..].into()),
             _ => None,
         }
     }
@@ -51,8 +51,12 @@ impl<'a> UnsavedFile<'a> {
 impl Editor {
     pub fn memory_only_files(&self) -> impl Iterator<Item = UnsavedFile<'_>> {
         let scratch = self.states.iter().filter_map(|(id, state)| match state {
-            State::Scratch(draft) if draft.size() > 0 => {
-                let source = if self.handles.has_writer(id) { Source::BeingWritten } else { Source::Closed(draft) };
+            FileState::Scratch(draft) if draft.size() > 0 => {
+                let source = if self.handles.has_writer(id) {
+                    UnsavedContent::BeingWritten
+                } else {
+                    UnsavedContent::Closed(draft)
+                };
                 Some(UnsavedFile {
                     name: &self.listing.get(id)?.name,
                     repeat: 0,
@@ -62,25 +66,25 @@ impl Editor {
             }
             _ => None,
         });
-        let set_aside = self.rescue_queue.iter().zip(1..).filter_map(|(left, repeat)| {
+        let set_aside = self.rescue_queue.iter().zip(1..).filter_map(|(item, repeat)| {
             Some(UnsavedFile {
-                name: &left.name,
+                name: &item.name,
                 repeat,
                 changed: None,
-                source: Source::SetAside(left.content.as_ref()?),
+                source: UnsavedContent::SetAside(item.content.as_ref()?),
             })
         });
         scratch.chain(set_aside)
     }
 
-    fn set_aside(&mut self, leftover: RescueItem, file: Option<FileId>) {
-        let kept = if leftover.content.is_some() { "; kept for rescue at unmount" } else { "" };
-        log::warn!(target: ALERT, "{}: {}: {}{kept}", self.label(), leftover.name, leftover.reason);
-        self.rescue_queue.keep(leftover, file);
+    fn set_aside(&mut self, item: RescueItem, file: Option<FileId>) {
+        let kept = if item.content.is_some() { "; kept for rescue at unmount" } else { "" };
+        log::warn!(target: ALERT, "{}: {}: {}{kept}", self.label(), item.name, item.reason);
+        self.rescue_queue.keep(item, file);
     }
 
     pub(super) fn set_aside_member(&mut self, name: &str, member: &Member, reason: String, acknowledged: Acknowledged) {
-        self.set_aside(leftover(name, member.content(), reason, acknowledged), None);
+        self.set_aside(rescue_item(name, member.content(), reason, acknowledged), None);
     }
 
     pub(super) fn set_aside_draft(&mut self, id: FileId, reason: String, acknowledged: Acknowledged) {
@@ -92,7 +96,7 @@ impl Editor {
     /// Keeps what a file shows, under a name that it may no longer have.
     pub(super) fn set_aside_as(&mut self, id: FileId, name: &str, reason: String, acknowledged: Acknowledged) {
         if self.status(id).is_ok_and(|status| status.size > 0) {
-            self.set_aside(leftover(name, self.read(id, 0, usize::MAX), reason, acknowledged), Some(id));
+            self.set_aside(rescue_item(name, self.read(id, 0, usize::MAX), reason, acknowledged), Some(id));
         }
     }
 
@@ -101,7 +105,7 @@ impl Editor {
         self.set_aside(RescueItem { name: name.into(), content: None, reason, acknowledged: Acknowledged::Yes }, None);
     }
 
-    fn scratch_state(&self, file: &File) -> String {
+    fn scratch_state(&self, file: &ListedFile) -> String {
         match self.archive().get(file.slot) {
             Some(member) => format!("scratch file; the library still has {}", escape::file_name(&member.name)),
             None => "scratch file, not in the library".into(),
@@ -116,20 +120,20 @@ impl Editor {
 
     /// Everything that unmounting now would lose.
     pub fn rescue_items(&self) -> Vec<RescueItem> {
-        let mut leftovers = Vec::new();
+        let mut items = Vec::new();
         let failure = self.write_back.failure().map_or("it was not saved".into(), Error::to_string);
         for (id, file) in self.listing.iter() {
             let unsaved =
                 self.archive().get(file.slot).filter(|_| self.write_back.originals().contains_key(&file.slot));
             if let Some(member) = unsaved {
                 let name = if self.is_scratch(id) { escape::file_name(&member.name) } else { Cow::from(&*file.name) };
-                leftovers.push(leftover(&name, member.content(), failure.clone(), Acknowledged::Yes));
+                items.push(rescue_item(&name, member.content(), failure.clone(), Acknowledged::Yes));
             }
-            leftovers.extend(match self.states.get(id) {
-                State::Scratch(draft) => {
-                    Some(leftover(&file.name, draft.content(), self.scratch_state(file), Acknowledged::No))
+            items.extend(match self.states.get(id) {
+                FileState::Scratch(draft) => {
+                    Some(rescue_item(&file.name, draft.content(), self.scratch_state(file), Acknowledged::No))
                 }
-                State::Writing(edit) if edit.progress() == Progress::Pending => Some(leftover(
+                FileState::Writing(edit) if edit.progress() == Progress::Pending => Some(rescue_item(
                     &file.name,
                     edit.draft.content(),
                     "it was still being written".into(),
@@ -138,8 +142,8 @@ impl Editor {
                 _ => None,
             });
         }
-        leftovers.retain(|left| left.content.as_ref().is_none_or(|content| !content.is_empty()));
-        self.rescue_queue.iter().cloned().chain(leftovers).collect()
+        items.retain(|item| item.content.as_ref().is_none_or(|content| !content.is_empty()));
+        self.rescue_queue.iter().cloned().chain(items).collect()
     }
 
     /// Each file that is not, or not yet, on disk as it is shown, and why.
@@ -149,8 +153,8 @@ impl Editor {
         let mut lines = Vec::new();
         for (id, file) in self.listing.iter() {
             let state = match self.states.get(id) {
-                State::Scratch(_) => &self.scratch_state(file),
-                State::Writing(edit) if edit.progress() != Progress::Accepted => match edit.draft.size() {
+                FileState::Scratch(_) => &self.scratch_state(file),
+                FileState::Writing(edit) if edit.progress() != Progress::Accepted => match edit.draft.size() {
                     0 => "empty, waiting for content",
                     _ => "being written",
                 },
@@ -160,12 +164,12 @@ impl Editor {
             lines.push(format!("{}: {state}", file.name));
         }
         let removed = self.write_back.originals().iter().filter(|(slot, _)| self.archive().get(**slot).is_none());
-        for member in removed.filter_map(|(_, base)| base.as_ref()) {
+        for member in removed.filter_map(|(_, original)| original.as_ref()) {
             lines.push(format!("{}: removed, {waiting}", escape::file_name(&member.name)));
         }
-        lines.extend(self.rescue_queue.iter().map(|left| match left.content {
-            Some(_) => format!("{}: kept for rescue at unmount: {}", left.name, left.reason),
-            None => format!("{}: {}", left.name, left.reason),
+        lines.extend(self.rescue_queue.iter().map(|item| match item.content {
+            Some(_) => format!("{}: kept for rescue at unmount: {}", item.name, item.reason),
+            None => format!("{}: {}", item.name, item.reason),
         }));
         lines
     }

@@ -2,7 +2,7 @@
 //!
 //! A wrong answer loses nothing. A scratch file is rescued, and a member can be renamed.
 
-/// How a name came to be asked for.
+/// The way in which a program creates a file, which hints at whether it is temporary.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Creation {
     /// As `cp`, `mv`, a shell or a compiler does it, or by a rename.
@@ -16,12 +16,12 @@ pub enum Creation {
     Patch,
 }
 
-/// What the library would say to a name.
+/// Whether the library's format could store a member under a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum NameFit {
     Refused,
     Valid,
-    /// Valid in a format with so few names that none can be spared.
+    /// Valid, in a format such as LBR where `X.BAK` is an ordinary member's name.
     AlwaysMember,
 }
 

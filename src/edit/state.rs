@@ -9,27 +9,29 @@ use crate::format::Member;
 use foldhash::HashMap;
 use std::sync::Arc;
 
-pub enum State {
-    /// It shows its member.
+/// What a file shows, and whether that is bound for the library.
+pub enum FileState {
+    /// The file shows its member.
     Stored,
-    /// It has a member's name, and shows a draft that is bound for the library.
-    Writing(Box<Edit>),
-    /// It has a temporary name, and any content.
+    /// The file has a member's name, and shows a draft that is bound for the library.
+    Writing(Box<PendingWrite>),
+    /// The file has a temporary name, and any content.
     Scratch(Draft),
-    /// It has lost its name, and lives on for those who have it open.
+    /// The file has lost its name, and lives on for those who have it open.
     Unlinked(Draft),
-    /// Another program changed its member. It can still be read, but not written.
+    /// Another program changed the file's member. The file can still be read, but not written.
     Superseded(Draft, Error),
 }
 
-pub struct Edit {
+/// A member that is being written: the draft, how far it has got, and what a refusal rolls back to.
+pub struct PendingWrite {
     pub draft: Draft,
     pub inherited: InheritedMetadata,
     progress: Progress,
     fallback: Fallback,
 }
 
-/// What a file needs to become a member, while the library has none in its slot.
+/// What a new member takes over from the earlier member of its name.
 #[derive(Clone)]
 pub struct InheritedMetadata {
     pub stored_name: Vec<u8>,
@@ -37,11 +39,12 @@ pub struct InheritedMetadata {
     pub predecessor: Option<Member>,
 }
 
+/// What the library has said to a draft.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Progress {
     /// The library has this content.
     Accepted,
-    /// It has yet to be offered to the library, or is empty and waits for more.
+    /// The draft has yet to be offered to the library, or is empty and waits for more.
     Pending,
     /// The writer has been told that it was not stored. More writes may mend it.
     Refused,
@@ -58,7 +61,7 @@ pub enum Fallback {
     Member(Arc<Member>),
 }
 
-impl Edit {
+impl PendingWrite {
     pub fn progress(&self) -> Progress {
         if self.draft.check_whole().is_err() { Progress::Refused } else { self.progress }
     }
@@ -68,66 +71,66 @@ impl Edit {
     }
 }
 
-impl State {
+impl FileState {
     pub fn draft(&self) -> Option<&Draft> {
         match self {
-            State::Stored => None,
-            State::Writing(edit) => Some(&edit.draft),
-            State::Scratch(draft) | State::Unlinked(draft) | State::Superseded(draft, _) => Some(draft),
+            FileState::Stored => None,
+            FileState::Writing(edit) => Some(&edit.draft),
+            FileState::Scratch(draft) | FileState::Unlinked(draft) | FileState::Superseded(draft, _) => Some(draft),
         }
     }
 
     fn into_draft(self) -> Option<Draft> {
         match self {
-            State::Stored => None,
-            State::Writing(edit) => Some(edit.draft),
-            State::Scratch(draft) | State::Unlinked(draft) | State::Superseded(draft, _) => Some(draft),
+            FileState::Stored => None,
+            FileState::Writing(edit) => Some(edit.draft),
+            FileState::Scratch(draft) | FileState::Unlinked(draft) | FileState::Superseded(draft, _) => Some(draft),
         }
     }
 }
 
-/// A file that is not in the table is `Stored`, as nearly all are.
+/// The state of each file. A file that is not in the table is `Stored`, as nearly all are.
 #[derive(Default)]
-pub struct States(HashMap<FileId, State>);
+pub struct FileStates(HashMap<FileId, FileState>);
 
-impl States {
-    pub fn get(&self, id: FileId) -> &State {
-        self.0.get(&id).unwrap_or(&State::Stored)
+impl FileStates {
+    pub fn get(&self, id: FileId) -> &FileState {
+        self.0.get(&id).unwrap_or(&FileState::Stored)
     }
 
     /// The files that are not simply stored.
-    pub fn iter(&self) -> impl Iterator<Item = (FileId, &State)> {
+    pub fn iter(&self) -> impl Iterator<Item = (FileId, &FileState)> {
         self.0.iter().map(|(&id, state)| (id, state))
     }
 
-    pub fn edit(&self, id: FileId) -> Option<&Edit> {
-        if let State::Writing(edit) = self.get(id) { Some(edit) } else { None }
+    pub fn edit(&self, id: FileId) -> Option<&PendingWrite> {
+        if let FileState::Writing(edit) = self.get(id) { Some(edit) } else { None }
     }
 
     pub fn progress(&self, id: FileId) -> Option<Progress> {
-        self.edit(id).map(Edit::progress)
+        self.edit(id).map(PendingWrite::progress)
     }
 
     pub fn is_scratch(&self, id: FileId) -> bool {
-        matches!(self.get(id), State::Scratch(_))
+        matches!(self.get(id), FileState::Scratch(_))
     }
 
     /// The draft of a file that may be written.
     pub fn draft_mut(&mut self, id: FileId) -> Option<&mut Draft> {
         match self.0.get_mut(&id)? {
-            State::Writing(edit) => Some(&mut edit.draft),
-            State::Scratch(draft) | State::Unlinked(draft) => Some(draft),
-            State::Stored | State::Superseded(..) => None,
+            FileState::Writing(edit) => Some(&mut edit.draft),
+            FileState::Scratch(draft) | FileState::Unlinked(draft) => Some(draft),
+            FileState::Stored | FileState::Superseded(..) => None,
         }
     }
 
-    fn edit_mut(&mut self, id: FileId) -> Option<&mut Edit> {
-        if let State::Writing(edit) = self.0.get_mut(&id)? { Some(edit) } else { None }
+    fn edit_mut(&mut self, id: FileId) -> Option<&mut PendingWrite> {
+        if let FileState::Writing(edit) = self.0.get_mut(&id)? { Some(edit) } else { None }
     }
 
     /// Moves a file to another state with the content that it shows: its draft, or else `stored`.
-    fn carry(&mut self, id: FileId, stored: Draft, to: impl FnOnce(Draft) -> State) {
-        let draft = self.0.remove(&id).and_then(State::into_draft).unwrap_or(stored);
+    fn carry(&mut self, id: FileId, stored: Draft, to: impl FnOnce(Draft) -> FileState) {
+        let draft = self.0.remove(&id).and_then(FileState::into_draft).unwrap_or(stored);
         self.0.insert(id, to(draft));
     }
 
@@ -140,7 +143,9 @@ impl States {
         progress: Progress,
         fallback: Fallback,
     ) {
-        self.carry(id, shown, |draft| State::Writing(Box::new(Edit { draft, inherited, progress, fallback })));
+        self.carry(id, shown, |draft| {
+            FileState::Writing(Box::new(PendingWrite { draft, inherited, progress, fallback }))
+        });
     }
 
     /// Within `Writing`: the draft has changed, or the library has answered.
@@ -173,22 +178,22 @@ impl States {
 
     /// New, `Stored` or `Writing` to `Scratch`.
     pub fn make_scratch(&mut self, id: FileId, shown: Draft) {
-        self.carry(id, shown, State::Scratch);
+        self.carry(id, shown, FileState::Scratch);
     }
 
     /// `Stored`, `Writing` or `Scratch` to `Unlinked`.
     pub fn unlink(&mut self, id: FileId, shown: Draft) {
-        self.carry(id, shown, State::Unlinked);
+        self.carry(id, shown, FileState::Unlinked);
     }
 
     /// `Stored`, `Writing` or `Scratch` to `Superseded`.
     pub fn supersede(&mut self, id: FileId, shown: Draft, why: Error) {
-        self.carry(id, shown, |draft| State::Superseded(draft, why));
+        self.carry(id, shown, |draft| FileState::Superseded(draft, why));
     }
 
     /// `Unlinked` or `Superseded` to nothing.
     pub fn discard(&mut self, id: FileId) {
-        if matches!(self.get(id), State::Unlinked(_) | State::Superseded(..)) {
+        if matches!(self.get(id), FileState::Unlinked(_) | FileState::Superseded(..)) {
             self.0.remove(&id);
         }
     }

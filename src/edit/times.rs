@@ -1,4 +1,4 @@
-//! Members' times that outlast the mount although the library cannot hold them.
+//! Keeping members' times in the state directory, for formats that store none.
 
 use super::Editor;
 use crate::format::{Content, Format, Member};
@@ -21,7 +21,7 @@ fn is_undated(format: &dyn Format, member: &Member) -> bool {
 
 impl Editor {
     fn write_times(&mut self) {
-        self.remembered = Some(LastTimesFlush(self.version, Instant::now()));
+        self.last_times_flush = Some(LastTimesFlush(self.version, Instant::now()));
         let Some(history) = self.write_back.history() else { return };
         let (library, format) = (self.archive(), &*self.archive().format);
         let members = self.listing.iter().filter_map(|(_, file)| Some((&**library.get(file.slot)?, file.undated)));
@@ -31,21 +31,23 @@ impl Editor {
 
     /// The first save gives the library another time, and with it every member that is not remembered.
     pub(super) fn remember_first_times(&mut self) {
-        if self.remembered.is_none() && self.lock().is_ok() {
+        if self.last_times_flush.is_none() && self.lock().is_ok() {
             self.write_times();
         }
     }
 
     /// Brings the remembered times up to date, if the library has been changed through this editor.
     pub fn remember_times(&mut self) {
-        if self.remembered.is_some_and(|LastTimesFlush(version, _)| version != self.version) && !self.has_unsaved() {
+        if self.last_times_flush.is_some_and(|LastTimesFlush(version, _)| version != self.version)
+            && !self.has_unsaved()
+        {
             self.write_times();
         }
     }
 
     pub fn remember_times_if_due(&mut self) {
         let is_quiet = self.modified.elapsed().is_ok_and(|quiet| quiet > INTERVAL / 10);
-        if self.remembered.is_some_and(|LastTimesFlush(_, when)| is_quiet || when.elapsed() > INTERVAL) {
+        if self.last_times_flush.is_some_and(|LastTimesFlush(_, when)| is_quiet || when.elapsed() > INTERVAL) {
             self.remember_times();
         }
     }

@@ -1,7 +1,7 @@
 //! What is remembered of members that have gone.
 //!
 //! Many programs replace a file by removing or renaming it and creating its name again. Link
-//! order matters, so a name that goes leaves a tombstone, which its next bearer fills. A tombstone
+//! order matters, so a removed name leaves a tombstone, which gives the next file of that name its slot. A tombstone
 //! also keeps its name from leading to a member that differs from it only in letter case.
 
 use super::state::InheritedMetadata;
@@ -11,6 +11,7 @@ use std::num::NonZeroUsize;
 
 const MAX_VACANCIES: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
 
+/// The name, slot and metadata of a member that was removed or renamed.
 #[derive(Clone)]
 pub struct Tombstone {
     pub name: Box<str>,
@@ -18,6 +19,7 @@ pub struct Tombstone {
     pub inherited: InheritedMetadata,
 }
 
+/// The latest tombstones of one library.
 pub struct Tombstones {
     /// By name in lower case.
     by_name: LruCache<Vec<u8>, Vec<Tombstone>>,

@@ -1,4 +1,4 @@
-//! The library in memory, what it has that the file lacks, and when that is saved.
+//! The write-back cache: the library in memory, its unsaved changes, and when they are saved.
 
 use super::deferral::{Deferrable, Interrupted, Outcome};
 use super::diary::Diary;
@@ -14,10 +14,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+/// With [`SaveMode::Idle`], a save comes this long after the last change.
 const QUIET: Duration = Duration::from_millis(100);
-/// Short of a second, to leave time for the save itself.
+/// And at the latest this long after the first: short of a second, to leave time for the save.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
 
+/// When a change is saved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum SaveMode {
     /// Before the call that made the change returns.
@@ -28,11 +30,12 @@ pub enum SaveMode {
 }
 
 /// A slot, and what is to be in it.
-pub type Change = (Slot, Option<Arc<Member>>);
+pub type SlotChange = (Slot, Option<Arc<Member>>);
 
 /// For each changed slot, what the file on disk has there.
 pub type Originals = BTreeMap<Slot, Option<Arc<Member>>>;
 
+/// What the library in memory has that its file lacks.
 #[derive(Default)]
 struct Unsaved {
     originals: Originals,
@@ -43,9 +46,9 @@ struct Unsaved {
 
 impl Unsaved {
     /// The members that `library` would have without these changes.
-    fn taken_from(&self, library: &Archive) -> Vec<(Slot, Arc<Member>)> {
+    fn members_on_disk(&self, library: &Archive) -> Vec<(Slot, Arc<Member>)> {
         let untouched = library.iter().filter(|(slot, _)| !self.originals.contains_key(slot));
-        let originals = self.originals.iter().filter_map(|(&slot, base)| Some((slot, base.as_ref()?)));
+        let originals = self.originals.iter().filter_map(|(&slot, original)| Some((slot, original.as_ref()?)));
         let mut members: Vec<_> = untouched.chain(originals).map(|(slot, member)| (slot, member.clone())).collect();
         members.sort_by_key(|(slot, _)| *slot);
         members
@@ -54,12 +57,13 @@ impl Unsaved {
 
 /// Whether the callers who made the changes in a save have been told that they succeeded.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Changes {
+enum SaveKind {
     Acknowledged,
-    /// They are taken back unless they are saved now.
+    /// The latest changes are rolled back unless this save succeeds.
     Tentative,
 }
 
+/// Applies changes to the library in memory, and decides when its file is replaced.
 pub struct WriteBack {
     store: Store,
     library: Archive,
@@ -134,14 +138,14 @@ impl WriteBack {
         !self.unsaved.originals.is_empty()
     }
 
-    /// Why the last deferred save failed.
+    /// Why the last save of acknowledged changes failed.
     pub fn failure(&self) -> Option<&Error> {
         self.unsaved.failure.as_ref()
     }
 
     /// The members that the file on disk has, in order.
     pub fn on_disk(&self) -> Vec<(Slot, Arc<Member>)> {
-        self.unsaved.taken_from(&self.library)
+        self.unsaved.members_on_disk(&self.library)
     }
 
     /// Becomes the library's writer, or says why it cannot be written.
@@ -155,7 +159,7 @@ impl WriteBack {
         self.store.lock()
     }
 
-    fn alters_the_file(&self, (slot, new): &Change) -> bool {
+    fn alters_the_file(&self, (slot, new): &SlotChange) -> bool {
         match (self.library.get(*slot), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
             (old, new) => old.is_some() || new.is_some(),
@@ -163,9 +167,9 @@ impl WriteBack {
     }
 
     /// Makes all of the changes or none, and saves them if the mode says so.
-    pub fn apply(&mut self, changes: Vec<Change>) -> Deferrable<()> {
+    pub fn apply(&mut self, changes: Vec<SlotChange>) -> Deferrable<()> {
         let alters_the_file = changes.iter().any(|change| self.alters_the_file(change));
-        // Content that the library has already is on disk only if the file is still that library.
+        // Storing what a member has already needs no save, but only if the file is still the one in memory.
         if alters_the_file || changes.iter().any(|(_, member)| member.is_some()) {
             self.lock()?;
         }
@@ -173,21 +177,21 @@ impl WriteBack {
             changes.into_iter().for_each(|(slot, member)| drop(self.library.set(slot, member)));
             return Ok(());
         }
-        // Once a deferred save has failed, nothing more is accepted on credit.
+        // Once a save of acknowledged changes has failed, each further change is saved at once or refused.
         let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.diary.is_full();
         let earlier = self.diary.len();
         self.diary.note(&self.library, &changes);
         let then = |write_back: &mut Self| {
-            if at_once { write_back.write_out(Changes::Tentative) } else { Ok(write_back.library.check_writable()?) }
+            if at_once { write_back.write_out(SaveKind::Tentative) } else { Ok(write_back.library.check_writable()?) }
         };
         self.attempt(changes, then).inspect_err(|_| self.diary.take_back(earlier))
     }
 
-    /// Makes a change that no failing disk may refuse. It is saved as soon as that can be done.
-    pub fn force_apply(&mut self, change: Change) -> Result<()> {
+    /// Makes a change that stays even if the disk fails, such as a rollback. It is saved as soon as possible.
+    pub fn force_apply(&mut self, change: SlotChange) -> Result<()> {
         let earlier = self.diary.len();
         self.diary.note(&self.library, std::slice::from_ref(&change));
-        self.defer(change).inspect_err(|_| self.diary.take_back(earlier))?;
+        self.apply_unsaved(change).inspect_err(|_| self.diary.take_back(earlier))?;
         if self.mode == SaveMode::Close {
             // A failure is remembered, and a deferred save stays owed. Both are tried again.
             let _ = self.save();
@@ -196,14 +200,14 @@ impl WriteBack {
     }
 
     /// Makes a change in memory, for the next save. The history is not told.
-    pub fn defer(&mut self, change: Change) -> Result<()> {
+    pub fn apply_unsaved(&mut self, change: SlotChange) -> Result<()> {
         self.attempt(vec![change], |write_back| write_back.library.check_writable())
     }
 
-    /// Makes the changes, and takes them back unless they fit and `then` succeeds.
+    /// Makes the changes, and rolls them back unless the library has room and `then` succeeds.
     fn attempt<E: From<Error>>(
         &mut self,
-        changes: Vec<Change>,
+        changes: Vec<SlotChange>,
         then: impl FnOnce(&mut Self) -> Result<(), E>,
     ) -> Result<(), E> {
         let before = self.library.totals();
@@ -235,7 +239,7 @@ impl WriteBack {
     }
 
     /// Every save passes through here.
-    fn write_out(&mut self, changes: Changes) -> Deferrable<()> {
+    fn write_out(&mut self, changes: SaveKind) -> Deferrable<()> {
         self.lock()?;
         if let Some(mut written) = self.written.take().filter(|written| written.snapshot.is_of(&self.library))
             && written.snapshot.stamp == self.store.stamp()
@@ -253,17 +257,17 @@ impl WriteBack {
         Ok(self.commit_save(job.run())?)
     }
 
-    fn snapshot(&self, changes: Changes) -> Snapshot {
+    fn snapshot(&self, changes: SaveKind) -> Snapshot {
         Snapshot {
             path: self.store.path().to_owned(),
             members: self.library.iter().map(|(slot, member)| (slot, member.clone())).collect(),
             stamp: self.store.stamp(),
             deeds: self.diary.len(),
-            is_acknowledged: changes == Changes::Acknowledged,
+            is_acknowledged: changes == SaveKind::Acknowledged,
         }
     }
 
-    /// Puts what a job has written in place. Changes that came after its snapshot stay unsaved.
+    /// Renames the file that a job has written over the library. Changes that came after its snapshot stay unsaved.
     fn commit_save(&mut self, save: WrittenSave) -> Result<()> {
         let WrittenSave { snapshot, written, mut entry } = save;
         let (successor, mut warnings) = written?;
@@ -297,12 +301,12 @@ impl WriteBack {
         Ok(())
     }
 
-    /// Saves the changes that have been put off.
+    /// Saves the acknowledged changes that are not on disk yet.
     pub fn save(&mut self) -> Deferrable<()> {
         if !self.has_unsaved() {
             return Ok(());
         }
-        self.write_out(Changes::Acknowledged).map_failure(|error| self.note_failure(error))
+        self.write_out(SaveKind::Acknowledged).map_failure(|error| self.note_failure(error))
     }
 
     fn note_failure(&mut self, error: Error) -> Error {
@@ -353,7 +357,7 @@ impl WriteBack {
             let is_there = |member: &Member| {
                 by_name.get(&member.name[..]).into_iter().flatten().any(|other| has_same_content(member, other))
             };
-            let saved = self.unsaved.taken_from(&self.library).into_iter().map(|(_, member)| member);
+            let saved = self.unsaved.members_on_disk(&self.library).into_iter().map(|(_, member)| member);
             saved.filter(|member| member.origin.is_none() && !is_there(member)).collect()
         })
     }

@@ -11,7 +11,7 @@ use super::listing::FileId;
 use super::rescue_queue::Acknowledged;
 use super::save_job::SaveJob;
 use super::scratch::Creation;
-use super::state::{Edit, Fallback, InheritedMetadata, Progress, State};
+use super::state::{Fallback, FileState, InheritedMetadata, PendingWrite, Progress};
 use super::{Editor, Event, gone};
 use crate::error::{Error, ErrorKind, Result, catch_panic, fail};
 use crate::format::{Member, NewMember};
@@ -52,7 +52,7 @@ impl Editor {
     }
 
     fn check_not_superseded(&mut self, id: FileId) -> Result<()> {
-        let State::Superseded(_, why) = self.states.get(id) else { return Ok(()) };
+        let FileState::Superseded(_, why) = self.states.get(id) else { return Ok(()) };
         self.rescue_queue.writer_was_told(id);
         Err(why.clone())
     }
@@ -60,7 +60,7 @@ impl Editor {
     /// The draft of a file that is about to change, begun from its member if it has none.
     fn draft_to_change(&mut self, id: FileId) -> Result<&mut Draft> {
         self.check_not_superseded(id)?;
-        if let State::Stored = self.states.get(id) {
+        if let FileState::Stored = self.states.get(id) {
             let file = self.listing.get(id).ok_or_else(gone)?;
             let stored_name = self.member(id).ok_or_else(gone)?.name.to_vec();
             let (shown, inherited) = (self.stored_draft(file), InheritedMetadata { stored_name, predecessor: None });
@@ -103,7 +103,7 @@ impl Editor {
         Ok(())
     }
 
-    /// The draft lacks part of what its writer meant it to have.
+    /// Marks a draft as incomplete after a failed write, and rolls the member back.
     fn refuse_write(&mut self, id: FileId, error: Error) -> Error {
         let error = self.name_error(id, error);
         if let Some(draft) = self.states.draft_mut(id) {
@@ -124,14 +124,14 @@ impl Editor {
         self.draft_to_change(id)?.resize(size)?;
         self.states.advance(id, Progress::Pending);
         if shrinks || size == 0 {
-            self.hold_member(id);
+            self.keep_as_fallback(id);
         }
         Ok(())
     }
 
     /// Makes the file's member its fallback. An empty one does not displace an earlier fallback,
     /// since a shell's redirection stores one before it has written anything.
-    fn hold_member(&mut self, id: FileId) {
+    fn keep_as_fallback(&mut self, id: FileId) {
         let Some((edit, member)) = self.states.edit(id).zip(self.member(id)) else { return };
         if member.size() > 0 || matches!(edit.fallback(), Fallback::Unneeded) {
             self.states.set_fallback(id, Fallback::Member(member.clone()));
@@ -156,7 +156,7 @@ impl Editor {
         if let Some(handle) = handle {
             self.handles.note_change(handle);
         }
-        self.settle(id);
+        self.finish_write(id);
         result
     }
 
@@ -166,7 +166,7 @@ impl Editor {
             Commit::IfValid => self.commit_if_finished(id).unless_deferred()?,
             Commit::Now => self.commit(id).unless_deferred()?,
         };
-        self.settle(id);
+        self.finish_write(id);
         Ok(result?)
     }
 
@@ -195,7 +195,7 @@ impl Editor {
         let Some(id) = self.handles.get(handle).filter(|handle| handle.changed).map(|handle| handle.file) else {
             return Ok(());
         };
-        let is_blank = |edit: &Edit| edit.progress() == Progress::Pending && edit.draft.size() == 0;
+        let is_blank = |edit: &PendingWrite| edit.progress() == Progress::Pending && edit.draft.size() == 0;
         if self.states.edit(id).is_some_and(is_blank) && more_may_follow() {
             return Ok(());
         }
@@ -215,7 +215,7 @@ impl Editor {
         Ok(())
     }
 
-    /// Saves what has been put off, on top of any change by another program.
+    /// Saves the unsaved changes, on top of any change by another program.
     pub fn save_on_top(&mut self) -> Deferrable<()> {
         self.retry_on_conflict(Editor::save)
     }
@@ -251,10 +251,10 @@ impl Editor {
         let Some(closed) = self.handles.close(handle) else { return };
         let id = closed.file;
         if closed.writes && !self.handles.has_writer(id) {
-            self.settle(id);
+            self.finish_write(id);
         } else if closed.changed && self.states.progress(id) == Some(Progress::Accepted) {
             // This writer has finished, so the others fall back on what it stored.
-            self.hold_member(id);
+            self.keep_as_fallback(id);
         }
         if self.listing.get(id).is_none() && !self.handles.is_open(id) {
             self.recently_unlinked.push(id, self.status(id).map_or(0, |status| status.size), None);
@@ -309,7 +309,7 @@ impl Editor {
     }
 
     fn refuse_commit(&mut self, id: FileId, error: Error) -> Error {
-        // Another program has taken the library from under the writer, who may not heed an error.
+        // Another program has removed or damaged the library, and the writer may ignore the error.
         if error.kind() == ErrorKind::ReadOnly && self.states.progress(id) == Some(Progress::Pending) {
             self.set_aside_draft(id, error.to_string(), Acknowledged::No);
         }
@@ -350,7 +350,7 @@ impl Editor {
         Ok(())
     }
 
-    /// Gives the library back what this file's writers took away.
+    /// Puts the fallback back into the library, after the new content has been refused.
     pub(super) fn roll_back(&mut self, id: FileId) {
         let Some((edit, file)) = self.states.edit(id).zip(self.listing.get(id)) else { return };
         let (slot, name, current) = (file.slot, file.name.clone(), self.archive().get(file.slot).cloned());
@@ -381,8 +381,8 @@ impl Editor {
         self.note_change();
     }
 
-    /// Lets a file that nobody is writing show what the library holds.
-    pub(super) fn settle(&mut self, id: FileId) {
+    /// Once a file has no writer, drops its draft, so that it shows what the library holds.
+    pub(super) fn finish_write(&mut self, id: FileId) {
         let Some((edit, file)) = self.states.edit(id).zip(self.listing.get(id)) else { return };
         if self.handles.has_writer(id) {
             return;
@@ -424,7 +424,7 @@ impl Editor {
         } else if result.is_err() {
             self.states.advance(id, Progress::Refused);
         }
-        self.settle(id);
+        self.finish_write(id);
         self.events.clear();
         result
     }

@@ -307,17 +307,21 @@ impl World {
         let shown = self.editor.read(id, 0, usize::MAX).unwrap().into_owned();
         let target = self.find(to).and_then(|target| self.in_slot_of(target));
         // A member that goes by a scratch name is replaced by the next bearer of its own.
-        let parked = self.editor.files_from(crate::format::Slot(0)).filter(|(id, _)| self.editor.is_scratch(*id));
-        let parked: Vec<_> = parked.filter_map(|(_, file)| self.editor.archive().get(file.slot).cloned()).collect();
+        let under_scratch_name =
+            self.editor.files_from(crate::format::Slot(0)).filter(|(id, _)| self.editor.is_scratch(*id));
+        let under_scratch_name: Vec<_> =
+            under_scratch_name.filter_map(|(_, file)| self.editor.archive().get(file.slot).cloned()).collect();
         if self.try_call(format!("rename {from} to {to}"), |editor| editor.rename(id, to.as_bytes()))?.is_err() {
             return Ok(());
         }
         let now = self.in_slot_of(id);
         if self.is_member(id) {
             let stored_name = self.editor.file(id).unwrap().name.clone();
-            let parked = parked.iter().filter(|member| member.name.eq_ignore_ascii_case(stored_name.as_bytes()));
-            let parked: Vec<Content> = parked.map(|member| member.content().unwrap().into_owned()).collect();
-            for content in parked.into_iter().filter(|content| Some(content) != own.as_ref()) {
+            let under_scratch_name =
+                under_scratch_name.iter().filter(|member| member.name.eq_ignore_ascii_case(stored_name.as_bytes()));
+            let under_scratch_name: Vec<Content> =
+                under_scratch_name.map(|member| member.content().unwrap().into_owned()).collect();
+            for content in under_scratch_name.into_iter().filter(|content| Some(content) != own.as_ref()) {
                 if !self.in_memory().contains(&content) {
                     self.replaced(Some(content));
                 }
