@@ -5,6 +5,11 @@
 pub struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
+    /// The data from `offset` on, which is none if `offset` lies beyond the end.
+    pub fn at(data: &'a [u8], offset: usize) -> Self {
+        Cursor(data.get(offset..).unwrap_or_default())
+    }
+
     pub fn more(&self) -> bool {
         !self.0.is_empty()
     }

@@ -37,6 +37,9 @@ pub struct Member {
     pub content: Content,
     /// The position in the file as it was read; `None` for content that came later.
     pub origin: Option<usize>,
+    /// Whether each save puts the member before those that it needs. Set for a member that was
+    /// added to the library of a one-pass linker, and inherited by its replacements.
+    pub is_placed_by_needs: bool,
     /// The symbols that the member offers to the library's index.
     pub index_entries: OnceLock<Arc<[IndexEntry]>>,
     /// The cache of [`Symbols::references`](crate::Symbols::references).
@@ -125,7 +128,10 @@ impl Member {
 
     /// Whether a library holding `other` in this member's place is the same on disk.
     pub fn same_on_disk(&self, other: &Member) -> bool {
-        self.header == other.header && self.name == other.name && self.same_content(other)
+        self.header == other.header
+            && self.name == other.name
+            && self.is_placed_by_needs == other.is_placed_by_needs
+            && self.same_content(other)
     }
 
     /// Empty for a member of an `ar` archive that neither the index nor a scan has covered yet.
@@ -139,6 +145,7 @@ impl Member {
         Member {
             name: Bytes::copy_from_slice(&self.name),
             header: Bytes::copy_from_slice(&self.header),
+            is_placed_by_needs: self.is_placed_by_needs,
             index_entries: self.known_index_entries().iter().map(copy).collect::<Arc<[_]>>().into(),
             ..Member::default()
         }

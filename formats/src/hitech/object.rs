@@ -2,7 +2,8 @@
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Symbol, SymbolKind, objects};
+use crate::objects::{self, Object};
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const SYMBOLS: u8 = 4;
@@ -15,13 +16,6 @@ const BYTE_ORDER: [u8; 6] = [0, 1, 2, 3, 0, 1];
 pub const DEFINED: u8 = 0;
 pub const COMMON: u8 = 2;
 pub const EXTERNAL: u8 = 6;
-
-pub struct Object {
-    /// Through the end record.
-    pub length: usize,
-    /// The global symbols, in the order of the records.
-    pub symbols: Vec<Symbol>,
-}
 
 /// Whether the first record is an identity record.
 pub fn has_identity(data: &[u8]) -> bool {
@@ -52,7 +46,7 @@ pub fn read(data: &Bytes) -> Result<Object> {
     while let Some((kind, body)) = read_record(&mut records) {
         let end = data.len() - records.0.len();
         if kind == END {
-            return Ok(Object { length: end, symbols });
+            return Ok(Object { name: Bytes::new(), module: data.slice(..end), symbols });
         }
         if kind == SYMBOLS && read_symbols(data, Cursor(body), &mut symbols).is_none() {
             fail!(Invalid, "not a valid HI-TECH C object: the symbol record at {start:#x} is malformed");

@@ -3,6 +3,7 @@
 use super::record::Record;
 use crate::cursor::Cursor;
 
+/// The object format of a library, or of one module.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     /// Intel's ISIS-II tools for the 8080.
@@ -71,8 +72,8 @@ impl Dialect {
         }
     }
 
-    /// What ends a file after its last module or list.
-    pub fn closing(self) -> &'static [u8] {
+    /// The record that follows the last module or list of a file. Only OMF-80 has one.
+    pub fn end_of_file(self) -> &'static [u8] {
         if self == Dialect::Omf80 { &END_OF_FILE } else { &[] }
     }
 
@@ -87,7 +88,7 @@ impl Dialect {
         if self == Dialect::Omf80 { 31 } else { 40 }
     }
 
-    /// Whether a library of this dialect can hold a module of that one.
+    /// Whether a library of this dialect can hold a module of the dialect `module`.
     pub fn takes(self, module: Dialect) -> bool {
         self == module || (self, module) == (Dialect::Omf251, Dialect::Omf51)
     }

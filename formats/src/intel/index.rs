@@ -1,11 +1,12 @@
 //! What a library derives from its modules: the header before them, and the three lists after.
 
 use super::dialect::Dialect;
-use super::module::EXTENSION;
+use super::module;
 use super::record::{self, Record};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Member, Symbol, SymbolKind, objects};
+use crate::objects::Header;
+use crate::{Member, Symbol, SymbolKind};
 use bytes::Bytes;
 
 pub const HEADER_SIZE: usize = 10;
@@ -36,6 +37,18 @@ pub fn read_publics(data: &Bytes, fields: &mut Cursor) -> Vec<Symbol> {
     names.map(|name| Symbol::new(data.slice_ref(name), SymbolKind::Defined)).collect()
 }
 
+/// The reverse of [`read_publics`], for a module with these symbols. Librarians differ in the order
+/// of the names, so the order of `listed` is kept if it has the right names.
+pub fn build_publics(symbols: &[Symbol], listed: &[Symbol]) -> Bytes {
+    let [own, listed] = [symbols, listed]
+        .map(|symbols| Vec::from_iter(symbols.iter().filter(|symbol| !symbol.is_need()).map(|symbol| &symbol.name)));
+    let (mut own_sorted, mut listed_sorted) = (own.clone(), listed.clone());
+    own_sorted.sort();
+    listed_sorted.sort();
+    let names = if own_sorted == listed_sorted { listed } else { own };
+    names.into_iter().flat_map(|name| record::counted(name)).chain([0]).collect()
+}
+
 /// The names, locations and dictionary records from `offset` on, if all are whole.
 pub fn read_lists(image: &[u8], offset: usize) -> Option<[Record<'_>; 3]> {
     let names = Record::at(image, offset)?;
@@ -43,24 +56,15 @@ pub fn read_lists(image: &[u8], offset: usize) -> Option<[Record<'_>; 3]> {
     Some([names, locations, Record::at(image, locations.end)?])
 }
 
-/// A member's bytes in the library, which has one closing record for all.
-pub fn module_bytes(dialect: Dialect, member: &Member) -> &[u8] {
-    member.stored.strip_suffix(dialect.closing()).unwrap_or(&member.stored)
-}
-
-pub fn module_name(file_name: &[u8]) -> &[u8] {
-    objects::strip_suffix(file_name, EXTENSION).unwrap_or(file_name)
-}
-
-/// The header, and the lists.
-pub fn build(dialect: Dialect, members: &[&Member]) -> Result<(Vec<u8>, Vec<u8>)> {
+/// The header record, and the three lists. `modules` has the bytes of each member in the library.
+pub fn build(dialect: Dialect, members: &[&Member], modules: &[&[u8]]) -> Result<(Vec<u8>, Vec<u8>)> {
     let (mut names, mut locations, mut dictionary) = (Vec::new(), Vec::new(), Vec::new());
     let mut offset = HEADER_SIZE;
-    for member in members {
-        names.extend(record::counted(module_name(&member.name)));
+    for (member, bytes) in members.iter().zip(modules) {
+        names.extend(record::counted(module::stem(&member.name)));
         locations.extend(location(offset)?);
-        dictionary.extend(&member.header);
-        offset += module_bytes(dialect, member).len();
+        dictionary.extend_from_slice(&Header::of(member).list);
+        offset += bytes.len();
     }
     let [names_kind, locations_kind, dictionary_kind] = dialect.lists();
     let lists = [

@@ -3,8 +3,6 @@
 //! ```text
 //! header | modules | their names | their locations | their public symbols
 //! ```
-//!
-//! A member's `stored` is the module as an object file, and its `header` is its part of the last list.
 
 mod dialect;
 mod index;
@@ -15,43 +13,40 @@ mod symbols;
 #[cfg(test)]
 mod tests;
 
-use super::cursor::Cursor;
-use super::{
-    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, Repair, Rules,
-    Sink, Symbol, Symbols, Totals, objects,
-};
+use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape::text;
+use crate::objects::{self, Container, Conventions, Object, ObjectLibrary};
+use crate::{Depth, Fault, FaultCode, Member, Property, Symbol, Totals};
 use bytes::Bytes;
 pub use dialect::Dialect;
 use foldhash::HashMap;
-use module::Module;
-pub use read::recognises;
+pub use read::{open, recognises};
+use std::io::Write;
 
+/// The container, with what is known of the file as it was read.
 struct Intel {
     dialect: Dialect,
+    /// Whether the file is rounded up to whole sectors, as Digital Research's librarian does.
     is_padded: bool,
-    /// Of the file as it was read: where each module starts, and what is wrong.
+    /// Where each module starts.
     offsets: Vec<usize>,
-    faults: Vec<Fault>,
     dictionary_size: usize,
+}
+
+impl Intel {
+    fn new(dialect: Dialect) -> Self {
+        Intel { dialect, is_padded: false, offsets: Vec::new(), dictionary_size: 0 }
+    }
 }
 
 /// An empty library.
 pub fn create(dialect: Dialect) -> Result<Vec<u8>> {
-    super::to_bytes(&Intel { dialect, is_padded: false, offsets: vec![], faults: vec![], dictionary_size: 0 }, &[])
-}
-
-pub fn open(image: Bytes) -> Result<Archive> {
-    let read::Contents { dialect, members, offsets, faults, dictionary_size, is_padded } = read::read(&image)?;
-    let read_only = objects::read_only(&faults);
-    let mut library = Archive::new(Intel { dialect, is_padded, offsets, faults, dictionary_size }, members);
-    library.read_only = read_only;
-    Ok(library)
+    ObjectLibrary::create(Intel::new(dialect))
 }
 
 /// The librarians refuse a second definition, and Intel's cannot edit a library that has one.
-/// What the file already had is left alone.
+/// Two definitions that were both in the file when it was read are allowed.
 fn check_publics(members: &[&Member]) -> Result<()> {
     let mut definers: HashMap<&[u8], usize> = HashMap::default();
     for (at, member) in members.iter().enumerate() {
@@ -67,19 +62,18 @@ fn check_publics(members: &[&Member]) -> Result<()> {
     Ok(())
 }
 
-impl Format for Intel {
-    fn rules(&self) -> Rules {
-        Rules {
-            format: FormatId(self.dialect.name()),
+impl Container for Intel {
+    fn conventions(&self) -> Conventions {
+        Conventions {
             names_ignore_case: true,
             // The translators for these two fold all names to upper case.
             symbols_ignore_case: matches!(self.dialect, Dialect::Omf80 | Dialect::Omf51),
-            has_cpm_names: false,
-            stores_dates: false,
-            stores_empty: false,
-            valid_names_are_members: false,
-            members_removable: true,
+            names_in_objects: true,
+            end_of_file: self.dialect.end_of_file(),
+            pads_to_sector: self.is_padded,
+            needs_dry_run: true,
             max_content: index::MAX_OFFSET as u64,
+            ..Conventions::plain(self.dialect.name())
         }
     }
 
@@ -92,39 +86,53 @@ impl Format for Intel {
         }
     }
 
-    fn make_member(&self, source: NewMember) -> Result<Member> {
-        let (module, leftovers) = Module::from_file(self.dialect, &source.content)?;
-        let listed = source.replaces.map(|old| index::read_publics(&old.header, &mut Cursor(&old.header)));
-        let member = module.named(index::module_name(source.name))?.member(&listed.unwrap_or_default());
-        Ok(Member { modified: Some(source.modified), warning: objects::cut_warning(source.name, &leftovers), ..member })
+    fn check_start(&self, start: &[u8]) -> Result<()> {
+        module::check_start(self.dialect, start)
     }
 
-    fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
-        let renamed = Module::read(self.dialect, &member.stored)?.named(index::module_name(name))?.member(&[]);
-        Ok(Member { modified: member.modified, header: member.header.clone(), origin: member.origin, ..renamed })
+    fn read_object(&self, data: &Bytes) -> Result<Object> {
+        module::read(self.dialect, data)
     }
 
-    fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
+    fn check_tail(&self, tail: &[u8]) -> Result<()> {
+        module::check_tail(self.dialect, tail)
+    }
+
+    fn write(&self, members: &[&Member], out: &mut dyn Write) -> Result<()> {
         check_publics(members)?;
-        let (header, lists) = index::build(self.dialect, members)?;
-        let modules = members.iter().map(|member| index::module_bytes(self.dialect, member));
-        let mut length = 0;
-        for part in [&header[..]].into_iter().chain(modules).chain([&lists, self.dialect.closing()]) {
-            sink.write_all(part)?;
-            length += part.len();
-        }
-        if self.is_padded {
-            sink.write_all(objects::padding(length))?;
-        }
-        Ok(objects::save_warnings(&self.faults))
+        let modules: Vec<&[u8]> = members.iter().map(|member| self.conventions().module(member)).collect();
+        let (header, lists) = index::build(self.dialect, members, &modules)?;
+        let mut parts = [&header[..]].into_iter().chain(modules).chain([&lists, self.dialect.end_of_file()]);
+        Ok(parts.try_for_each(|part| out.write_all(part))?)
+    }
+
+    fn read_object_file(&self, file: &Bytes) -> Result<(Object, usize)> {
+        module::read_file(self.dialect, file)
+    }
+
+    fn rename_module(&self, module: &Bytes, name: &[u8]) -> Result<Bytes> {
+        module::rename(self.dialect, module, module::stem(name))
+    }
+
+    fn build_list(&self, symbols: &[Symbol], old: &Bytes) -> Result<Bytes> {
+        Ok(index::build_publics(symbols, &self.read_list(old)))
+    }
+
+    fn read_list(&self, list: &Bytes) -> Vec<Symbol> {
+        index::read_publics(list, &mut Cursor(list))
+    }
+
+    fn check_room(&self, totals: Totals) -> Result<()> {
+        let end_records = totals.members * self.dialect.end_of_file().len();
+        index::check_offset(index::HEADER_SIZE + totals.bytes.saturating_sub(end_records))
     }
 
     fn properties(&self) -> Vec<(&'static str, Property)> {
         vec![("dictionary_bytes", Property::from(self.dictionary_size))]
     }
 
-    fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
-        let mut faults = self.faults.clone();
+    fn faults(&self, found: &[Fault], members: &[&Member], depth: Depth) -> Vec<Fault> {
+        let mut faults = found.to_vec();
         for (member, offset) in members.iter().zip(&self.offsets).filter(|_| depth == Depth::Full) {
             if let Some(at) = module::first_wrong_checksum(&member.stored) {
                 let detail = format!("a record of {} has a wrong checksum", text(&member.name));
@@ -132,48 +140,5 @@ impl Format for Intel {
             }
         }
         faults
-    }
-
-    fn as_limits(&self) -> Option<&dyn Limits> {
-        Some(self)
-    }
-
-    fn as_symbols(&self) -> Option<&dyn Symbols> {
-        Some(self)
-    }
-
-    fn as_repair(&self) -> Option<&dyn Repair> {
-        Some(self)
-    }
-}
-
-impl Limits for Intel {
-    fn needs_dry_run(&self) -> bool {
-        true
-    }
-
-    fn check_start(&self, start: &[u8]) -> Result<()> {
-        module::check_start(self.dialect, start)
-    }
-
-    fn check_room(&self, totals: Totals) -> Result<()> {
-        let closings = totals.members * self.dialect.closing().len();
-        index::check_offset(index::HEADER_SIZE + totals.bytes.saturating_sub(closings))
-    }
-}
-
-impl Symbols for Intel {
-    fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
-        objects::definitions(members, &self.file_order(members))
-    }
-
-    fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
-        Ok(objects::each_once(Module::read(self.dialect, &member.stored)?.symbols))
-    }
-}
-
-impl Repair for Intel {
-    fn repair(&self, members: &[&Member], _faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        objects::is_rebuildable(&self.faults).then(|| super::to_bytes(self, members)).transpose()
     }
 }

@@ -7,6 +7,7 @@ use crate::error::{Result, fail};
 const OVERHEAD: usize = 4;
 const MAX_BODY: usize = 0xFFFE;
 
+/// One record, and where it lies in the data that it was read from.
 #[derive(Clone, Copy)]
 pub struct Record<'a> {
     pub kind: u8,
@@ -19,7 +20,7 @@ pub struct Record<'a> {
 impl<'a> Record<'a> {
     /// `None` if there is no whole record at `start`.
     pub fn at(data: &'a [u8], start: usize) -> Option<Self> {
-        let mut cursor = Cursor(data.get(start..)?);
+        let mut cursor = Cursor::at(data, start);
         let (kind, length) = (cursor.byte()?, cursor.word()?);
         let (_checksum, body) = cursor.take(length.into())?.split_last()?;
         let end = start + OVERHEAD + body.len();
@@ -40,7 +41,7 @@ fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
 }
 
-/// `what` names the body, in case it does not fit.
+/// A whole record. `what` names the body in the error, if the body does not fit.
 pub fn build(kind: u8, body: &[u8], what: &str) -> Result<Vec<u8>> {
     if body.len() > MAX_BODY {
         fail!(Full, "{what} would outgrow the 64 KiB of one record");

@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 /// Gathers the publics and externals of one module, in the order of its records.
 pub struct Collector<'a> {
-    /// What the records are part of.
+    /// The bytes that hold the records.
     data: &'a Bytes,
     dialect: Dialect,
     found: Vec<Symbol>,

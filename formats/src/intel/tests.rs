@@ -1,7 +1,7 @@
 use super::*;
 use crate::ErrorKind;
 use crate::testing::*;
-use crate::{Slot, SymbolKind, to_bytes};
+use crate::{Archive, NewMember, Slot, SymbolKind, to_bytes};
 
 /// Each folder of test data, and the dialect of its tools.
 const KITS: [(&str, Dialect); 5] = [
@@ -94,7 +94,7 @@ fn symbols_have_their_kinds_and_are_those_that_the_librarians_list() {
         let listing = String::from_utf8(file(kit, "demo.lst")).unwrap();
         let mut listed = listing.lines().skip(1).map(str::trim);
         for member in library.members() {
-            assert_eq!(listed.next().map(str::as_bytes), Some(index::module_name(&member.name)));
+            assert_eq!(listed.next().map(str::as_bytes), Some(module::stem(&member.name)));
             let mut own = library.format.as_symbols().unwrap().symbols_of(member).unwrap();
             own.retain(|symbol| symbol.kind != SymbolKind::Needs);
             assert!(listed.by_ref().take(own.len()).all(|name| own.iter().any(|one| one.name == name)), "{kit}");

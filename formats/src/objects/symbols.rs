@@ -16,7 +16,7 @@ pub fn kind_by_name(name: &[u8]) -> Option<SymbolKind> {
     }
 }
 
-/// One symbol of each name: definitions first, then communals, then needs.
+/// Keeps one symbol of each name: a definition before a communal, and a communal before a need.
 pub fn each_once(mut symbols: Vec<Symbol>) -> Vec<Symbol> {
     symbols.sort_by_key(|symbol| (symbol.kind == SymbolKind::Needs, symbol.kind == SymbolKind::Common));
     let mut seen = HashSet::with_capacity_and_hasher(symbols.len(), Default::default());
@@ -25,13 +25,13 @@ pub fn each_once(mut symbols: Vec<Symbol>) -> Vec<Symbol> {
 }
 
 /// What a module offers to the library's index.
-pub fn index_entries(symbols: &[Symbol]) -> Arc<[IndexEntry]> {
-    let symbol = |symbol: &Symbol| IndexEntry {
+pub(super) fn index_entries(symbols: &[Symbol]) -> Arc<[IndexEntry]> {
+    let entry = |symbol: &Symbol| IndexEntry {
         name: symbol.name.clone(),
         strength: symbol.strength(),
         precedence: IndexEntry::PRESENT,
     };
-    symbols.iter().filter(|symbol| symbol.is_offered()).map(symbol).collect()
+    symbols.iter().filter(|symbol| symbol.is_offered()).map(entry).collect()
 }
 
 /// The index of a library that a linker searches from its start. `order` has the members'
@@ -64,7 +64,7 @@ pub fn listing_faults(member: &[u8], offset: usize, listed: &[Symbol], own: &[Sy
     faults
 }
 
-/// Each name, with as much of its kind as a library's list records.
+/// Each name, with its kind as a library's list records it: defined, common or needed.
 fn kinds(symbols: &[Symbol]) -> BTreeMap<&[u8], SymbolKind> {
     let kind = |kind| if matches!(kind, SymbolKind::Common | SymbolKind::Needs) { kind } else { SymbolKind::Defined };
     symbols.iter().map(|symbol| (&symbol.name[..], kind(symbol.kind))).collect()

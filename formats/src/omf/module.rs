@@ -167,5 +167,5 @@ pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
     let mut module = Module::default();
     module.read(&stored);
     let member = module.member(stored.clone(), name, |_| IndexEntry::PRESENT);
-    Ok(Member { warning: objects::cut_warning(&member.name, leftovers), ..member })
+    Ok(Member { warning: objects::tail_warning(&member.name, leftovers), ..member })
 }

@@ -3,7 +3,8 @@
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
-use crate::{Symbol, SymbolKind, objects};
+use crate::objects::{self, Object};
+use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 use foldhash::HashMap;
 
@@ -80,13 +81,6 @@ fn skip_expression(fields: &mut Cursor) -> Option<()> {
     Some(())
 }
 
-pub struct Object {
-    /// Through the end command.
-    pub length: usize,
-    /// Publics, commons and externals, in the order of the commands.
-    pub symbols: Vec<Symbol>,
-}
-
 /// Symbols as the commands give them. A section may be declared after its symbols.
 #[derive(Default)]
 struct Declarations<'a> {
@@ -135,12 +129,18 @@ pub fn check_start(start: &[u8]) -> Result<()> {
 /// Reads the object at the start of `data`.
 pub fn read(data: &Bytes) -> Result<Object> {
     check_start(data)?;
-    let mut fields = Cursor(data.get(SIGNATURE.len()..).unwrap_or_default());
+    let mut fields = Cursor::at(data, SIGNATURE.len());
     let mut declarations = Declarations::default();
     while let Some(command) = fields.byte() {
         let position = data.len() - fields.0.len();
         let whole = match (command, operands(command)) {
-            (END, _) => return Ok(Object { length: position, symbols: declarations.symbols(data) }),
+            (END, _) => {
+                return Ok(Object {
+                    name: Bytes::new(),
+                    module: data.slice(..position),
+                    symbols: declarations.symbols(data),
+                });
+            }
             (PUBLIC | EXTERNAL | SECTION | COMMON, _) => declarations.read(command, &mut fields),
             (_, Some(operands)) => operands.iter().try_for_each(|&operand| skip(&mut fields, operand)),
             (_, None) => fail!(Invalid, "the Psy-Q object has the unknown command {command} at {:#x}", position - 1),

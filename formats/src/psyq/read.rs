@@ -1,20 +1,21 @@
 //! Reading a library, and comparing each list of exports with its object.
 
-use super::entry::{EXTENSION, NAME_SIZE, Version};
-use super::object;
+use super::entry::{self, EXTENSION, NAME_SIZE};
+use super::{Version, object};
 use crate::cursor::Cursor;
+use crate::error::{Result, fail};
 use crate::escape::text;
-use crate::{Fault, FaultCode, Member, Symbol, SymbolKind, objects};
+use crate::objects::{self, Contents, Header, Object, ObjectLibrary};
+use crate::{Archive, FaultCode, Symbol};
 use bytes::Bytes;
 use std::ops::Range;
-use std::sync::Arc;
 
 pub const SIGNATURE: &[u8] = b"LIB";
 /// Where the members start in version 1, and the objects in version 2.
 pub const START_1: usize = 4;
 pub const START_2: usize = 12;
 
-pub fn version(start: &[u8]) -> Option<Version> {
+fn version(start: &[u8]) -> Option<Version> {
     match start.strip_prefix(SIGNATURE)? {
         [1, ..] => Some(Version::One),
         [2, ..] => Some(Version::Two),
@@ -22,151 +23,152 @@ pub fn version(start: &[u8]) -> Option<Version> {
     }
 }
 
+pub fn recognises(start: &[u8]) -> bool {
+    version(start).is_some()
+}
+
+pub fn open(image: Bytes) -> Result<Archive> {
+    let Some(version) = version(&image) else {
+        fail!(NotALibrary, "there is no signature of a Psy-Q library");
+    };
+    let mut reader = Reader { image: &image, version, contents: Contents::default() };
+    match version {
+        Version::One => reader.read_version_1(),
+        Version::Two => reader.read_version_2(),
+    }
+    Ok(ObjectLibrary::open(version, reader.contents))
+}
+
 /// What the library says about one member.
-struct Entry {
+struct MemberEntry {
     name: Vec<u8>,
-    stamp: u32,
-    /// The list as in the file, and what it says.
-    list: Bytes,
+    header: Header,
+    /// The symbols in the header's list.
     exports: Vec<Symbol>,
+    /// Where the object is in the file.
     object: Range<usize>,
 }
 
 struct Reader<'a> {
     image: &'a Bytes,
     version: Version,
-    members: Vec<Arc<Member>>,
-    faults: Vec<Fault>,
+    contents: Contents,
 }
 
-/// The members that can be read, and the file's faults.
-pub fn read(image: &Bytes, version: Version) -> (Vec<Arc<Member>>, Vec<Fault>) {
-    let mut reader = Reader { image, version, members: Vec::new(), faults: Vec::new() };
-    match version {
-        Version::One => reader.read_version_1(),
-        Version::Two => reader.read_version_2(),
-    }
-    (reader.members, reader.faults)
-}
-
-impl Reader<'_> {
-    fn report(&mut self, code: FaultCode, offset: usize, detail: impl Into<String>) {
-        self.faults.push(Fault::new(code, offset, detail));
-    }
-
+impl<'a> Reader<'a> {
     fn read_version_1(&mut self) {
         let mut offset = START_1;
-        while !objects::is_padding(&self.image[offset..]) {
+        while !objects::is_padding(self.fields_at(offset).0) {
             let Some(entry) = self.entry_1(offset) else {
-                return self.report(FaultCode::Unreadable, offset, format!("no whole member header is at {offset:#x}"));
+                let detail = format!("no whole member header is at {offset:#x}");
+                return self.contents.report(FaultCode::Unreadable, offset, detail);
             };
-            if entry.object.end > self.image.len() {
-                return self.report(
-                    FaultCode::Truncated,
-                    offset,
-                    format!("the file ends inside {}", text(&entry.name)),
-                );
-            }
+            let Some(module) = self.bytes(&entry.object) else {
+                let detail = format!("the file ends inside {}", text(&entry.name));
+                return self.contents.report(FaultCode::Truncated, offset, detail);
+            };
             offset = entry.object.end;
-            self.add(entry);
+            self.add(entry, module);
         }
     }
 
-    fn entry_1(&self, offset: usize) -> Option<Entry> {
-        let mut fields = Cursor(&self.image[offset..]);
+    fn entry_1(&self, offset: usize) -> Option<MemberEntry> {
+        let mut fields = self.fields_at(offset);
         let mut stem = fields.take(NAME_SIZE)?;
         while let [rest @ .., b' '] = stem {
             stem = rest;
         }
         let (stamp, start, end) = (fields.long()?, fields.long()? as usize, fields.long()? as usize);
         let (list, exports) = self.exports(&mut fields)?;
-        let object = offset + start..offset + end;
+        let object = offset.saturating_add(start)..offset.saturating_add(end);
         let adds_up = object.start == self.image.len() - fields.0.len() && start <= end;
-        adds_up.then(|| Entry { name: [stem, EXTENSION.as_bytes()].concat(), stamp, list, exports, object })
+        let name = [stem, EXTENSION.as_bytes()].concat();
+        adds_up.then_some(MemberEntry { name, header: Header { stamp, list }, exports, object })
     }
 
     fn read_version_2(&mut self) {
-        let mut fields = Cursor(&self.image[START_1..]);
-        let place =
-            fields.long().zip(fields.long()).map(|(start, size)| start as usize..start as usize + size as usize);
-        let Some(place) = place.filter(|place| place.start >= START_2 && place.end <= self.image.len()) else {
-            self.report(
-                FaultCode::Truncated,
-                START_1,
-                "the directory lies outside the file, which is probably cut short",
-            );
+        let range = read_range(&mut self.fields_at(START_1)).filter(|range| range.start >= START_2);
+        let Some((directory, range)) = range.and_then(|range| Some((self.bytes(&range)?, range))) else {
+            let detail = "the directory lies outside the file, which is probably cut short";
+            self.contents.report(FaultCode::Truncated, START_1, detail);
             return self.salvage(START_2);
         };
-        let (mut directory, mut end, mut unused) = (Cursor(&self.image[place.clone()]), START_2, 0);
-        while directory.more() {
-            let offset = place.end - directory.0.len();
-            let is_in_place = |entry: &Entry| entry.object.start >= end && entry.object.end <= place.start;
-            let Some(entry) = self.entry_2(&mut directory).filter(is_in_place) else {
-                self.report(FaultCode::Unreadable, offset, format!("the directory entry at {offset:#x} is damaged"));
+        let (mut fields, mut end, mut unused) = (Cursor(&directory), START_2, 0);
+        while fields.more() {
+            let offset = range.end - fields.0.len();
+            let is_in_order = |entry: &MemberEntry| entry.object.start >= end && entry.object.end <= range.start;
+            let entry = self.entry_2(&mut fields).filter(is_in_order);
+            let Some((module, entry)) = entry.and_then(|entry| Some((self.bytes(&entry.object)?, entry))) else {
+                let detail = format!("the directory entry at {offset:#x} is damaged");
+                self.contents.report(FaultCode::Unreadable, offset, detail);
                 return self.salvage(end);
             };
             unused += entry.object.start - end;
             end = entry.object.end;
-            self.add(entry);
+            self.add(entry, module);
         }
-        if self.image[end..place.start].starts_with(object::SIGNATURE) {
-            self.report(FaultCode::Unreadable, end, format!("the directory lacks the object at {end:#x}"));
+        if self.bytes(&(end..range.start)).is_some_and(|gap| gap.starts_with(object::SIGNATURE)) {
+            self.contents.report(FaultCode::Unreadable, end, format!("the directory lacks the object at {end:#x}"));
             return self.salvage(end);
         }
-        unused += place.start - end;
+        unused += range.start - end;
         if unused > 0 {
-            self.report(FaultCode::UnusedBytes, START_2, format!("{unused} bytes belong to no member"));
+            self.contents.report(FaultCode::UnusedBytes, START_2, format!("{unused} bytes belong to no member"));
         }
-        self.faults.extend(objects::trailing_bytes(self.image, place.end));
+        self.contents.check_end(self.image, range.end);
     }
 
-    fn entry_2(&self, fields: &mut Cursor) -> Option<Entry> {
-        let (start, size, stamp) = (fields.long()? as usize, fields.long()? as usize, fields.long()?);
+    fn entry_2(&self, fields: &mut Cursor) -> Option<MemberEntry> {
+        let (object, stamp) = (read_range(fields)?, fields.long()?);
         let (name, _zero) = (fields.counted()?, fields.byte()?);
         let (list, exports) = self.exports(fields)?;
-        Some(Entry { name: name.to_vec(), stamp, list, exports, object: start..start + size })
+        Some(MemberEntry { name: name.to_vec(), header: Header { stamp, list }, exports, object })
     }
 
-    /// Without a directory, the objects from `offset` on still show where each ends.
+    /// Adds the objects from `offset` on, under made-up names. Each shows its own end, so no directory is needed.
     fn salvage(&mut self, mut offset: usize) {
-        while let Ok(object) = object::read(&self.image.slice(offset.min(self.image.len())..)) {
-            self.members.push(Arc::new(Member {
-                name: format!("module{}{EXTENSION}", self.members.len() + 1).into(),
-                stored: self.image.slice(offset..offset + object.length),
-                index_entries: objects::index_entries(&object.symbols).into(),
-                ..Member::default()
-            }));
-            offset += object.length;
+        while let Ok(object) = object::read(&self.image.slice_ref(self.fields_at(offset).0)) {
+            offset += object.module.len();
+            let name = format!("module{}{EXTENSION}", self.contents.members.len() + 1).into();
+            self.contents.add(&self.version, Object { name, ..object }, Header::default());
         }
     }
 
+    /// A list of exports: its bytes, and the symbols in it.
     fn exports(&self, fields: &mut Cursor) -> Option<(Bytes, Vec<Symbol>)> {
-        let rest = fields.0;
-        let exports = self.version.read_exports(self.image, fields)?;
-        Some((self.image.slice_ref(&rest[..rest.len() - fields.0.len()]), exports))
+        let mut start = fields.clone();
+        let exports = entry::read_exports(self.version, self.image, fields)?;
+        Some((self.image.slice_ref(start.take(start.0.len() - fields.0.len())?), exports))
     }
 
-    /// Where the object cannot be read, the library's list still serves.
-    fn add(&mut self, Entry { name, stamp, list, exports, object }: Entry) {
-        let (offset, stored) = (object.start, self.image.slice(object));
-        let defined = match object::read(&stored) {
-            Ok(object::Object { mut symbols, .. }) => {
-                symbols.retain(|symbol| symbol.kind != SymbolKind::Needs);
-                self.faults.extend(objects::listing_faults(&name, offset, &exports, &symbols));
+    /// If the object cannot be read, the library's list gives the member's symbols.
+    fn add(&mut self, MemberEntry { name, header, exports, object: range }: MemberEntry, module: Bytes) {
+        let symbols = match object::read(&module) {
+            Ok(Object { mut symbols, .. }) => {
+                symbols.retain(|symbol| !symbol.is_need());
+                self.contents.faults.extend(objects::listing_faults(&name, range.start, &exports, &symbols));
                 symbols
             }
             Err(error) => {
-                self.report(FaultCode::BadObject, offset, format!("{}: {error}", text(&name)));
+                self.contents.report(FaultCode::BadObject, range.start, format!("{}: {error}", text(&name)));
                 objects::each_once(exports)
             }
         };
-        self.members.push(Arc::new(Member {
-            name: name.into(),
-            modified: self.version.time(stamp),
-            header: [&stamp.to_le_bytes()[..], &list].concat().into(),
-            stored,
-            index_entries: objects::index_entries(&defined).into(),
-            ..Member::default()
-        }));
+        self.contents.add(&self.version, Object { name: name.into(), module, symbols }, header);
     }
+
+    fn fields_at(&self, offset: usize) -> Cursor<'a> {
+        Cursor::at(self.image, offset)
+    }
+
+    /// `None` if the range is not all inside the file.
+    fn bytes(&self, range: &Range<usize>) -> Option<Bytes> {
+        self.image.get(range.clone()).map(|bytes| self.image.slice_ref(bytes))
+    }
+}
+
+/// An offset and a size.
+fn read_range(fields: &mut Cursor) -> Option<Range<usize>> {
+    let (start, size) = (fields.long()? as usize, fields.long()? as usize);
+    Some(start..start.checked_add(size)?)
 }

@@ -1,4 +1,5 @@
 use super::{Version, create};
+use crate::objects::Container;
 use crate::testing::*;
 use crate::{Archive, Slot};
 use std::time::{Duration, UNIX_EPOCH};
