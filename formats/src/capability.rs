@@ -4,14 +4,14 @@ use super::{Fault, Member, References, Symbol, Totals};
 use crate::error::Result;
 use bytes::Bytes;
 
-/// Refusals that can come before a member is made or a library is written.
+/// Checks that refuse content early, before a member is made or a library is written.
 pub trait Limits {
     /// Refuses content by its first bytes, before the rest arrives.
     fn check_start(&self, _start: &[u8]) -> Result<()> {
         Ok(())
     }
 
-    /// Refuses content that has just grown from the length `from`, if no more can mend it.
+    /// Refuses content that has just grown from the length `from`, if no further bytes can make it valid.
     fn check_growth(&self, _content: &[u8], _from: usize) -> Result<()> {
         Ok(())
     }
@@ -21,22 +21,22 @@ pub trait Limits {
         Ok(())
     }
 
-    /// Whether members that are sound one by one may still make no library, so that only writing
-    /// it can tell.
+    /// Whether members that are valid one by one may still not fit together, so that only writing
+    /// the library can tell.
     fn needs_dry_run(&self) -> bool {
         false
     }
 }
 
-/// A symbol and the position, among the members given, of the one that a linker would take.
+/// A symbol's name, and the position of the member that defines it among the members given.
 pub type Definition<'a> = (&'a Bytes, usize);
 
-/// Members are object modules. This brings `symbols/`, `xref/` and `.map`.
+/// The symbols of a library whose members are object modules. A mount shows them as `symbols/`, `xref/` and `.map`.
 ///
-/// An answer lacks any member that could not be read from its file. The store notes such a
-/// failure, and a caller must ask it before trusting the answer.
+/// [`Symbols::index`] and [`Symbols::references`] leave out a member that cannot be read from its
+/// file. Before trusting their answers, ask the [`Backing`](crate::Backing)'s owner whether a read has failed.
 pub trait Symbols {
-    /// Asks the file's own dictionary, as read, which member has a symbol: its `origin`.
+    /// Looks a symbol up in the dictionary that the file had when it was read. Gives the member's [`Member::origin`].
     fn probe(&self, _symbol: &[u8]) -> Option<usize> {
         None
     }
@@ -63,7 +63,7 @@ pub trait Symbols {
     }
 }
 
-/// A member is a set of keys. This brings a directory with an empty file for each.
+/// The words of a library whose member is a word list. A mount shows them as a directory with an empty file for each.
 pub trait WordSet {
     fn directory(&self) -> &'static str;
 
@@ -72,17 +72,17 @@ pub trait WordSet {
     fn has_key(&self, member: &Member, key: &[u8]) -> Result<bool>;
 }
 
-/// Members are CP/M files, which may be compressed. This brings `expanded/`.
+/// The checks of a library whose members are CP/M files, which may be compressed. A mount shows them in `expanded/`.
 pub trait CpmFiles {
     /// Fails if the library's own records show that a member's bytes are not the ones stored.
     fn verify(&self, member: &Member) -> Result<()>;
 
-    /// The deleted entries of the file as it was read whose sectors are still whole and no other
-    /// member's. Names may repeat.
+    /// The deleted members that can be recovered from the file as it was read: their sectors are all
+    /// there, and no other member uses them. Names may repeat.
     fn deleted(&self) -> Vec<Member>;
 }
 
-/// Part of the file follows from the rest, and can be made again.
+/// Rebuilding the parts of a file that follow from its members, such as an index.
 pub trait Repair {
     /// The file with everything derivable rebuilt, if that mends any of `faults`.
     fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>>;

@@ -35,8 +35,10 @@ fn a_library_is_built_as_the_librarian_builds_it() {
     let add = |name: &str| member(&library, name, &data(&format!("hitech/{}", name.to_lowercase()))).unwrap();
     let ours = saved_with(&library, &["GREET.OBJ", "PUTSTR.OBJ"].map(add));
     // The librarian pads with one more sector.
-    assert_eq!((ours.len(), &ours[..]), (384, &theirs[..384]));
-    assert_eq!((open(&theirs).faults(), saved_with(&open(&theirs), &[])), (vec![], ours));
+    assert_eq!(ours.len(), 384);
+    assert_eq!(&ours[..], &theirs[..384]);
+    assert_eq!(open(&theirs).faults(), []);
+    assert_eq!(saved_with(&open(&theirs), &[]), ours);
 }
 
 #[test]
@@ -75,9 +77,9 @@ fn new_members_that_need_each_other_are_in_link_order_however_they_come() {
 #[test]
 fn a_replacement_keeps_its_position_whatever_it_needs() {
     let library = open(&data(DEMO));
-    let legacy = library.members()[1].metadata_only();
+    let predecessor = library.members()[1].metadata_only();
     let content = object("+_putstr -_greet").into();
-    let source = NewMember { name: b"PUTSTR.OBJ", content, modified: UNIX_EPOCH, replaces: Some(&legacy) };
+    let source = NewMember { name: b"PUTSTR.OBJ", content, modified: UNIX_EPOCH, replaces: Some(&predecessor) };
     let replacement = library.format.make_member(source).unwrap();
     let renamed = library.format.rename(&library.format.retime(&replacement, UNIX_EPOCH), b"x.obj").unwrap();
     assert_eq!(library.format.file_order(&[library.members()[0], &renamed]), [0, 1]);
@@ -130,8 +132,10 @@ fn a_wrong_directory_is_reported_and_rebuilt() {
     for (at, value, expected) in [(name, b'x', &["missing-symbol", "stale-entry"][..]), (name - 1, 6, &["symbol-kind"])]
     {
         let library = open_edited(DEMO, |image| image[at] = value);
-        assert_eq!((fault_codes(&library), &library.read_only), (expected.to_vec(), &None));
-        assert_eq!((library.find_symbol(b"_limit"), repaired(&library)), (Some(Slot(0)), Some(sound.clone())));
+        assert_eq!(fault_codes(&library), expected.to_vec());
+        assert_eq!(library.read_only, None);
+        assert_eq!(library.find_symbol(b"_limit"), Some(Slot(0)));
+        assert_eq!(repaired(&library), Some(sound.clone()));
     }
     assert_eq!(fault_codes(&open_edited(DEMO, |image| image.extend(b"notes"))), ["trailing-bytes"]);
 }
@@ -144,8 +148,10 @@ fn what_can_be_read_of_a_damaged_library_is_shown_read_only() {
         (open_edited(DEMO, |image| image[second - 12] = 0xFF), "unreadable"),
         (open_edited(DEMO, |image| image[2] = 1), "unreadable"),
     ] {
-        assert_eq!((names(&library), fault_codes(&library)), (vec!["GREET.OBJ".into()], vec![code]));
-        assert!(library.read_only.is_some() && repaired(&library).is_none());
+        assert_eq!(names(&library), ["GREET.OBJ"]);
+        assert_eq!(fault_codes(&library), [code]);
+        assert!(library.read_only.is_some());
+        assert!(repaired(&library).is_none());
     }
 }
 

@@ -42,7 +42,8 @@ fn each_dialect_is_recognised_and_written_back_unchanged() {
     for (kit, dialect) in KITS {
         let library = demo(kit);
         assert_eq!(library.format.rules().format, dialect.name());
-        assert_eq!((names(&library), library.faults()), (vec!["GREET.obj".into(), "PUTSTR.obj".into()], vec![]));
+        assert_eq!(names(&library), ["GREET.obj", "PUTSTR.obj"]);
+        assert_eq!(library.faults(), []);
         assert_eq!(saved_with(&library, &[]), file(kit, "demo.lib"), "{kit}");
     }
 }
@@ -122,10 +123,12 @@ fn a_module_takes_the_files_stem_unless_only_the_case_differs() {
     for (kit, dialect) in KITS {
         let (library, greet) = (empty(dialect), file(kit, "greet.obj"));
         let kept = member(&library, "greet.obj", &greet).unwrap();
-        assert!(kept.same_content(demo(kit).members()[0]) && kept.name == "GREET.obj", "{kit}");
+        assert!(kept.same_content(demo(kit).members()[0]), "{kit}");
+        assert_eq!(kept.name, "GREET.obj", "{kit}");
 
         let again = reopened(&library, &[member(&library, "Hello_1.obj", &greet).unwrap()]);
-        assert_eq!((names(&again), again.faults()), (vec!["Hello_1.obj".into()], vec![]), "{kit}");
+        assert_eq!(names(&again), ["Hello_1.obj"], "{kit}");
+        assert_eq!(again.faults(), [], "{kit}");
         assert!(again.format.rename(again.members()[0], b"GREET.obj").unwrap().same_on_disk(&kept), "{kit}");
     }
 }
@@ -193,7 +196,9 @@ fn the_dictionary_and_the_modules_have_limits() {
     let publics: Vec<String> = (0..2000).map(|number| format!("{number:040}")).collect();
     for (content, words) in [(module_51(&publics, 0), "64 KiB"), (module_51(&[], 140), "8 MiB")] {
         let saved = member(&library, "M.obj", &content).and_then(|big| to_bytes(&*library.format, &[&big]));
-        assert!(saved.is_err_and(|error| error.kind() == ErrorKind::Full && error.to_string().contains(words)));
+        let error = saved.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Full);
+        assert!(error.to_string().contains(words), "{error}");
     }
     let fitting = member(&library, "M.obj", &module_51(&publics[..1500], 135)).unwrap();
     assert_eq!(reopened(&library, &[fitting]).faults(), []);
@@ -215,11 +220,14 @@ fn a_wrong_index_is_reported_and_rebuilt() {
         (dictionary, &["damaged-index", "missing-symbol", "stale-entry"]),
     ] {
         let library = open_edited("intel/omf51/demo.lib", |image| image[at] ^= 1);
-        assert_eq!((fault_codes(&library), &library.read_only), (expected.to_vec(), &None));
-        assert_eq!((library.find_symbol(b"COUNT"), repaired(&library)), (Some(Slot(0)), Some(sound.clone())));
+        assert_eq!(fault_codes(&library), expected.to_vec());
+        assert_eq!(library.read_only, None);
+        assert_eq!(library.find_symbol(b"COUNT"), Some(Slot(0)));
+        assert_eq!(repaired(&library), Some(sound.clone()));
     }
     let unclosed = open_edited("intel/omf80/demo.lib", |image| image.truncate(image.len() - 4));
-    assert_eq!((fault_codes(&unclosed), repaired(&unclosed)), (vec!["end-record"], Some(file("omf80", "demo.lib"))));
+    assert_eq!(fault_codes(&unclosed), ["end-record"]);
+    assert_eq!(repaired(&unclosed), Some(file("omf80", "demo.lib")));
     assert_eq!(fault_codes(&open_edited("intel/omf86/demo.lib", |image| image.extend(b"notes"))), ["trailing-bytes"]);
     assert_eq!(fault_codes(&open_edited("intel/omf51/demo.lib", |image| image[30] ^= 1)), ["checksum"]);
 }
@@ -230,13 +238,14 @@ fn what_can_be_read_of_a_damaged_library_is_shown_read_only() {
         let path = format!("intel/{kit}/demo.lib");
         let second = index::HEADER_SIZE + demo(kit).members()[0].stored.len();
         let cut = open_edited(&path, |image| image.truncate(second + 20));
-        assert_eq!(
-            (names(&cut), fault_codes(&cut), repaired(&cut)),
-            (vec!["GREET.obj".into()], vec!["truncated"], None)
-        );
+        assert_eq!(names(&cut), ["GREET.obj"]);
+        assert_eq!(fault_codes(&cut), ["truncated"]);
+        assert_eq!(repaired(&cut), None);
         let broken = open_edited(&path, |image| image[index::HEADER_SIZE] = 0xEE);
-        assert_eq!((names(&broken), fault_codes(&broken)), (vec!["PUTSTR.obj".into()], vec!["unreadable"]), "{kit}");
-        assert!(cut.read_only.is_some() && broken.read_only.is_some());
+        assert_eq!(names(&broken), ["PUTSTR.obj"], "{kit}");
+        assert_eq!(fault_codes(&broken), ["unreadable"], "{kit}");
+        assert!(cut.read_only.is_some());
+        assert!(broken.read_only.is_some());
     }
 }
 

@@ -1,5 +1,5 @@
-//! An object file: a signature, then commands. A command does not state its length, so one that
-//! is not known ends the reading.
+//! An object file: a signature, then commands. A command does not state its length, so reading
+//! cannot go on after an unknown command.
 
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
@@ -16,7 +16,7 @@ const EXTERNAL: u8 = 14;
 const SECTION: u8 = 16;
 const COMMON: u8 = 48;
 
-/// A part of a command that is passed over.
+/// One operand of a command that the reader skips.
 #[derive(Clone, Copy)]
 enum Operand {
     Fixed(usize),

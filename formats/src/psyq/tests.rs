@@ -18,7 +18,8 @@ fn demo(version: Version) -> Archive {
 fn members_are_the_object_files_with_their_dates() {
     for (version, expected) in VERSIONS.into_iter().zip([["GREET.obj", "PUTSTR.obj"], ["greet.obj", "putstr.obj"]]) {
         let library = demo(version);
-        assert_eq!((names(&library), library.faults()), (expected.map(String::from).to_vec(), vec![]));
+        assert_eq!(names(&library), expected.map(String::from).to_vec());
+        assert_eq!(library.faults(), []);
         assert_eq!(library.members()[1].content().unwrap(), data("psyq/putstr.obj"));
         assert_eq!(saved_with(&library, &[]), data(&path(version)));
     }
@@ -105,7 +106,8 @@ fn the_list_of_exports_serves_for_an_object_with_an_unknown_command() {
     for version in VERSIONS {
         let at = position(&data(&path(version)), b"LNK\x02") + 4;
         let library = open_edited(&path(version), |image| image[at] = 99);
-        assert_eq!((fault_codes(&library), &library.read_only), (vec!["bad-object"], &None));
+        assert_eq!(fault_codes(&library), ["bad-object"]);
+        assert_eq!(library.read_only, None);
         assert_eq!(symbol_lines(&library, library.members()[0]), ["count Defined", "greet Defined", "limit Defined"]);
         assert_eq!(open(&saved_with(&library, &[])).find_symbol(b"limit"), Some(Slot(0)));
     }
@@ -120,7 +122,8 @@ fn a_wrong_list_of_exports_stays_until_it_is_repaired() {
     ] {
         let library = open_edited(&path(version), |image| image[at] = value);
         assert_eq!(fault_codes(&open(&saved_with(&library, &[]))), expected);
-        assert_eq!((library.find_symbol(b"limit"), repaired(&library)), (Some(Slot(0)), Some(data(&path(version)))));
+        assert_eq!(library.find_symbol(b"limit"), Some(Slot(0)));
+        assert_eq!(repaired(&library), Some(data(&path(version))));
     }
 }
 
@@ -128,8 +131,11 @@ fn a_wrong_list_of_exports_stays_until_it_is_repaired() {
 fn what_can_be_read_of_a_damaged_library_is_shown_read_only() {
     for (version, name) in VERSIONS.into_iter().zip(["GREET.obj", "module1.obj"]) {
         let cut = open_edited(&path(version), |image| image.truncate(250));
-        assert_eq!((names(&cut), fault_codes(&cut), repaired(&cut)), (vec![name.into()], vec!["truncated"], None));
-        assert!(cut.read_only.is_some() && cut.find_symbol(b"greet").is_some());
+        assert_eq!(names(&cut), [name]);
+        assert_eq!(fault_codes(&cut), ["truncated"]);
+        assert_eq!(repaired(&cut), None);
+        assert!(cut.read_only.is_some());
+        assert!(cut.find_symbol(b"greet").is_some());
     }
     let short_directory = open_edited(&path(Version::Two), |image| image[8] = 54);
     assert_eq!(names(&short_directory), ["greet.obj", "module2.obj"]);
