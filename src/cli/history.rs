@@ -3,7 +3,6 @@
 use super::target::Target;
 use super::{Exit, say};
 use crate::error::Result;
-use crate::fuse::control::Question;
 use crate::store::history::Step;
 use crate::{clock, escape};
 use serde_json::{Value, json};
@@ -33,7 +32,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 
 fn list_or_clear(arguments: &Arguments) -> Result<()> {
     let target = Target::find(&arguments.path)?;
-    let history = target.tell_mounts(Question::EndStep);
+    let history = target.end_step();
     let steps = history.steps()?;
     if steps.is_empty() {
         // A library that is gone has a history; a mistyped name has none.

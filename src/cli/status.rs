@@ -3,12 +3,9 @@
 use super::{Exit, say};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::fuse::control::Question;
-use crate::fuse::{ask, mountpoint};
+use crate::fuse::control::client;
+use crate::fuse::mountpoint;
 use std::path::PathBuf;
-use std::time::Duration;
-
-const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Show whether a mount is writable, what is unsaved, and why calls were refused
 #[derive(clap::Args)]
@@ -18,7 +15,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let status = mountpoint::find(&arguments.mount_point).and_then(|mount| ask(&mount, Question::Status, PATIENCE));
+    let status = mountpoint::find(&arguments.mount_point).and_then(|mount| client::status(&mount));
     let status = status.map_err(|error| match error.kind() {
         ErrorKind::Os(libc::ENOTCONN) => {
             error.kind().because("the daemon has died; `libraryfs unmount` clears the mount")
@@ -29,13 +26,12 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
         _ => error,
     });
     let status = status.map_err(|error| error.context(escape::path(&arguments.mount_point)))?;
-    let items = |key: &str| status[key].as_array().cloned().unwrap_or_default();
-    for line in items("lines") {
-        say(format!("{}: {}", line[0].as_str().unwrap_or_default(), line[1].as_str().unwrap_or_default()));
+    for (label, value) in status.lines {
+        say(format!("{label}: {value}"));
     }
-    say(format!("daemon: {}", status["pid"]));
-    let recent = items("recent");
+    say(format!("daemon: {}", status.pid));
+    let recent = status.recent;
     say(if recent.is_empty() { "latest refusals and warnings: none" } else { "latest refusals and warnings:" });
-    recent.iter().filter_map(|message| message.as_str()).for_each(|message| say(format!("  {message}")));
+    recent.iter().for_each(|message| say(format!("  {message}")));
     Ok(Exit::Success)
 }

@@ -1,17 +1,15 @@
 //! The library that a user means by a path, and the mounts that show it.
 
 use crate::error::{Result, fail};
-use crate::fuse::control::Question;
-use crate::fuse::{ask, mountpoint};
+use crate::fuse::control::{HistoryReply, client};
+use crate::fuse::mountpoint;
 use crate::mounts::{self, Mount};
 use crate::store::history::History;
 use crate::store::{self, state_directory};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-const PATIENCE: Duration = Duration::from_secs(8);
-
-/// What a path in a folder mount stands for, or a library's mount point. The daemon is not asked.
+/// The real file or folder that a path in a folder mount, or a library's mount point, stands for. This comes
+/// from the mount table, without a request to the daemon.
 pub fn behind_mount(path: &Path) -> Option<PathBuf> {
     let path = mountpoint::resolve(path).ok()?;
     let above = mounts::ours().into_iter().filter(|mount| mount.is_whole && path.starts_with(&mount.point));
@@ -22,6 +20,7 @@ pub fn behind_mount(path: &Path) -> Option<PathBuf> {
     }
 }
 
+/// The library that `history` or `undo` works on, with the mounts that must cooperate.
 pub struct Target {
     /// The real path. The file may be gone.
     library: PathBuf,
@@ -42,11 +41,28 @@ impl Target {
         &self.library
     }
 
-    /// Asks each mount, and returns the library's history: where a mount keeps it, if one does.
-    /// A mount that is dead, or another user's, has no say.
-    pub fn tell_mounts(&self, question: Question) -> History {
-        let answers: Vec<_> = self.mounts.iter().filter_map(|mount| ask(mount, question, PATIENCE).ok()).collect();
-        let state = answers.iter().find_map(|answer| answer["state"].as_str().map(PathBuf::from));
+    /// Has each mount save and end its step, and returns the library's history.
+    pub fn end_step(&self) -> History {
+        self.history_after(client::end_step)
+    }
+
+    /// As [`Target::end_step`], and each mount unlocks the library until [`Target::catch_up`].
+    pub fn unlock(&self) -> History {
+        self.history_after(client::unlock)
+    }
+
+    /// Has each mount reload the library and lock it again.
+    pub fn catch_up(&self) {
+        for mount in &self.mounts {
+            let _ = client::catch_up(mount);
+        }
+    }
+
+    /// Sends a request to every mount. The history is in the state directory that one of them names, or
+    /// else in this user's. A mount that is dead, or another user's, is ignored.
+    fn history_after(&self, request: fn(&Mount) -> Result<HistoryReply>) -> History {
+        let replies: Vec<_> = self.mounts.iter().filter_map(|mount| request(mount).ok()).collect();
+        let state = replies.into_iter().find_map(|reply| reply.state).map(PathBuf::from);
         History::of(&self.library, &state.unwrap_or_else(state_directory))
     }
 }

@@ -4,7 +4,6 @@ use super::target::Target;
 use super::{Exit, say};
 use crate::error::Result;
 use crate::escape;
-use crate::fuse::control::Question;
 use crate::store::history;
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
@@ -29,10 +28,10 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 
 fn undo(arguments: &Arguments) -> Result<()> {
     let target = Target::find(&arguments.path)?;
-    let history = target.tell_mounts(Question::Unlock);
+    let history = target.unlock();
     let undone = history::undo(&history, arguments.step);
     history.prune();
-    target.tell_mounts(Question::CatchUp);
+    target.catch_up();
     let (undid, step) = undone?;
     let library = target.library();
     if arguments.json {

@@ -3,8 +3,7 @@
 use super::{Exit, complain};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::fuse::ask;
-use crate::fuse::control::Question;
+use crate::fuse::control::client;
 use crate::fuse::mountpoint::{self, IfBusy};
 use crate::mounts::Mount;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -13,10 +12,8 @@ use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::time::Duration;
 
-/// For a daemon that neither answers nor writes.
-const PATIENCE: Duration = Duration::from_secs(8);
 /// The daemon lives on if the mount is also held in another namespace.
-const EXIT_PATIENCE: Timespec = Timespec { tv_sec: 30, tv_nsec: 0 };
+const EXIT_TIMEOUT: Timespec = Timespec { tv_sec: 30, tv_nsec: 0 };
 
 /// Save, unmount, and wait for the daemon to finish
 #[derive(clap::Args)]
@@ -44,8 +41,8 @@ fn abandon(mount: &Mount, why: &crate::Error) -> Result<Exit> {
 
 fn unmount(mount: &Mount) -> Result<Exit> {
     let point = &mount.point;
-    let farewell = match ask(mount, Question::Farewell, PATIENCE) {
-        Ok(farewell) => farewell,
+    let reply = match client::prepare_unmount(mount) {
+        Ok(reply) => reply,
         Err(error) if matches!(error.kind(), ErrorKind::Os(libc::ENOTCONN | libc::ECONNABORTED)) => {
             mountpoint::abort(mount)?;
             complain(format!("{}: the daemon had died; the mount is cleared", escape::path(point)));
@@ -58,19 +55,20 @@ fn unmount(mount: &Mount) -> Result<Exit> {
         }
         Err(error) => return Err(error),
     };
-    if farewell["busy"] == true {
+    if reply.busy {
         return Err(mountpoint::busy());
     }
-    farewell["messages"].as_array().into_iter().flatten().filter_map(|message| message.as_str()).for_each(complain);
-    if farewell["at_risk"] == true {
+    let outcome = reply.outcome.unwrap_or_default();
+    outcome.messages.iter().for_each(complain);
+    if outcome.at_risk {
         complain(format!("{}: left mounted, so that you can copy those files out", escape::path(point)));
         return Ok(Exit::NotStored);
     }
-    let daemon = farewell["pid"].as_i64().and_then(watch);
+    let daemon = open_process(reply.pid);
     // A file manager or an indexer may be in the mount for just a moment.
-    for patience in (0..10).rev() {
+    for retries_left in (0..10).rev() {
         match mountpoint::unmount(point, IfBusy::Fail) {
-            Err(error) if error.kind() == ErrorKind::Locked && patience > 0 => {
+            Err(error) if error.kind() == ErrorKind::Locked && retries_left > 0 => {
                 std::thread::sleep(Duration::from_millis(20))
             }
             result => {
@@ -79,16 +77,17 @@ fn unmount(mount: &Mount) -> Result<Exit> {
             }
         }
     }
-    if daemon.is_some_and(|daemon| !has_ended(&daemon)) {
+    if daemon.is_some_and(|daemon| !wait_for_exit(&daemon)) {
         complain("everything is saved, but the daemon is still running");
     }
-    Ok(if farewell["incomplete"] == true { Exit::NotStored } else { Exit::Success })
+    Ok(if outcome.incomplete { Exit::NotStored } else { Exit::Success })
 }
 
-fn watch(pid: i64) -> Option<OwnedFd> {
+fn open_process(pid: u32) -> Option<OwnedFd> {
     pidfd_open(Pid::from_raw(pid.try_into().ok()?)?, PidfdFlags::empty()).ok()
 }
 
-fn has_ended(process: &OwnedFd) -> bool {
-    poll(&mut [PollFd::new(process, PollFlags::IN)], Some(&EXIT_PATIENCE)).is_ok_and(|ready| ready > 0)
+/// Returns whether the process has ended in time.
+fn wait_for_exit(process: &OwnedFd) -> bool {
+    poll(&mut [PollFd::new(process, PollFlags::IN)], Some(&EXIT_TIMEOUT)).is_ok_and(|ready| ready > 0)
 }

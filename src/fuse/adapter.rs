@@ -1,8 +1,11 @@
-//! fuser's calls to the tree's, and back. No decision about behaviour is made here.
+//! fuser's calls to the tree's, and back.
+//!
+//! The tree decides what a call does. What is decided here is particular to FUSE: which kernel features to
+//! use, what the flags of a call mean, who may send a control request, and which refusals are logged.
 
 use super::bare_names::BareNames;
 use super::caller;
-use super::control::{self, Question};
+use super::control;
 use super::save_thread;
 use super::session::Session;
 use super::translate::{Ownership, errno, for_rename};
@@ -17,13 +20,15 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+/// The filesystem as fuser sees it. Its methods run on the request thread, one at a time.
 pub struct Adapter {
     session: Arc<Session>,
     ownership: Ownership,
     user: (u32, u32),
     /// Whether the kernel can do without `open`, which a read-only mount has no use for.
     without_open: bool,
-    /// The answer that each open root directory is fetching.
+    /// The reply to a control request that is being fetched page by page, by the handle of the root
+    /// directory.
     answers: Mutex<foldhash::HashMap<u64, Vec<u8>>>,
 }
 
@@ -82,8 +87,11 @@ impl Adapter {
     }
 
     fn refuse_entry(&self, call: &str, parent: INodeNo, name: &OsStr) -> Errno {
-        let error = self.session.with_tree(|tree| Ok(tree.refuse(Ino(parent.0), name.as_bytes())));
-        refuse(call, &error.unwrap_or_else(|error| error))
+        refuse(call, &self.why_not_entry(parent, name))
+    }
+
+    fn why_not_entry(&self, parent: INodeNo, name: &OsStr) -> Error {
+        self.session.with_tree(|tree| Ok(tree.refuse(Ino(parent.0), name.as_bytes()))).unwrap_or_else(|error| error)
     }
 }
 
@@ -182,7 +190,13 @@ impl Filesystem for Adapter {
     }
 
     fn mkdir(&self, _: &Request, parent: INodeNo, name: &OsStr, _: u32, _: u32, _: Owner, reply: ReplyEntry) {
-        reply.error(self.refuse_entry("mkdir", parent, name));
+        let error = self.why_not_entry(parent, name);
+        if self.session.with_tree(|tree| Ok(tree.is_trash(Ino(parent.0), name.as_bytes()))) == Ok(true) {
+            // No alert: a file manager tries this before each deletion, and has its own answer to a refusal.
+            log::warn!("mkdir refused: {error}");
+            return reply.error(errno(&error));
+        }
+        reply.error(refuse("mkdir", &error));
     }
 
     fn symlink(&self, _: &Request, parent: INodeNo, name: &OsStr, _: &Path, _: Owner, reply: ReplyEntry) {
@@ -412,7 +426,7 @@ impl Filesystem for Adapter {
         _: u32,
         reply: ReplyIoctl,
     ) {
-        let Some(question) = Question::from_code(code).filter(|_| ino == INodeNo::ROOT) else {
+        let Some(command) = control::Request::from_code(code).filter(|_| ino == INodeNo::ROOT) else {
             return reply.error(Errno::ENOTTY);
         };
         if !request.uid().is_some_and(|uid| uid == 0 || uid == self.user.0) {
@@ -421,14 +435,14 @@ impl Filesystem for Adapter {
         let mut answers = self.answers.lock();
         let (answer, offset) = (answers.entry(handle.0).or_default(), control::requested_offset(input));
         if offset == 0 {
-            let _pause = (question != Question::Status).then(|| save_thread::drain(&self.session));
+            let _pause = (command != control::Request::Status).then(|| save_thread::drain(&self.session));
             *answer =
-                self.session.with_tree(|tree| Ok(question.answer(tree))).unwrap_or_default().to_string().into_bytes();
+                self.session.with_tree(|tree| Ok(command.answer(tree))).unwrap_or_default().to_string().into_bytes();
         }
         let page = control::page(answer, offset).to_vec();
         let send = move || reply.ioctl(page.len() as i32, &page);
         match self.session.notifier() {
-            Some(notifier) if question == Question::CatchUp => notifier.after_queued(send),
+            Some(notifier) if command == control::Request::CatchUp => notifier.after_queued(send),
             _ => send(),
         }
     }

@@ -2,11 +2,13 @@
 //! shares no pages with the command, and keeps the terminal until the mount is usable.
 
 use crate::error::Result;
+use rustix::process::{Pid, WaitOptions, setsid, waitpid};
+use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 use std::fs::File;
 use std::io::{self, PipeWriter, Read, Write};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::RawFd;
 
-/// The daemon's hold on the command that is waiting for it.
+/// The daemon's link to the `mount` command, which waits until [`Launch::detach`].
 pub struct Launch {
     ready: PipeWriter,
     null: File,
@@ -20,7 +22,8 @@ pub struct Inherited(Vec<RawFd>);
 fn open_descriptors() -> Vec<RawFd> {
     let names = std::fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
     let numbers: Vec<RawFd> = names.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
-    // SAFETY: this only asks. It leaves out the listing's own descriptor, which is closed by now.
+    // The listing's own descriptor is closed by now, and is left out.
+    // SAFETY: `F_GETFD` changes nothing.
     numbers.into_iter().filter(|&descriptor| unsafe { libc::fcntl(descriptor, libc::F_GETFD) } != -1).collect()
 }
 
@@ -39,35 +42,43 @@ pub fn close_all_but(kept: RawFd) {
     }
 }
 
-/// Returns only in the daemon. The calling process exits once that has called
-/// [`Launch::detach`] or, with the same code, once it has failed.
+/// `fork(2)`. Returns the child's id in the parent, and `None` in the child.
+///
+/// # Safety
+///
+/// If the process has other threads, the child must use nothing that they may have locked.
+pub(super) unsafe fn fork_process() -> io::Result<Option<Pid>> {
+    // SAFETY: the caller vouches for the child.
+    match unsafe { libc::fork() } {
+        -1 => Err(io::Error::last_os_error()),
+        pid => Ok(Pid::from_raw(pid)),
+    }
+}
+
+/// Returns only in the daemon. The calling process exits with 0 once the daemon has called
+/// [`Launch::detach`], or with the daemon's exit code if the daemon fails before that.
 pub fn fork(inherited: Inherited) -> Result<Launch> {
     let ((mut waiting, ready), null) = (io::pipe()?, File::options().read(true).write(true).open("/dev/null")?);
     // SAFETY: no other thread exists yet, so the child is a whole copy of the process.
-    let daemon = match unsafe { libc::fork() } {
-        -1 => return Err(io::Error::last_os_error().into()),
-        0 => return Ok(Launch { ready, null, inherited }),
-        daemon => daemon,
-    };
+    let Some(daemon) = (unsafe { fork_process() })? else { return Ok(Launch { ready, null, inherited }) };
     drop(ready);
-    let mut status = 0;
-    // SAFETY: `status` outlives the call.
-    let failed = waiting.read_exact(&mut [0]).is_err() && unsafe { libc::waitpid(daemon, &mut status, 0) } != 0;
-    std::process::exit(if failed { libc::WEXITSTATUS(status).max(1) } else { 0 })
+    if waiting.read_exact(&mut [0]).is_ok() {
+        std::process::exit(0);
+    }
+    let ended = waitpid(Some(daemon), WaitOptions::empty()).ok().flatten();
+    std::process::exit(ended.and_then(|(_, status)| status.exit_status()).unwrap_or(1).max(1))
 }
 
 impl Launch {
-    /// Lets go of the terminal and the working directory, and lets the command return.
+    /// Leaves the terminal and the working directory, and lets the command return.
     pub fn detach(mut self) {
-        // SAFETY: these calls take only descriptors, all of them open. Nothing here owns an inherited one.
-        unsafe {
-            libc::setsid();
-            for descriptor in 0..=2 {
-                libc::dup2(self.null.as_raw_fd(), descriptor);
-            }
-            for &descriptor in &self.inherited.0 {
-                libc::close(descriptor);
-            }
+        let _ = setsid();
+        let _ = dup2_stdin(&self.null);
+        let _ = dup2_stdout(&self.null);
+        let _ = dup2_stderr(&self.null);
+        for &descriptor in &self.inherited.0 {
+            // SAFETY: nothing in this process owns an inherited descriptor.
+            unsafe { libc::close(descriptor) };
         }
         let _ = std::env::set_current_dir("/");
         let _ = self.ready.write_all(&[0]);

@@ -1,6 +1,6 @@
 //! Desktop notifications, since a file manager shows no more of a refusal than "Invalid argument".
 //!
-//! [`alert`] only takes a note. A thread of its own, from [`begin`] on, has a program show it.
+//! [`alert`] only queues a message. A thread that [`begin`] starts runs a program to show it.
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::process::{Child, Command, Stdio};
@@ -12,7 +12,7 @@ const GATHERING: Duration = Duration::from_millis(200);
 const QUIET: Duration = Duration::from_secs(2);
 const LONGEST_BURST: Duration = Duration::from_secs(60);
 /// A program that finds no notification service may wait long for one.
-const PATIENCE: Duration = Duration::from_secs(10);
+const PROGRAM_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_MESSAGES: usize = 3;
 const MAX_MESSAGE_LENGTH: usize = 600;
 
@@ -23,9 +23,10 @@ const ICON: &str = "dialog-warning";
 static ALERTS: Mutex<Option<Alerts>> = Mutex::new(None);
 static ARRIVED: Condvar = Condvar::new();
 /// Held from taking the alerts until a program has them, so that the daemon cannot end in between.
-static HANDING_OVER: Mutex<()> = Mutex::new(());
+static SHOWING: Mutex<()> = Mutex::new(());
 
-/// The file and line that raised an alert. A burst of refusals thus cannot hide a rescue.
+/// The source file and line that raised an alert. Bursts are told apart by it, so that a burst of refusals
+/// cannot hide a rescue.
 pub type Origin = (&'static str, u32);
 
 /// Alerts of one origin in quick succession.
@@ -83,15 +84,9 @@ pub fn enable() {
     *alerts() = Some(Alerts::default());
 }
 
-/// A file manager tries to make a trash folder before it deletes, and has its own answer to a refusal.
-fn is_routine(message: &str) -> bool {
-    message.starts_with("mkdir refused") && message.contains(".Trash")
-}
-
+/// Queues a message for the next notification. Does nothing before [`enable`].
 pub fn alert(origin: Origin, message: &str) {
-    if let Some(alerts) = alerts().as_mut()
-        && !is_routine(message)
-    {
+    if let Some(alerts) = alerts().as_mut() {
         alerts.add(origin, &message[..message.floor_char_boundary(MAX_MESSAGE_LENGTH)], Instant::now());
         ARRIVED.notify_one();
     }
@@ -114,13 +109,13 @@ pub fn begin() {
     });
 }
 
-/// Shows what is waiting before the daemon ends. The program for that outlives it.
+/// Shows the queued alerts before the daemon exits. The program that shows them outlives the daemon.
 pub fn finish() {
     show_waiting();
 }
 
 fn show_waiting() -> Option<Child> {
-    let _handing_over = HANDING_OVER.lock();
+    let _showing = SHOWING.lock();
     let text = alerts().as_mut()?.take()?;
     [notify_send(&text), gdbus(&text)].into_iter().find_map(|mut command| {
         command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()
@@ -130,7 +125,7 @@ fn show_waiting() -> Option<Child> {
 fn reap(mut program: Child) {
     let start = Instant::now();
     while matches!(program.try_wait(), Ok(None)) {
-        if start.elapsed() > PATIENCE {
+        if start.elapsed() > PROGRAM_TIMEOUT {
             let _ = program.kill();
         }
         std::thread::sleep(Duration::from_millis(20));

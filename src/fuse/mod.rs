@@ -1,7 +1,9 @@
-//! The tree, served through FUSE: translation, kernel notifications, and the daemon's life.
+//! The tree, served through FUSE.
+//!
+//! `daemon` mounts and starts the threads, which share a `Session`. `adapter` answers the kernel's requests,
+//! `notify` sends it notifications, and [`control`] answers the commands.
 
 mod adapter;
-mod ask;
 pub mod background;
 mod bare_names;
 mod caller;
@@ -15,6 +17,5 @@ mod save_thread;
 mod session;
 mod translate;
 
-pub use ask::ask;
 pub use daemon::{Settings, serve};
 pub use translate::Ownership;

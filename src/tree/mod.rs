@@ -185,6 +185,11 @@ impl Tree {
         refusal::of_entry(&mut self.namespace, parent, name)
     }
 
+    /// Whether a name in a directory is a file manager's trash folder, or lies within one.
+    pub fn is_trash(&self, parent: Ino, name: &[u8]) -> bool {
+        refusal::is_trash(&self.namespace, parent, name)
+    }
+
     pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Deferrable<()> {
         change::unlink(&mut self.namespace, parent, name)
     }

@@ -6,7 +6,8 @@ use crate::edit::FileId;
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 
 /// The library and file of an inode that may be changed.
 pub fn changeable(namespace: &Namespace, ino: Ino) -> Result<(Ino, FileId)> {
@@ -16,13 +17,14 @@ pub fn changeable(namespace: &Namespace, ino: Ino) -> Result<(Ino, FileId)> {
     }
 }
 
+/// The error for an attempt to change something in a view.
 pub fn of_view(path: &str) -> Error {
     ErrorKind::NotPermitted.because(format!(
         "{path} is a view, which cannot be changed; to copy or mirror whole mounts, mount them with -o views=none"
     ))
 }
 
-/// Why something that is not a member cannot be changed, or get an entry of this name.
+/// Why an inode that is not a member cannot be changed or, given a `name`, cannot gain or lose that entry.
 fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
     let (key, shown) = (namespace.key(ino), name.map(escape::text));
     let about_name = |error: Error| shown.as_ref().map_or(error.clone(), |name| error.context(name));
@@ -54,4 +56,11 @@ pub fn of_entry(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Error {
         || refusal(namespace, parent, Some(name)),
         |view| namespace.name_error(parent, of_view(view.name())),
     )
+}
+
+/// Whether a name in a directory is a file manager's trash folder, or lies within one.
+pub fn is_trash(namespace: &Namespace, parent: Ino, name: &[u8]) -> bool {
+    let is_trash_name = |name: &[u8]| name.starts_with(b".Trash");
+    let in_trash = |path: &Path| path.iter().any(|component| is_trash_name(component.as_bytes()));
+    is_trash_name(name) || matches!(namespace.key(parent), Ok(Key::Passthrough(folder)) if in_trash(folder.path()))
 }

@@ -1,13 +1,16 @@
-//! Asking a daemon a question, without hanging if it never answers.
+//! Sending a [`Request`] to a daemon, without hanging if it never answers.
 //!
-//! Once a daemon has read a request, nothing but its answer or its end frees the caller. So a
-//! child process asks, and the command only waits for the child.
+//! Once a daemon has read a request, only its answer or its exit frees the caller. So a child process sends
+//! the request, and the command waits for the child, with a time-out.
 
-use super::control::{PAGE, Question};
-use super::notify;
+use super::reply::{HistoryReply, StatusReply, UnmountReply};
+use super::{PAGE, Request};
 use crate::error::{Error, ErrorKind, Result, os_error};
+use crate::fuse::{background, notify};
 use crate::mounts::Mount;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 use std::fs::{self, File};
 use std::io::{self, PipeReader, Read, Write};
@@ -17,14 +20,17 @@ use std::time::{Duration, Instant};
 
 /// A daemon of the first release, still running after an upgrade, wants pages of this size.
 const OLD_PAGE: usize = 8192;
+const STATUS_TIMEOUT: Duration = Duration::from_secs(5);
+/// For the requests that may have to save first, or wait for a save.
+const SAVE_TIMEOUT: Duration = Duration::from_secs(8);
 
-fn fetch<const SIZE: usize>(root: &File, question: Question) -> io::Result<Vec<u8>> {
+fn fetch<const SIZE: usize>(root: &File, request: Request) -> io::Result<Vec<u8>> {
     let mut answer = Vec::new();
     loop {
         let mut page = [0; SIZE];
         page[..8].copy_from_slice(&(answer.len() as u64).to_le_bytes());
         // SAFETY: the code states the size of `page`, which the kernel reads and writes.
-        let length = unsafe { libc::ioctl(root.as_raw_fd(), question.code::<SIZE>(), page.as_mut_ptr()) };
+        let length = unsafe { libc::ioctl(root.as_raw_fd(), request.code::<SIZE>(), page.as_mut_ptr()) };
         let length = usize::try_from(length).map_err(|_| io::Error::last_os_error())?;
         answer.extend(&page[..length.min(SIZE)]);
         if length < SIZE {
@@ -34,27 +40,26 @@ fn fetch<const SIZE: usize>(root: &File, question: Question) -> io::Result<Vec<u
 }
 
 /// The answer, or else the `errno` as a JSON number.
-fn ask_and_wait(point: &Path, question: Question) -> Vec<u8> {
-    let answer = File::open(point).and_then(|root| match fetch::<PAGE>(&root, question) {
-        Err(error) if error.raw_os_error() == Some(libc::ENOTTY) => fetch::<OLD_PAGE>(&root, question),
+fn send_and_wait(point: &Path, request: Request) -> Vec<u8> {
+    let answer = File::open(point).and_then(|root| match fetch::<PAGE>(&root, request) {
+        Err(error) if error.raw_os_error() == Some(libc::ENOTTY) => fetch::<OLD_PAGE>(&root, request),
         answer => answer,
     });
     answer.unwrap_or_else(|error| error.raw_os_error().unwrap_or(libc::EIO).to_string().into_bytes())
 }
 
-fn ask_in_child(point: &Path, question: Question) -> Result<(libc::pid_t, PipeReader)> {
+fn send_in_child(point: &Path, request: Request) -> Result<(Pid, PipeReader)> {
     let (reader, mut writer) = io::pipe()?;
     // SAFETY: the child only allocates and makes system calls, which the C library keeps safe.
-    match unsafe { libc::fork() } {
-        -1 => Err(io::Error::last_os_error().into()),
-        0 => {
+    match unsafe { background::fork_process() }? {
+        None => {
             // A stuck child must not hold up whoever reads the command's output.
-            super::background::close_all_but(writer.as_raw_fd());
-            let _ = writer.write_all(&ask_and_wait(point, question));
+            background::close_all_but(writer.as_raw_fd());
+            let _ = writer.write_all(&send_and_wait(point, request));
             // SAFETY: ends the child without running the parent's clean-up.
             unsafe { libc::_exit(0) }
         }
-        child => Ok((child, reader)),
+        Some(child) => Ok((child, reader)),
     }
 }
 
@@ -79,9 +84,9 @@ fn progress(daemon: &Path) -> Option<Vec<String>> {
     Some(counts.lines().filter(|line| line.contains("_bytes")).map(str::to_owned).collect())
 }
 
-/// Fails with `ENOTCONN` if the daemon is dead, and with `ETIMEDOUT` if for `patience` it neither
-/// answers nor gets on with a save.
-fn wait_for_answer(reader: &PipeReader, mount: &Mount, patience: Duration) -> Result<()> {
+/// Fails with `ENOTCONN` if the daemon is dead, and with `ETIMEDOUT` if for the length of `timeout`
+/// it neither answers nor makes progress with a save.
+fn wait_for_answer(reader: &PipeReader, mount: &Mount, timeout: Duration) -> Result<()> {
     const STEP: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
     let (mut since, mut daemon, mut done) = (Instant::now(), None, None);
     while !poll(&mut [PollFd::new(reader, PollFlags::IN)], Some(&STEP)).is_ok_and(|ready| ready > 0) {
@@ -93,9 +98,9 @@ fn wait_for_answer(reader: &PipeReader, mount: &Mount, patience: Duration) -> Re
         if std::mem::replace(&mut done, now.clone()).is_some_and(|before| Some(before) != now) {
             since = Instant::now();
         }
-        if since.elapsed() > patience {
+        if since.elapsed() > timeout {
             let who = daemon.as_deref().and_then(Path::file_name).map(|pid| format!(", process {},", pid.display()));
-            let (who, seconds) = (who.unwrap_or_default(), patience.as_secs());
+            let (who, seconds) = (who.unwrap_or_default(), timeout.as_secs());
             return Err(
                 ErrorKind::Os(libc::ETIMEDOUT).because(format!("the daemon{who} gave no answer in {seconds} s"))
             );
@@ -104,18 +109,46 @@ fn wait_for_answer(reader: &PipeReader, mount: &Mount, patience: Duration) -> Re
     Ok(())
 }
 
-pub fn ask(mount: &Mount, question: Question, patience: Duration) -> Result<Value> {
-    let (child, mut reader) = ask_in_child(&mount.point, question)?;
+fn unreadable() -> Error {
+    ErrorKind::Damaged.because("the daemon's answer is unreadable")
+}
+
+/// Returns `None` if the daemon panicked over the request, in which case it answers `null`.
+fn send<Reply: DeserializeOwned>(mount: &Mount, request: Request, timeout: Duration) -> Result<Option<Reply>> {
+    let (child, mut reader) = send_in_child(&mount.point, request)?;
     let mut answer = Vec::new();
-    let waited = wait_for_answer(&reader, mount, patience).and_then(|()| Ok(reader.read_to_end(&mut answer)?));
-    // SAFETY: `child` is this process's own, and has not been waited for.
-    unsafe {
-        libc::kill(child, libc::SIGKILL);
-        libc::waitpid(child, std::ptr::null_mut(), if waited.is_ok() { 0 } else { libc::WNOHANG });
-    }
+    let waited = wait_for_answer(&reader, mount, timeout).and_then(|()| Ok(reader.read_to_end(&mut answer)?));
+    let _ = kill_process(child, Signal::KILL);
+    // A child that is stuck in the ioctl does not end even now.
+    let _ = waitpid(Some(child), if waited.is_ok() { WaitOptions::empty() } else { WaitOptions::NOHANG });
     waited?;
     match serde_json::from_slice::<Value>(&answer) {
         Ok(Value::Number(errno)) => Err(Error::from(io::Error::from_raw_os_error(errno.as_i64().unwrap_or(0) as i32))),
-        answer => answer.map_err(|_| ErrorKind::Damaged.because("the daemon's answer is unreadable")),
+        answer => answer.and_then(serde_json::from_value).map_err(|_| unreadable()),
     }
+}
+
+/// Sends [`Request::Status`].
+pub fn status(mount: &Mount) -> Result<StatusReply> {
+    send(mount, Request::Status, STATUS_TIMEOUT)?.ok_or_else(unreadable)
+}
+
+/// Sends [`Request::PrepareUnmount`].
+pub fn prepare_unmount(mount: &Mount) -> Result<UnmountReply> {
+    send(mount, Request::PrepareUnmount, SAVE_TIMEOUT).map(Option::unwrap_or_default)
+}
+
+/// Sends [`Request::EndStep`].
+pub fn end_step(mount: &Mount) -> Result<HistoryReply> {
+    send(mount, Request::EndStep, SAVE_TIMEOUT).map(Option::unwrap_or_default)
+}
+
+/// Sends [`Request::Unlock`].
+pub fn unlock(mount: &Mount) -> Result<HistoryReply> {
+    send(mount, Request::Unlock, SAVE_TIMEOUT).map(Option::unwrap_or_default)
+}
+
+/// Sends [`Request::CatchUp`].
+pub fn catch_up(mount: &Mount) -> Result<()> {
+    send::<Value>(mount, Request::CatchUp, SAVE_TIMEOUT).map(drop)
 }
