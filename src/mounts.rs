@@ -8,11 +8,12 @@ use std::path::{Path, PathBuf};
 
 const TABLE: &str = "/proc/self/mountinfo";
 
+/// One line of the mount table, for a filesystem of any type.
 pub struct Mount {
     pub point: PathBuf,
     pub source: PathBuf,
     pub device: u64,
-    /// Whether the mount's root is the filesystem's, as it is but for some bind mounts.
+    /// Whether the whole filesystem is mounted here. A bind mount may show only a directory of it.
     pub is_whole: bool,
     is_ours: bool,
     /// Whether it is a FUSE mount that admits only its owner.
@@ -78,7 +79,8 @@ pub fn is_mount_point(path: &Path) -> bool {
     all().iter().any(|mount| mount.point == path)
 }
 
-/// The libraryfs mounts, and those that say they are made from one, as bindfs and overlayfs do.
+/// The devices of the libraryfs mounts, and of mounts whose source or layers lie in one, such as bindfs and
+/// overlayfs.
 pub fn devices_served_by_libraryfs() -> Vec<u64> {
     let all = all();
     let is_in_ours = |path: &PathBuf| all.iter().any(|mount| mount.is_ours && path.starts_with(&mount.point));
@@ -94,7 +96,7 @@ impl Watch {
         Watch(File::open(TABLE).ok())
     }
 
-    /// Since the last call.
+    /// Whether the table has changed since the last call. If it cannot be watched, the answer is always yes.
     pub fn has_changed(&mut self) -> bool {
         let Some(table) = &self.0 else { return true };
         poll(&mut [PollFd::new(table, PollFlags::PRI)], Some(&Timespec::default())) != Ok(0)

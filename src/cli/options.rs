@@ -28,6 +28,7 @@ fn objection(name: &str) -> Option<&'static str> {
     })
 }
 
+/// The parsed options, which `mount` hands out to the tree, the editor and FUSE.
 #[derive(Default)]
 pub struct MountOptions {
     pub writable: Option<bool>,
@@ -43,7 +44,7 @@ pub struct MountOptions {
     pub log_file: Option<PathBuf>,
 }
 
-/// Commas part options, but not inside double quotes, where an SELinux context may have some.
+/// Commas separate options, but not inside double quotes, where an SELinux context may have some.
 fn split(list: &str) -> impl Iterator<Item = &str> {
     let mut is_quoted = false;
     list.split(move |character| {

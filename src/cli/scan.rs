@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 /// A run shorter than this shows no progress bar.
 const LONG_RUN: Duration = Duration::from_millis(300);
 
+// The arguments that `info` and `check` share. As a doc comment, clap would print this in the help.
 #[derive(clap::Args)]
 pub struct Selection {
     /// Libraries, or folders to search for files with a library's extension
@@ -32,12 +33,14 @@ pub struct Finding {
     pub exit: Exit,
 }
 
-struct Found {
+/// A file that may be a library.
+struct Candidate {
     /// As the user would name it.
     named: PathBuf,
     real: PathBuf,
 }
 
+/// Why a file is looked at. One that was chosen only for its extension is skipped if it is no library.
 #[derive(Clone, PartialEq, Eq)]
 enum Chosen {
     ByName,
@@ -45,27 +48,27 @@ enum Chosen {
 }
 
 impl Selection {
-    fn files(&self) -> Vec<(Found, Result<Chosen>)> {
+    fn files(&self) -> Vec<(Candidate, Result<Chosen>)> {
         let mut files = Vec::new();
         for path in &self.paths {
             // In a mount a library is a directory, so the file behind it is looked at.
             let real = behind_mount(path).filter(|_| path.is_dir()).unwrap_or_else(|| path.clone());
-            let found = |file: &Path| match file.strip_prefix(&real) {
-                Ok(rest) if !rest.as_os_str().is_empty() => Found { named: path.join(rest), real: file.to_owned() },
-                _ => Found { named: path.clone(), real: file.to_owned() },
+            let candidate = |file: &Path| match file.strip_prefix(&real) {
+                Ok(rest) if !rest.as_os_str().is_empty() => Candidate { named: path.join(rest), real: file.to_owned() },
+                _ => Candidate { named: path.clone(), real: file.to_owned() },
             };
             if !real.is_dir() {
-                files.push((found(&real), Ok(Chosen::ByName)));
+                files.push((candidate(&real), Ok(Chosen::ByName)));
                 continue;
             }
             for entry in walkdir::WalkDir::new(&real).sort_by_file_name() {
                 match entry {
                     Ok(entry) if entry.file_type().is_file() && has_library_extension(entry.path()) => {
-                        files.push((found(entry.path()), Ok(Chosen::ByExtension)))
+                        files.push((candidate(entry.path()), Ok(Chosen::ByExtension)))
                     }
                     Ok(_) => {}
                     Err(error) => {
-                        files.push((found(error.path().unwrap_or(&real)), Err(std::io::Error::from(error).into())))
+                        files.push((candidate(error.path().unwrap_or(&real)), Err(std::io::Error::from(error).into())))
                     }
                 }
             }
@@ -83,7 +86,7 @@ impl Selection {
                 .unwrap_or_else(|_| ProgressStyle::default_bar()),
         );
         let (mut exit, mut passed_over, mut objects, mut shown) = (Exit::Success, 0, Vec::new(), false);
-        for (Found { named: path, real }, chosen) in files {
+        for (Candidate { named: path, real }, chosen) in files {
             if !shown && start.elapsed() > LONG_RUN {
                 // This target draws nothing unless it is a terminal.
                 progress.set_draw_target(ProgressDrawTarget::stderr());

@@ -10,6 +10,7 @@ const NO_NODE: [u8; 128] = [0; 128];
 /// `fuse_dirent`, without the name.
 const ENTRY: usize = 24;
 
+/// A reply to `READDIRPLUS`, in the kernel's own layout, whose entries have no attributes.
 pub struct BareNames {
     message: Vec<u8>,
     limit: usize,

@@ -18,11 +18,13 @@ use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+/// Where and how the kernel is to mount a tree. What the tree itself does is set by its own options.
 #[derive(Default)]
 pub struct Settings {
     pub mount_point: PathBuf,
     /// Directories that were made for the mount, innermost first.
     pub made: Vec<PathBuf>,
+    /// Which users may use the mount.
     pub admits: SessionACL,
     /// Flags that the kernel itself enforces.
     pub flags: Vec<MountOption>,
@@ -53,6 +55,7 @@ impl Settings {
     }
 }
 
+/// Turns a failure to mount into its likely cause and cure.
 fn explain(error: io::Error) -> Error {
     match std::fs::File::options().read(true).write(true).open("/dev/fuse") {
         Err(device) => {
@@ -115,6 +118,7 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     served.map(|()| complete).map_err(Error::from)
 }
 
+/// Saves or rescues everything. Returns whether everything that was written is in its library.
 fn finish(session: &Session) -> bool {
     let _pause = save_thread::drain(session);
     let report = session.with_tree(|tree| Ok(tree.prepare_unmount()));

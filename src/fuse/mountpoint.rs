@@ -10,9 +10,10 @@ use std::process::Command;
 
 pub const NO_HELPER: &str = "users other than root need the program fusermount3; install the package fuse3";
 
+/// What [`unmount`] does if a program is using the mount.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum IfBusy {
-    /// With [`ErrorKind::Locked`].
+    /// Fail with [`ErrorKind::Locked`].
     Fail,
     /// The mount leaves the table, and serves on for those who use it.
     Detach,
@@ -82,8 +83,8 @@ pub fn unmount(point: &Path, if_busy: IfBusy) -> Result<()> {
     }
 }
 
-/// Fails every call that waits for a mount's daemon, and takes the mount away. Returns whether
-/// the first part could be done.
+/// Fails every call that waits for a mount's daemon, and unmounts. Returns whether the waiting calls could be
+/// failed, which may take root.
 pub fn abort(mount: &Mount) -> Result<bool> {
     let forced = UnmountFlags::FORCE | UnmountFlags::DETACH | UnmountFlags::NOFOLLOW;
     if rustix::mount::unmount(&mount.point, forced).is_ok() {

@@ -1,7 +1,7 @@
-//! Telling the kernel what changed behind its back.
+//! Telling the kernel that what it has cached is out of date.
 //!
-//! Most notifications wait for a lock that an unanswered request may hold, so they go out from a
-//! thread of their own, which no request that holds a lock waits for.
+//! Most notifications wait for a kernel lock that an unanswered request may hold. So they go out from a
+//! thread of their own, and no request that holds such a lock waits for that thread.
 
 use crate::error::Result;
 use crate::format::Member;
@@ -13,12 +13,14 @@ use std::sync::mpsc::{Sender, channel};
 
 type Task = Box<dyn FnOnce(&fuser::Notifier) + Send>;
 
+/// Sends the tree's [`Notification`]s to the kernel, in order, through a queue that one thread works off.
 pub struct Notifier {
     notifier: fuser::Notifier,
     queue: Sender<Task>,
 }
 
-/// By this name `unmount` finds a daemon that does not answer.
+/// The name of the notifying thread. By this name a command finds the process of a daemon that does not
+/// answer.
 pub fn thread_name(device: u64) -> String {
     format!("lfs-tell-{}", rustix::fs::minor(device))
 }
@@ -34,13 +36,14 @@ impl Notifier {
 
     pub fn send(&self, notification: Notification) {
         match notification {
-            // This one takes no lock, and has to precede the reply.
+            // This one takes no kernel lock, and has to precede the reply.
             Notification::AllNames => deliver(&self.notifier, notification),
             _ => drop(self.queue.send(Box::new(|notifier| deliver(notifier, notification)))),
         }
     }
 
-    /// Sends a reply once the kernel has heard everything so far. Its request must hold no lock.
+    /// Sends a reply after all the notifications that are queued now. The reply's request must hold no kernel
+    /// lock.
     pub fn after_queued(&self, reply: impl FnOnce() + Send + 'static) {
         let _ = self.queue.send(Box::new(|_| reply()));
     }

@@ -4,6 +4,7 @@ use crate::error::{Error, ErrorKind};
 use crate::tree::Attributes;
 use fuser::{Errno, FileAttr, FileType, INodeNo};
 
+/// The number that the calling program gets for an error.
 pub fn errno(error: &Error) -> Errno {
     Errno::from_i32(match error.kind() {
         ErrorKind::Invalid => libc::EINVAL,
