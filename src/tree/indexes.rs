@@ -3,11 +3,11 @@
 //! A shell asks one library after another. When two in one directory are asked, another thread
 //! reads those that come next.
 
+use super::byte_lru::ByteLru;
 use super::symbol_index::SymbolIndex;
 use crate::error::{Result, catch_panic};
 use crate::format::has_library_extension;
 use crate::store::{Stamp, safe_path};
-use lru::LruCache;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -27,8 +27,7 @@ struct Known {
 }
 
 struct State {
-    known: LruCache<PathBuf, Known>,
-    bytes: usize,
+    known: ByteLru<PathBuf, Known>,
     /// The libraries that are expected to be asked next, and the one that is being read ahead.
     expected: VecDeque<PathBuf>,
     loaded: Option<PathBuf>,
@@ -46,15 +45,8 @@ pub struct Indexes(Arc<Shared>);
 
 impl State {
     fn put(&mut self, path: PathBuf, index: Arc<SymbolIndex>) {
-        self.bytes += index.weight();
-        let replaced = self.known.put(path, Known { index, checked: Instant::now() });
-        self.bytes -= replaced.map_or(0, |old| old.index.weight());
-        while self.bytes > MAX_BYTES
-            && self.known.len() > 1
-            && let Some((_, oldest)) = self.known.pop_lru()
-        {
-            self.bytes -= oldest.index.weight();
-        }
+        let bytes = index.weight();
+        self.known.insert(path, Known { index, checked: Instant::now() }, bytes);
     }
 }
 
@@ -114,8 +106,7 @@ fn following(path: &Path, earlier: &Path) -> VecDeque<PathBuf> {
 impl Indexes {
     pub fn new() -> Self {
         let state = State {
-            known: LruCache::unbounded(),
-            bytes: 0,
+            known: ByteLru::new(MAX_BYTES),
             expected: VecDeque::new(),
             loaded: None,
             lead: 0,
@@ -135,7 +126,7 @@ impl Indexes {
                 state = self.0.read_next(state, false);
             }
         }
-        if let Some(known) = state.known.get_mut(path) {
+        if let Some(known) = state.known.get(path) {
             let is_fresh = known.checked.elapsed() < max_age;
             if is_fresh || safe_path::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(known.index.stamp) {
                 known.checked = if is_fresh { known.checked } else { Instant::now() };
@@ -184,7 +175,7 @@ impl Indexes {
         let mut state = self.0.lock();
         match index {
             Some(index) => state.put(path.to_owned(), Arc::new(index)),
-            None => state.bytes -= state.known.pop(path).map_or(0, |old| old.index.weight()),
+            None => state.known.remove(path),
         }
     }
 }

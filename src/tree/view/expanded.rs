@@ -8,6 +8,7 @@ use crate::edit::{Editor, FileId};
 use crate::error::{ErrorKind, Result, catch_panic};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
+use crate::tree::byte_lru::ByteLru;
 use bytes::Bytes;
 use foldhash::HashMap;
 use lru::LruCache;
@@ -63,14 +64,13 @@ struct Expansion {
 
 /// Decoded members of all libraries in a mount, bounded in bytes. Sizes outlast the bytes.
 pub struct Expansions {
-    recent: LruCache<u64, Expansion>,
-    bytes: usize,
+    recent: ByteLru<u64, Expansion>,
     summaries: LruCache<u64, Result<Summary>>,
 }
 
 impl Default for Expansions {
     fn default() -> Self {
-        Expansions { recent: LruCache::unbounded(), bytes: 0, summaries: LruCache::sparse(REMEMBERED_SIZES) }
+        Expansions { recent: ByteLru::new(CACHE_BYTES), summaries: LruCache::sparse(REMEMBERED_SIZES) }
     }
 }
 
@@ -171,13 +171,7 @@ impl Expansions {
     }
 
     fn keep(&mut self, version: u64, expansion: Expansion) -> Expansion {
-        self.bytes += expansion.weight();
-        while self.bytes > CACHE_BYTES
-            && let Some((_, evicted)) = self.recent.pop_lru()
-        {
-            self.bytes -= evicted.weight();
-        }
-        self.recent.put(version, expansion.clone());
+        self.recent.insert(version, expansion.clone(), expansion.weight());
         expansion
     }
 
