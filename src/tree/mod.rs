@@ -54,14 +54,14 @@ pub struct Tree {
     directories: OpenDirectories,
     rescue: Rescue,
     safety_copies: SafetyCopies,
-    /// Counts the times that the tree has been entered, by any thread.
-    turn: u64,
+    /// Counts the calls on the tree, by any thread. [`Tree::take_notifications`] ends each.
+    call_number: u64,
 }
 
 impl Tree {
     fn new(source: PathBuf, namespace: Namespace) -> Self {
         let (files, directories, safety_copies) = Default::default();
-        Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, turn: 0 }
+        Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, call_number: 0 }
     }
 
     pub fn of_library(editor: Editor, options: Options) -> Self {
@@ -85,7 +85,7 @@ impl Tree {
 
     /// To be called after each use. Returns what the kernel must hear.
     pub fn take_notifications(&mut self) -> Vec<Notification> {
-        self.turn += 1;
+        self.call_number += 1;
         self.namespace.nodes().take_notifications()
     }
 
@@ -273,7 +273,7 @@ impl Tree {
         offset: u64,
         take: impl FnMut(&[u8], &LookupReply, u64) -> bool,
     ) -> Result<()> {
-        self.directories.read(&mut self.namespace, handle, offset, self.turn, take)
+        self.directories.read(&mut self.namespace, handle, offset, self.call_number, take)
     }
 
     /// The same for a long list that is given without attributes. Returns whether this is one.
