@@ -30,7 +30,7 @@ mod write_back;
 mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{Archive, Member, Slot, View};
+use crate::format::{Archive, Member, Slot};
 use crate::store::{Loading, Store};
 pub use deferral::{Deferrable, Outcome, Resume};
 use draft::Draft;
@@ -51,7 +51,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 use tombstones::Tombstones;
-pub use unique_names::UniqueNames;
+pub use unique_names::{UniqueNames, reserved_names};
 pub use write_back::SaveMode;
 use write_back::WriteBack;
 pub use writing::Commit;
@@ -116,11 +116,7 @@ fn gone() -> Error {
 
 /// Hands out the file names of members, which must not be those of views.
 fn unique_names_for(library: &Archive) -> UniqueNames {
-    let mut unique_names = UniqueNames::default();
-    for view in View::all_of(&*library.format).filter(|view| view.is_usual()) {
-        unique_names.reserve(view.name());
-    }
-    unique_names
+    UniqueNames::without(reserved_names(&*library.format))
 }
 
 /// A stored name in the letter case in which it is listed.

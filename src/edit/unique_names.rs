@@ -1,6 +1,7 @@
 //! Giving every member a file name of its own.
 
 use crate::escape;
+use crate::format::{Format, View};
 use foldhash::{HashMap, HashSet};
 
 /// Hands out names that differ from all it has handed out before.
@@ -11,7 +12,17 @@ pub struct UniqueNames {
     repeats: HashMap<Box<str>, u32>,
 }
 
+/// The names that no member's file can have in a library of this format, since views have them.
+pub fn reserved_names(format: &dyn Format) -> impl Iterator<Item = &'static str> + use<> {
+    View::all_of(format).filter(|view| view.is_usual()).map(View::name)
+}
+
 impl UniqueNames {
+    /// Starts with these names taken.
+    pub fn without(reserved: impl Iterator<Item = &'static str>) -> Self {
+        UniqueNames { taken: reserved.map(Box::from).collect(), ..UniqueNames::default() }
+    }
+
     /// Takes a name if it is free.
     pub fn reserve(&mut self, name: &str) -> bool {
         self.taken.insert(name.into())

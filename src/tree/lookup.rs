@@ -10,7 +10,7 @@ use super::maintenance;
 use super::namespace::{Namespace, RECHECK, not_a_directory};
 use super::nodes::{Ino, Key};
 use super::passthrough::{self, Passthrough};
-use super::symbol_index::Kind;
+use super::symbol_index::SymbolsName;
 use super::view::{Item, absent};
 use crate::edit::{Editor, FileId, Resume, Settings};
 use crate::error::{ErrorKind, Result};
@@ -69,12 +69,12 @@ fn lookup_in_index(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Optio
     match namespace.key(parent).ok().filter(|_| namespace.is_folder())? {
         Key::Library(_) if name == symbols.as_bytes() => {
             namespace.libraries().indexes().advance();
-            match namespace.index(parent)?.kind {
-                Kind::View => {
+            match namespace.index(parent)?.symbols_name {
+                SymbolsName::View => {
                     Some(enter(namespace, Key::View(parent, Box::new((symbols.into(), Item::Directory))), parent, true))
                 }
-                Kind::Absent => Some(Err(absent())),
-                Kind::Unknown => None,
+                SymbolsName::Absent => Some(Err(absent())),
+                SymbolsName::Unknown => None,
             }
         }
         &Key::View(library, ref view) if *view.0 == *symbols && !escape::looks_shortened(name) => {

@@ -1,6 +1,6 @@
 //! What `symbols/` needs of a library, and no more: a few bytes for each symbol.
 
-use crate::edit::UniqueNames;
+use crate::edit::{UniqueNames, reserved_names};
 use crate::error::Result;
 use crate::format::{Archive, View};
 use crate::store::{Loading, Stamp, Store};
@@ -8,19 +8,19 @@ use std::path::Path;
 
 /// Byte strings, end to end.
 #[derive(Default)]
-struct Names {
+struct PackedNames {
     bytes: Vec<u8>,
     ends: Vec<u32>,
 }
 
-impl Names {
+impl PackedNames {
     fn of<'a>(names: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Self {
         let mut bytes = Vec::with_capacity(names.clone().map(<[u8]>::len).sum());
         let add = |name| {
             bytes.extend_from_slice(name);
             bytes.len() as u32
         };
-        Names { ends: names.map(add).collect(), bytes }
+        PackedNames { ends: names.map(add).collect(), bytes }
     }
 
     fn iter(&self) -> impl Iterator<Item = &[u8]> {
@@ -33,22 +33,28 @@ impl Names {
     }
 }
 
+/// Answers lookups in `symbols/` for a library that is not open, with the same result as its
+/// [`Editor`](crate::edit::Editor) would give.
 pub struct SymbolIndex {
+    /// The state of the file that was indexed.
     pub stamp: Stamp,
-    pub kind: Kind,
-    /// In order of precedence, each with the number of its member.
-    symbols: Names,
+    pub symbols_name: SymbolsName,
+    /// In order of precedence.
+    symbols: PackedNames,
+    /// For each symbol, the position of its member in `members`.
     definers: Vec<u32>,
-    members: Names,
+    /// As they are stored.
+    members: PackedNames,
+    reserved_names: Box<[&'static str]>,
     ignore_case: bool,
 }
 
-/// What `symbols` is in a library's directory.
+/// What the name `symbols` leads to in a library's directory.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum SymbolsName {
     View,
     Absent,
-    /// A member may have the name.
+    /// There is no such view, but a member may have the name.
     Unknown,
 }
 
@@ -66,14 +72,15 @@ impl SymbolIndex {
             || members.iter().any(|member| member.name.eq_ignore_ascii_case(View::Symbols.name().as_bytes()));
         SymbolIndex {
             stamp,
-            kind: match symbols {
-                Some(_) => Kind::View,
-                None if has_namesake() => Kind::Unknown,
-                None => Kind::Absent,
+            symbols_name: match symbols {
+                Some(_) => SymbolsName::View,
+                None if has_namesake() => SymbolsName::Unknown,
+                None => SymbolsName::Absent,
             },
-            symbols: Names::of(definitions.iter().map(|(name, _)| &name[..])),
+            symbols: PackedNames::of(definitions.iter().map(|(name, _)| &name[..])),
             definers: definitions.iter().map(|&(_, member)| member as u32).collect(),
-            members: symbols.map(|_| Names::of(members.iter().map(|member| &member.name[..]))).unwrap_or_default(),
+            members: symbols.map(|_| PackedNames::of(members.iter().map(|member| &member.name[..]))).unwrap_or_default(),
+            reserved_names: reserved_names(&*library.format).collect(),
             ignore_case: library.format.rules().symbols_ignore_case,
         }
     }
@@ -85,14 +92,11 @@ impl SymbolIndex {
 
     /// The file name of the member that a linker would take. An exact match wins.
     ///
-    /// Few names have the right length, so going through all is quicker than building a table.
+    /// A linear search is quicker than building a table, since most names differ in length.
     pub fn find(&self, symbol: &[u8]) -> Option<Box<str>> {
         let in_any_case = || self.symbols.iter().position(|name| self.ignore_case && name.eq_ignore_ascii_case(symbol));
         let position = self.symbols.iter().position(|name| name == symbol).or_else(in_any_case)?;
-        let mut namer = UniqueNames::default();
-        for view in [View::Symbols, View::Xref] {
-            namer.reserve(view.name());
-        }
+        let mut namer = UniqueNames::without(self.reserved_names.iter().copied());
         namer.assign(self.members.iter()).into_iter().nth(self.definers[position] as usize)
     }
 }
