@@ -16,8 +16,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-enum OpenFile {
-    /// `opener` is the thread that asked.
+/// What a file handle refers to.
+enum Handle {
+    /// The editor keeps the file's state. `opener` is the thread that called `open`.
     InLibrary {
         library: Ino,
         ino: Ino,
@@ -28,15 +29,17 @@ enum OpenFile {
     PassedThrough,
 }
 
+/// The reply to an `open`.
 pub struct Opened {
     pub handle: HandleId,
+    /// Whether the pages that the kernel has of the file are still right.
     pub keep_cache: bool,
-    /// Content to hand to the kernel at once, which saves it asking. Nobody else has the file
-    /// open, so no request on its pages can be under way.
+    /// Content to put into the page cache at once, which saves a read request. Nobody else has the file open,
+    /// so no request on its pages can be under way.
     pub push: Option<Arc<Member>>,
 }
 
-/// What a write says besides its data.
+/// The arguments of a write, apart from its data.
 #[derive(Clone, Copy)]
 pub struct Write {
     pub offset: u64,
@@ -45,12 +48,13 @@ pub struct Write {
     pub is_synchronous: bool,
 }
 
+/// A mount's open files, by handle. Calls on a library's files are passed to its editor.
 #[derive(Default)]
 pub struct OpenFiles {
-    files: HashMap<HandleId, OpenFile>,
+    files: HashMap<HandleId, Handle>,
     last_handle: u64,
     prefetcher: Prefetcher,
-    /// The threads that have just been refused a retired inode that is open.
+    /// Each retired inode that is still open, with a thread whose last `open` of it was refused.
     refused: HashSet<(Ino, u32)>,
 }
 
@@ -60,11 +64,12 @@ impl OpenFiles {
     }
 
     pub fn is_open(&self, ino: Ino) -> bool {
-        self.files.values().any(|file| matches!(file, OpenFile::InLibrary { ino: open, .. } if *open == ino))
+        self.files.values().any(|file| matches!(file, Handle::InLibrary { ino: open, .. } if *open == ino))
     }
 
-    /// A retired inode is opened by an outdated name, or through `/proc/PID/fd`. A refusal makes the
-    /// kernel drop such a name, so a thread that comes back has come the other way.
+    /// An `open` reaches a retired inode either by an outdated name, which must fail, or through
+    /// `/proc/PID/fd`, which must work. The first attempt is refused, which makes the kernel drop an outdated
+    /// name and try again. So a second attempt on the same inode has come through `/proc`.
     fn check_reopening(&mut self, ino: Ino, opener: u32) -> Result<()> {
         if self.is_open(ino) {
             if self.refused.remove(&(ino, opener)) {
@@ -94,7 +99,7 @@ impl OpenFiles {
         let entry =
             enter_file(namespace, library, id, name).inspect_err(|_| close_unused(namespace, library, handle))?;
         let ino = entry.attributes.ino;
-        self.files.insert(handle, OpenFile::InLibrary { library, ino, opener });
+        self.files.insert(handle, Handle::InLibrary { library, ino, opener });
         namespace.nodes().offer_pages(ino);
         Ok((entry, handle))
     }
@@ -116,17 +121,17 @@ impl OpenFiles {
                     }
                     editor.open_file(id, handle, access)
                 })?;
-                OpenFile::InLibrary { library, ino, opener }
+                Handle::InLibrary { library, ino, opener }
             }
-            Key::View(..) | Key::FolderMap(_) => OpenFile::InView(namespace.view_content(ino)?),
-            _ => OpenFile::PassedThrough,
+            Key::View(..) | Key::FolderMap(_) => Handle::InView(namespace.view_content(ino)?),
+            _ => Handle::PassedThrough,
         };
         self.files.insert(handle, file);
         let pages = namespace.nodes().offer_pages(ino);
         Ok(Opened { handle, keep_cache: pages != Pages::Stale, push: push.filter(|_| pages == Pages::None) })
     }
 
-    /// A read-only mount has no handles.
+    /// The file is found by `ino`, since on a read-only mount the kernel may skip `open` and bring no handle.
     pub fn read<'a>(
         &mut self,
         namespace: &'a mut Namespace,
@@ -145,7 +150,7 @@ impl OpenFiles {
             Key::Passthrough(passthrough) => passthrough.read(offset, length).map(Cow::from),
             _ => {
                 let content = match self.files.get(&handle) {
-                    Some(OpenFile::InView(content)) => content.clone(),
+                    Some(Handle::InView(content)) => content.clone(),
                     _ => namespace.view_content(ino)?,
                 };
                 content.read(offset, length).map(Cow::from)
@@ -184,22 +189,22 @@ impl OpenFiles {
         handle: HandleId,
         is_still_open: impl FnOnce(u32) -> bool,
     ) -> Deferrable<()> {
-        let Some(&OpenFile::InLibrary { library, opener, .. }) = self.files.get(&handle) else { return Ok(()) };
+        let Some(&Handle::InLibrary { library, opener, .. }) = self.files.get(&handle) else { return Ok(()) };
         namespace.change(library, |editor| editor.flush(handle, || is_still_open(opener)))
     }
 
     pub fn sync(&self, namespace: &mut Namespace, handle: HandleId) -> Deferrable<()> {
-        let Some(&OpenFile::InLibrary { library, .. }) = self.files.get(&handle) else { return Ok(()) };
+        let Some(&Handle::InLibrary { library, .. }) = self.files.get(&handle) else { return Ok(()) };
         namespace.change(library, |editor| editor.sync(handle))
     }
 
     pub fn release(&mut self, namespace: &mut Namespace, handle: HandleId) -> Deferrable<()> {
-        if let Some(&OpenFile::InLibrary { library, .. }) = self.files.get(&handle) {
+        if let Some(&Handle::InLibrary { library, .. }) = self.files.get(&handle) {
             // A library with an open file is open, so this cannot fail.
             let _ =
                 namespace.change_as_of(library, Duration::MAX, |editor| editor.release(handle)).unless_deferred()?;
         }
-        if let Some(OpenFile::InLibrary { ino, .. }) = self.files.remove(&handle)
+        if let Some(Handle::InLibrary { ino, .. }) = self.files.remove(&handle)
             && !self.refused.is_empty()
             && !self.is_open(ino)
         {

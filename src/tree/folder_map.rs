@@ -23,7 +23,7 @@ pub struct FolderScan {
 }
 
 impl FolderScan {
-    /// `folder` has been found safe to look at.
+    /// The caller must have checked `folder` with [`safe_path`].
     pub fn take(folder: &Path) -> Self {
         let mut scan = FolderScan::default();
         scan.walk(folder, false);
@@ -54,6 +54,7 @@ impl FolderScan {
     }
 }
 
+/// The content of a folder's `.map`, which is valid as long as a new [`FolderScan`] finds the same files.
 pub struct FolderMap {
     version: u64,
     modified: SystemTime,
@@ -88,8 +89,9 @@ impl FolderMap {
         self.version == scan.version
     }
 
-    /// `edited` has, for each library of the census, its part if the file alone would not give it.
-    /// The others are read by a thread for each processor, and let go at once.
+    /// `edited` has an element for each library of the scan: its lines, if its editor has other names than
+    /// the file alone would give. The remaining libraries are read by one thread per processor, and closed at
+    /// once.
     pub fn build(
         folder: &Path,
         scan: &FolderScan,
@@ -123,7 +125,7 @@ impl FolderMap {
         Item::File { size: self.body.size(), modified: self.modified, version: self.version }
     }
 
-    /// With `allow_other`, the map must not tell what its libraries would not.
+    /// With `allow_other`, the map must not show other users a library that they may not read.
     pub fn permissions(&self) -> u32 {
         if self.has_secrets { 0o600 } else { 0o666 }
     }

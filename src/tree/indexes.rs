@@ -1,11 +1,12 @@
-//! The symbol indexes of a folder's libraries, so that a question about a symbol opens none.
+//! The symbol indexes of a folder's libraries, so that looking a symbol up opens no library.
 //!
-//! A shell asks one library after another. When two in one directory are asked, another thread
-//! reads those that come next.
+//! A shell loop looks in one library after another. After two lookups in one directory, a reader thread
+//! indexes the libraries that come next.
 
 use super::byte_lru::ByteLru;
 use super::symbol_index::SymbolIndex;
 use crate::error::{Result, catch_panic};
+use crate::escape;
 use crate::format::has_library_extension;
 use crate::store::{Stamp, safe_path};
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -15,51 +16,57 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const MAX_BYTES: usize = 48 << 20;
-/// Questions this close together are taken for a run through a directory.
+/// Lookups this close together are taken for a loop over a directory.
 const RUN: Duration = Duration::from_millis(200);
-/// How many libraries may be read that nobody has asked for yet.
+/// How many libraries the reader may be ahead of the lookups.
 const MAX_LEAD: usize = 64;
 
-struct Known {
+struct CachedIndex {
     index: Arc<SymbolIndex>,
     /// When its file was last found unchanged.
     checked: Instant,
 }
 
 struct State {
-    known: ByteLru<PathBuf, Known>,
-    /// The libraries that are expected to be asked next, and the one that is being read ahead.
+    cached: ByteLru<PathBuf, CachedIndex>,
+    /// The libraries in which lookups are expected next.
     expected: VecDeque<PathBuf>,
-    loaded: Option<PathBuf>,
+    /// The library that the reader thread is indexing now.
+    being_read: Option<PathBuf>,
+    /// How many libraries have been indexed ahead of the lookups.
     lead: usize,
     has_reader: bool,
+    /// The last library that a lookup had to index itself, and when.
     last_miss: Option<(PathBuf, Instant)>,
 }
 
-struct Shared {
+/// The state that the reader thread shares, and the signal that `being_read` or `lead` has changed.
+struct Monitor {
     state: Mutex<State>,
     changed: Condvar,
 }
 
-pub struct Indexes(Arc<Shared>);
+/// A cache of [`SymbolIndex`]es by path, which `Libraries` uses for the libraries that are not open.
+pub struct Indexes(Arc<Monitor>);
 
 impl State {
     fn put(&mut self, path: PathBuf, index: Arc<SymbolIndex>) {
         let bytes = index.weight();
-        self.known.insert(path, Known { index, checked: Instant::now() }, bytes);
+        self.cached.insert(path, CachedIndex { index, checked: Instant::now() }, bytes);
     }
 }
 
-impl Shared {
+impl Monitor {
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock()
     }
 
-    /// Reads the next expected library, if there is one. A failure is left for whoever asks.
+    /// Indexes the next expected library, if there is one. An error is dropped: the lookup will meet it
+    /// again.
     fn read_next<'a>(&'a self, mut state: MutexGuard<'a, State>, is_reader: bool) -> MutexGuard<'a, State> {
-        let Some(path) = state.expected.pop_front().filter(|path| !state.known.contains(path)) else { return state };
+        let Some(path) = state.expected.pop_front().filter(|path| !state.cached.contains(path)) else { return state };
         if is_reader {
-            state.loaded = Some(path.clone());
+            state.being_read = Some(path.clone());
         }
         drop(state);
         let is_file = safe_path::check_last(&path).is_ok_and(|kind| kind.is_file());
@@ -70,7 +77,7 @@ impl Shared {
             state.lead += 1;
         }
         if is_reader {
-            state.loaded = None;
+            state.being_read = None;
             self.changed.notify_all();
         }
         state
@@ -106,31 +113,31 @@ fn following(path: &Path, earlier: &Path) -> VecDeque<PathBuf> {
 impl Indexes {
     pub fn new() -> Self {
         let state = State {
-            known: ByteLru::new(MAX_BYTES),
+            cached: ByteLru::new(MAX_BYTES),
             expected: VecDeque::new(),
-            loaded: None,
+            being_read: None,
             lead: 0,
             has_reader: false,
             last_miss: None,
         };
-        Indexes(Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() }))
+        Indexes(Arc::new(Monitor { state: Mutex::new(state), changed: Condvar::new() }))
     }
 
     /// The index of a library as its file was at most `max_age` ago.
     pub fn get(&self, path: &Path, max_age: Duration) -> Result<Arc<SymbolIndex>> {
         let mut state = self.0.lock();
-        while state.loaded.as_deref() == Some(path) {
+        while state.being_read.as_deref() == Some(path) {
             if state.expected.is_empty() || state.lead >= MAX_LEAD {
                 self.0.changed.wait(&mut state);
             } else {
                 state = self.0.read_next(state, false);
             }
         }
-        if let Some(known) = state.known.get(path) {
-            let is_fresh = known.checked.elapsed() < max_age;
-            if is_fresh || safe_path::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(known.index.stamp) {
-                known.checked = if is_fresh { known.checked } else { Instant::now() };
-                return Ok(known.index.clone());
+        if let Some(cached) = state.cached.get(path) {
+            let is_fresh = cached.checked.elapsed() < max_age;
+            if is_fresh || safe_path::resolve(path).and_then(|real| Stamp::at(&real)) == Ok(cached.index.stamp) {
+                cached.checked = if is_fresh { cached.checked } else { Instant::now() };
+                return Ok(cached.index.clone());
             }
         }
         self.expect_followers(&mut state, path);
@@ -142,7 +149,7 @@ impl Indexes {
         Ok(index)
     }
 
-    /// One more library has been asked, so one more may be read ahead.
+    /// A lookup has reached one more library, so one more may be read ahead.
     pub fn advance(&self) {
         let mut state = self.0.lock();
         state.lead = state.lead.saturating_sub(1);
@@ -163,10 +170,11 @@ impl Indexes {
             return;
         };
         state.expected = following(path, &earlier);
+        log::debug!("indexing up to {} libraries ahead of {}", state.expected.len(), escape::path(path));
         state.lead = 0;
         if !state.has_reader {
-            let shared = self.0.clone();
-            state.has_reader = std::thread::Builder::new().spawn(move || shared.read_ahead()).is_ok();
+            let monitor = self.0.clone();
+            state.has_reader = std::thread::Builder::new().spawn(move || monitor.read_ahead()).is_ok();
         }
     }
 
@@ -175,7 +183,7 @@ impl Indexes {
         let mut state = self.0.lock();
         match index {
             Some(index) => state.put(path.to_owned(), Arc::new(index)),
-            None => state.known.remove(path),
+            None => state.cached.remove(path),
         }
     }
 }

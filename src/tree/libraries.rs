@@ -17,31 +17,35 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 const MAX_OPEN_BYTES: usize = 64 << 20;
-/// Each may hold a descriptor, for its lock or its members.
+/// An open library may hold a descriptor, for its lock or for reading its members.
 const MAX_OPEN: usize = 256;
-/// Up to this many libraries that are used in turns stay open, whatever their size.
-const MAX_IN_TURNS: usize = 16;
-const A_TURN: Duration = Duration::from_secs(2);
+/// The working set is the libraries that a program keeps coming back to. Up to this many of them stay open,
+/// whatever their size.
+const MAX_WORKING_SET: usize = 16;
+/// A library leaves the working set when it has not been used for this long.
+const WORKING_SET_TIME: Duration = Duration::from_secs(2);
 
-struct Open {
+struct OpenLibrary {
     editor: Editor,
     views: Views,
-    /// As counted in the total.
+    /// Its bytes of memory, as they were added to the total.
     weight: usize,
     /// When it was last used, if a program has come back to it from another library.
     revisited: Option<Instant>,
 }
 
+/// The [`Editor`] and the views of each open library, by the inode of its directory, and what must be
+/// remembered of the closed ones.
 pub struct Libraries {
     options: Options,
-    open: LruCache<Ino, Open>,
+    open: LruCache<Ino, OpenLibrary>,
     closed: HashMap<Ino, EvictedState>,
     weight: usize,
     expansions: Expansions,
     indexes: Indexes,
     /// The state in which each file was last seen to start like a library.
     sniffed: HashMap<Ino, Stamp>,
-    /// Those that are shown as plain files for a reason that may pass.
+    /// Libraries that are shown as plain files because of a transient error, and are tried again.
     unread: HashSet<Ino>,
     /// The libraries that were closed last.
     evicted: VecDeque<Ino>,
@@ -71,6 +75,7 @@ impl Libraries {
         let is_latest = self.open.peek_mru().is_some_and(|(&latest, _)| latest == ino);
         let comes_back = !is_latest && (self.open.contains(&ino) || self.evicted.contains(&ino));
         if !self.open.contains(&ino) {
+            log::debug!("opening {}", escape::path(path));
             let editor = Editor::open(path, &self.options.editor, self.closed.get_mut(&ino));
             let editor =
                 editor.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(escape::path(path)))?;
@@ -83,7 +88,7 @@ impl Libraries {
         Ok(&mut open.editor)
     }
 
-    /// The symbol index of a library that is not open, if that can answer for it.
+    /// The symbol index of a library, unless only its editor can give the right names.
     pub fn index(&self, ino: Ino, path: &Path, max_age: Duration) -> Option<Arc<SymbolIndex>> {
         let needs_editor = self.options.demangle || self.open.contains(&ino) || self.has_own_names(ino);
         if needs_editor { None } else { self.indexes.get(path, max_age).ok() }
@@ -121,23 +126,25 @@ impl Libraries {
             let Some(oldest) = self.oldest_unused() else { break };
             self.close(oldest);
             self.evicted.push_front(oldest);
-            self.evicted.truncate(MAX_IN_TURNS);
+            self.evicted.truncate(MAX_WORKING_SET);
         }
         self.closed.remove(&ino);
-        self.open.put(ino, Open { editor, views: Views::new(self.options.demangle), weight, revisited: None });
+        self.open.put(ino, OpenLibrary { editor, views: Views::new(self.options.demangle), weight, revisited: None });
     }
 
-    /// A read-only mount has no handles, so there use shows only by how lately a library was asked.
+    /// The library to evict. A read-only mount has no handles, so there the time of last use is all that
+    /// shows a library to be in use.
     fn oldest_unused(&mut self) -> Option<Ino> {
         let mut ranked = self.open.iter_mut().enumerate().rev();
         ranked.find_map(|(rank, (&ino, open))| {
-            let is_in_turns = rank < MAX_IN_TURNS && open.revisited.is_some_and(|last| last.elapsed() < A_TURN);
-            // Saving lets a library with deferred changes go too.
-            (rank > 0 && !is_in_turns && open.editor.save().is_ok() && !open.editor.is_busy()).then_some(ino)
+            let is_in_working_set =
+                rank < MAX_WORKING_SET && open.revisited.is_some_and(|last| last.elapsed() < WORKING_SET_TIME);
+            // A library with deferred changes can be evicted once they are saved.
+            (rank > 0 && !is_in_working_set && open.editor.save().is_ok() && !open.editor.is_busy()).then_some(ino)
         })
     }
 
-    /// Whether its files may have other names than a fresh reading would give them.
+    /// Whether a library's files may have other names than they would get if it were opened afresh.
     pub fn has_own_names(&self, ino: Ino) -> bool {
         self.open.peek(&ino).is_some_and(|open| open.editor.version() > 0)
             || self.closed.get(&ino).is_some_and(EvictedState::keeps_names)
@@ -166,9 +173,10 @@ impl Libraries {
     }
 
     fn close(&mut self, ino: Ino) {
-        let Some(Open { editor, weight, .. }) = self.open.pop(&ino) else { return };
+        let Some(OpenLibrary { editor, weight, .. }) = self.open.pop(&ino) else { return };
+        log::debug!("closing {}", editor.label());
         self.weight -= weight;
-        // One that has been asked for a symbol is likely to be asked for another.
+        // After one lookup of a symbol more are likely, so an index is kept. An edit outdates it.
         if editor.version() > 0 || editor.archive().has_symbol_table() {
             let index = (editor.version() == 0).then(|| SymbolIndex::of(editor.archive(), editor.store().stamp()));
             self.indexes.set(editor.store().path(), index.filter(|_| editor.store().check_readable().is_ok()));
@@ -176,7 +184,8 @@ impl Libraries {
         self.closed.insert(ino, editor.close());
     }
 
-    /// Drops all trace of a library, unless something would be lost by that.
+    /// Forgets a library whose inode the kernel has forgotten, unless that would lose something. Returns
+    /// whether it did.
     pub fn release(&mut self, ino: Ino) -> bool {
         if self.open.peek(&ino).is_some_and(|open| open.editor.is_busy()) {
             return false;

@@ -1,8 +1,8 @@
 //! From a name in a directory to its inode.
 //!
-//! Nothing that a change through the mount could make wrong is left for the kernel to keep: not
-//! a miss, not a member's name in another spelling, and on a writable mount no name inside a
-//! view. So all of these are right as soon as the change returns, without a notification.
+//! The kernel may not cache a result that a change through the mount could make wrong: a missing name, a
+//! member's name in another spelling, or, on a writable mount, a name inside a view. So all of these are
+//! right as soon as the change returns, without a notification.
 
 use super::attributes::LookupReply;
 use super::folder_map::{self, FolderMap, FolderScan};
@@ -99,6 +99,8 @@ fn enter_item(
     enter(namespace, item_key(library, directory, name, item), parent, keep_name)
 }
 
+/// Counts a lookup of the inode for `key`, and makes the reply. With `keep_name` the kernel may cache the
+/// name.
 fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<LookupReply> {
     let ino = namespace.nodes().look_up(key, parent, keep_name);
     let attributes = namespace.attributes(ino).inspect_err(|_| namespace.forget(ino, 1))?;
@@ -137,7 +139,7 @@ fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
     Ok(item)
 }
 
-/// The inode number and type that a name in a view would have, if it needs no lookup to be listed.
+/// The inode number and type that a name in a view would get, without making the inode.
 pub fn bare_entry(namespace: &mut Namespace, library: Ino, directory: &str, name: &[u8]) -> Result<(Ino, u32)> {
     let item = namespace.libraries().viewer(library)?.find(directory, name)?;
     let mode = if matches!(item, Item::Link(_)) { libc::S_IFLNK } else { libc::S_IFREG };
@@ -149,8 +151,8 @@ pub fn enter_file(namespace: &mut Namespace, library: Ino, id: FileId, spelling:
     let is_listed = editor.file(id).is_some_and(|file| file.name.as_bytes() == spelling) && !editor.is_scratch(id);
     let mut entry = enter(namespace, Key::File(library, id), library, is_listed)?;
     if !is_listed || namespace.nodes().is_respelled(entry.attributes.ino) {
-        // A removal or a rename under this spelling may follow, and leave the kernel with another.
-        // Without attributes it cannot use that one unasked.
+        // An unlink or a rename under this spelling would leave the other spelling in the kernel's cache.
+        // With no cached attributes, the kernel has to call the tree before it can use that name.
         (entry.name_valid_for, entry.attributes.valid_for) = (Duration::ZERO, Duration::ZERO);
     }
     Ok(entry)
@@ -180,7 +182,7 @@ fn lookup_in_folder(namespace: &mut Namespace, parent: Ino, path: &Path) -> Resu
     Ok(LookupReply { attributes: namespace.passed_through(ino, &metadata), name_valid_for: namespace.ttl() })
 }
 
-/// Most libraries show by their first bytes, and are not opened until they are entered.
+/// Most libraries are recognised by their first bytes, and are not opened until they are entered.
 fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<LookupReply> {
     let key = Key::Library(path.into());
     let known = namespace.find(&key);

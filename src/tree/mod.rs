@@ -47,6 +47,8 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+/// One mounted library or folder, with a method for each filesystem call. The `Namespace` has the inodes and
+/// libraries; the tree adds the open files and directories.
 pub struct Tree {
     source: PathBuf,
     namespace: Namespace,
@@ -83,7 +85,8 @@ impl Tree {
         self.namespace.options().is_writable()
     }
 
-    /// To be called after each use. Returns what the kernel must hear.
+    /// To be called after each call on the tree. Returns the notifications that the call has left for the
+    /// kernel.
     pub fn take_notifications(&mut self) -> Vec<Notification> {
         self.call_number += 1;
         self.namespace.nodes().take_notifications()
@@ -144,6 +147,7 @@ impl Tree {
         maintenance::unlock(&mut self.namespace);
     }
 
+    /// Reloads what other programs have changed, and locks the libraries again.
     pub fn catch_up(&mut self) {
         maintenance::catch_up(&mut self.namespace);
     }
@@ -276,7 +280,8 @@ impl Tree {
         self.directories.read(&mut self.namespace, handle, offset, self.call_number, take)
     }
 
-    /// The same for a long list that is given without attributes. Returns whether this is one.
+    /// As [`Tree::read_directory`], but without attributes. Returns false, having done nothing, unless the
+    /// listing is long enough for that.
     pub fn read_bare_names(
         &mut self,
         handle: HandleId,
@@ -298,6 +303,7 @@ impl Tree {
         report::status(&mut self.namespace, &self.source)
     }
 
+    /// Saves everything, and rescues what cannot be saved. The mount works on afterwards.
     pub fn prepare_unmount(&mut self) -> UnmountReport {
         let report = report::prepare_unmount(&mut self.namespace, &mut self.rescue);
         if let Some(state) = self.state_directory() {

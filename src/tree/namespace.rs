@@ -19,9 +19,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-/// How old the last look at a library's file may be when a request is answered.
+/// How long a library's file is assumed to be unchanged after it was last checked.
 pub const RECHECK: Duration = Duration::from_millis(200);
 
+/// The state that every call works on: the inode table and the libraries. Calls reach an editor through this
+/// type, which reloads a changed file first and turns the editor's events into notifications.
 pub struct Namespace {
     options: Options,
     nodes: Nodes,
@@ -96,13 +98,14 @@ impl Namespace {
         self.libraries.iter()
     }
 
-    /// How long the kernel may keep what does not change through the mount. One library is
-    /// watched, and the kernel told. A folder's thousands are looked at when it asks again.
+    /// How long the kernel may cache names and attributes. A single library is watched, and a change brings a
+    /// notification. A folder may have thousands, which are checked only when the kernel asks again.
     pub fn ttl(&self) -> Duration {
         if self.is_folder { Duration::from_millis(600) } else { Duration::from_secs(86_400) }
     }
 
-    /// Opens a library if need be, and follows any change to its file older than `max_age`.
+    /// Opens a library if need be. If its file was last checked more than `max_age` ago, and has changed,
+    /// reloads it.
     pub fn open_library(&mut self, ino: Ino, max_age: Duration) -> Result<()> {
         let Key::Library(path) = self.nodes.key(ino)? else { return Err(ErrorKind::Stale.because("not a library")) };
         if self.libraries.get_or_open(ino, path)?.refresh(max_age) {
@@ -111,6 +114,7 @@ impl Namespace {
         Ok(())
     }
 
+    /// Turns the events that an editor has queued into notifications.
     fn announce(&mut self, library: Ino) {
         let Ok(editor) = self.libraries.get(library) else { return };
         for event in editor.take_events() {
@@ -179,11 +183,12 @@ impl Namespace {
         holders.into_iter().try_for_each(|holder| self.open_library(holder, Duration::ZERO))
     }
 
-    /// Asks a library's views. If its file changed under the question, it is read and asked again.
-    pub fn view<T>(&mut self, ino: Ino, ask: impl Fn(&mut Viewer) -> Result<T>) -> Result<T> {
+    /// Runs a query on a library's views. If the file changes meanwhile, the library is reloaded and the
+    /// query repeated.
+    pub fn view<T>(&mut self, ino: Ino, query: impl Fn(&mut Viewer) -> Result<T>) -> Result<T> {
         let mut attempt = || {
             self.open_library(ino, RECHECK)?;
-            let answer = ask(&mut self.libraries.viewer(ino)?);
+            let answer = query(&mut self.libraries.viewer(ino)?);
             self.libraries.get(ino)?.store().check_readable().map(|()| answer)
         };
         attempt().or_else(|_| attempt())?

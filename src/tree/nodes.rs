@@ -18,6 +18,7 @@ use std::hash::BuildHasher;
 use std::path::Path;
 use std::sync::Arc;
 
+/// An inode number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Ino(pub u64);
 
@@ -25,6 +26,7 @@ impl Ino {
     pub const ROOT: Ino = Ino(1);
 }
 
+/// What an inode stands for. Two lookups that find equal keys get the same inode.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {
     /// A library's directory. Its number also names the library.
@@ -38,7 +40,8 @@ pub enum Key {
     Passthrough(Box<Passthrough>),
 }
 
-/// Something for the kernel to hear besides the reply.
+/// A message to the kernel that is not a reply: an invalidation of something cached, or content for its
+/// cache.
 pub enum Notification {
     /// This name in this directory no longer leads where it did.
     Name(Ino, Box<[u8]>),
@@ -58,7 +61,7 @@ pub enum Pages {
     Stale,
 }
 
-/// The name of an inode that the kernel may keep for a long time. There is at most one.
+/// Which name of an inode the kernel may cache for a long time. It caches at most one.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum CachedName {
     None,
@@ -77,6 +80,7 @@ struct Node {
     pages: Pages,
 }
 
+/// The inode table, by number and by [`Key`], and the notifications that have not been sent yet.
 #[derive(Default)]
 pub struct Nodes {
     nodes: HashMap<Ino, Node>,
@@ -148,7 +152,7 @@ impl Nodes {
         ino
     }
 
-    /// Whether the one name of an inode that the kernel may keep is another than the listed one.
+    /// Whether the name that the kernel caches for an inode differs from the listed name.
     pub fn is_respelled(&self, ino: Ino) -> bool {
         self.get(ino).is_ok_and(|node| node.cached_name == CachedName::Respelled)
     }
@@ -157,15 +161,17 @@ impl Nodes {
         self.get(ino).is_ok_and(|node| node.is_retired)
     }
 
-    /// From now on a file's inode serves only those who have it open. A lookup makes a new one.
+    /// From now on a file's inode serves only the programs that have it open. A lookup makes a new inode.
     pub fn retire(&mut self, library: Ino, id: FileId) {
         if let Some(ino) = self.find(&Key::File(library, id)) {
+            log::debug!("retiring inode {}", ino.0);
             self.unindex(ino);
             self.nodes.entry(ino).and_modify(|node| node.is_retired = true);
         }
     }
 
-    /// A file has been changed through an inode. If that is retired, the file may have a newer one.
+    /// A file has been changed through `ino`. If `ino` is retired, the cached pages of the file's newer inode
+    /// are now stale.
     pub fn changed_through(&mut self, ino: Ino) {
         if let Some(newer) = self.get(ino).ok().filter(|node| node.is_retired).and_then(|node| self.find(&node.key)) {
             self.content_changed(newer);
@@ -176,8 +182,9 @@ impl Nodes {
         self.is_root_entered = true;
     }
 
-    /// The kernel drops a reply that a notification has overtaken, and if that is the first for the root,
-    /// it is left with mode 0. So at first the root gets no notifications, and its attributes are not kept.
+    /// The kernel drops a `stat` reply that a notification has overtaken. If that is the root's first reply,
+    /// the root is left with mode 0. So until it has been entered, the root gets no notifications, and its
+    /// attributes are not cached.
     pub fn takes_notifications(&self, ino: Ino) -> bool {
         ino != Ino::ROOT || self.is_root_entered
     }
@@ -230,8 +237,9 @@ impl Nodes {
         self.listings.insert(ino, version) == Some(version)
     }
 
-    /// A call has taken a file's name, and the kernel drops or moves only the spelling that the call
-    /// used. Returns whether that was the one that it keeps.
+    /// A file has lost its name through an unlink or a rename. The kernel drops or moves only the `spelling`
+    /// that the call used, so the inode is retired if it is cached under another. Returns whether `spelling`
+    /// was the cached name.
     pub fn name_went(&mut self, library: Ino, id: FileId, listed: &str, spelling: &[u8]) -> bool {
         match self.replace_cached_name(library, id, CachedName::None) {
             CachedName::None => return false,

@@ -18,6 +18,7 @@ impl Listed {
     }
 }
 
+/// The mount options that a [`Tree`](super::Tree) and its editors act on.
 #[derive(Clone, Default)]
 pub struct Options {
     /// Why the mount is not writable, if it is not.

@@ -9,6 +9,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+/// The real file or directory behind an inode. Its path is checked again at each use.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Passthrough {
     path: PathBuf,
@@ -17,8 +18,8 @@ pub struct Passthrough {
     stamp: Option<Stamp>,
 }
 
-/// A directory on the way may since have become a link, which must not lead out of the folder,
-/// or a libraryfs mount.
+/// Checks that no directory of `path` has since become a symbolic link, which could lead out of the folder,
+/// or a libraryfs mount, which could deadlock.
 pub fn check_way(path: &Path) -> Result<()> {
     let parent = path.parent().unwrap_or(path);
     if safe_path::resolve(parent)? != parent {

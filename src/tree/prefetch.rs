@@ -21,6 +21,7 @@ pub fn is_small(member: &Member) -> bool {
     !matches!(member.content, Content::Decoded(_)) && (1..=MAX_MEMBER).contains(&member.stored_size())
 }
 
+/// Watches the reads for a program that goes through a library member by member.
 #[derive(Default)]
 pub struct Prefetcher {
     last_read: Option<(Ino, Instant)>,

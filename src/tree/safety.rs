@@ -13,6 +13,7 @@ struct Attempt {
     copy: Option<Copy>,
 }
 
+/// The recovery copies of a mount's memory-only files, which each tick brings up to date.
 #[derive(Default)]
 pub struct SafetyCopies {
     mirror: Mirror,

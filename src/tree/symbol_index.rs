@@ -79,7 +79,9 @@ impl SymbolIndex {
             },
             symbols: PackedNames::of(definitions.iter().map(|(name, _)| &name[..])),
             definers: definitions.iter().map(|&(_, member)| member as u32).collect(),
-            members: symbols.map(|_| PackedNames::of(members.iter().map(|member| &member.name[..]))).unwrap_or_default(),
+            members: symbols
+                .map(|_| PackedNames::of(members.iter().map(|member| &member.name[..])))
+                .unwrap_or_default(),
             reserved_names: reserved_names(&*library.format).collect(),
             ignore_case: library.format.rules().symbols_ignore_case,
         }

@@ -129,7 +129,9 @@ impl OpenDirectories {
     ) -> Result<()> {
         let mut ready = VecDeque::new();
         match self.ahead.take() {
-            Some(ahead) if (ahead.handle, ahead.offset, ahead.call_number) == (handle, offset, call_number) => ready = ahead.entries,
+            Some(ahead) if (ahead.handle, ahead.offset, ahead.call_number) == (handle, offset, call_number) => {
+                ready = ahead.entries
+            }
             Some(ahead) => discard(namespace, ahead.entries),
             None => {}
         }

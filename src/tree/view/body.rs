@@ -10,6 +10,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 use std::sync::Arc;
 
+/// Content that never changes, and is cheap to clone.
 #[derive(Clone)]
 pub enum Body {
     Memory(Bytes),
@@ -45,7 +46,7 @@ impl Body {
     }
 }
 
-/// Gathers content of any length. What is long goes to a file without a name.
+/// Builds a [`Body`] of any length. Long content goes to a temporary file without a name.
 #[derive(Default)]
 pub struct Spool {
     memory: Vec<u8>,

@@ -1,4 +1,5 @@
-//! `.deleted/`: what a librarian deleted, and the file as it was read still has.
+//! `.deleted/`: members that a librarian marked as deleted, but whose content was still in the file when it
+//! was loaded.
 
 use super::body::Body;
 use super::{Item, Viewer, absent, combine};

@@ -20,12 +20,14 @@ const MAX_NESTING: usize = 8;
 const CACHE_BYTES: usize = 32 << 20;
 const REMEMBERED_SIZES: NonZeroUsize = NonZeroUsize::new(1 << 17).unwrap();
 
+/// Whether a file is shown as in `expanded/`, or as in `.text/`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
     Exact,
     Text,
 }
 
+/// An entry of a [`Directory`]: a member, which may be compressed, under its original name.
 #[derive(Clone)]
 struct PackedFile {
     name: Box<str>,
@@ -35,6 +37,7 @@ struct PackedFile {
     version: u64,
 }
 
+/// The top of `expanded/`, or a nested library.
 #[derive(Default)]
 struct Directory {
     entries: Vec<PackedFile>,
@@ -43,6 +46,7 @@ struct Directory {
     format: Option<Arc<dyn Format>>,
 }
 
+/// The top directory of one library's `expanded/`, which is built again when the library changes.
 #[derive(Default)]
 pub struct TopLevel {
     built: Option<(u64, Arc<Directory>)>,
@@ -50,19 +54,22 @@ pub struct TopLevel {
     names: HashMap<FileId, (Vec<u8>, Box<str>)>,
 }
 
+/// What a lookup needs to know of an [`Expansion`].
 #[derive(Clone, Copy)]
 struct Summary {
     size: u64,
     is_library: bool,
 }
 
+/// A member's decoded content, and its directory if that content is a library.
 #[derive(Clone)]
 struct Expansion {
     content: Bytes,
     directory: Option<Arc<Directory>>,
 }
 
-/// Decoded members of all libraries in a mount, bounded in bytes. Sizes outlast the bytes.
+/// A cache of the decoded members of all libraries in a mount. A member's size stays known after its content
+/// has been evicted.
 pub struct Expansions {
     recent: ByteLru<u64, Expansion>,
     summaries: LruCache<u64, Result<Summary>>,
@@ -82,8 +89,8 @@ fn origin(editor: &Editor, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
     (editor.spelled(name).into_owned(), modified)
 }
 
-/// Names the entries that have none, or one that is taken. A member that is not compressed has
-/// first claim to its own name, even against one that had it before.
+/// Names each entry that has no name yet, or whose name is taken. A member that is not compressed gets its
+/// own name, even if a compressed member had that name before.
 fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
     let mut namer = UniqueNames::default();
     let (compressed, plain): (Vec<usize>, Vec<usize>) =

@@ -19,6 +19,7 @@ use expanded::Form;
 use std::hash::BuildHasher;
 use std::time::SystemTime;
 
+/// A directory, link or file in a view, with all that its attributes need.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Item {
     Directory,
@@ -40,14 +41,15 @@ pub struct Views {
     map: Option<(u64, Body)>,
 }
 
-/// The views of one library, ready to answer.
+/// Lists, finds and reads the items of one library's views. It borrows the editor and the caches for one
+/// call, and each view's file adds that view's methods.
 pub struct Viewer<'a> {
     editor: &'a Editor,
     views: &'a mut Views,
     expansions: &'a mut Expansions,
 }
 
-/// Makes a version out of what it depends on.
+/// Hashes the things that some content depends on into a version for [`Item::File`].
 pub fn combine(a: u64, b: impl std::hash::Hash) -> u64 {
     foldhash::quality::FixedState::default().hash_one((a, b))
 }
@@ -79,7 +81,7 @@ impl<'a> Viewer<'a> {
         Ok((view.ok_or_else(absent)?, names.collect()))
     }
 
-    /// What a view itself is.
+    /// The item that a view is in the library's directory.
     pub fn top(&mut self, view: View) -> Result<Item> {
         if view == View::Map { self.find_map() } else { Ok(Item::Directory) }
     }

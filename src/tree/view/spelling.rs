@@ -7,6 +7,7 @@ use crate::escape;
 use bytes::Bytes;
 use foldhash::HashMap;
 
+/// Converts between one library's symbols and their file names, which may be escaped, shortened or demangled.
 #[derive(Default)]
 pub struct SymbolNames {
     demangle: bool,
