@@ -28,6 +28,7 @@ mod error;
 mod format;
 mod fuse;
 mod mounts;
+mod state;
 mod store;
 mod tree;
 

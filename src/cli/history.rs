@@ -3,7 +3,7 @@
 use super::target::Target;
 use super::{Exit, say};
 use crate::error::Result;
-use crate::store::history::Step;
+use crate::state::history::Step;
 use crate::{clock, escape};
 use serde_json::{Value, json};
 use std::path::PathBuf;

@@ -8,8 +8,8 @@ use crate::escape;
 use crate::format::Depth;
 use crate::fuse::{self, logging, mountpoint};
 use crate::mounts;
-use crate::store::history::History;
-use crate::store::{self, Loading, safe_path};
+use crate::state::{self, history::History};
+use crate::store::{self, LazyAbove, safe_path};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
 use std::os::unix::fs::MetadataExt;
@@ -103,17 +103,17 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         editor: edit::Settings {
             save: options.save,
             lower: options.lower,
-            loading: if real.is_dir() { Loading::Sparing } else { Loading::Mostly },
-            history: (!options.without_history).then(store::state_directory),
+            lazy_above: if real.is_dir() { LazyAbove::SMALL } else { LazyAbove::LARGE },
+            history: (!options.without_history).then(state::directory),
         },
         demangle: options.demangle,
         views: options.views,
     };
-    for message in store::rescue_orphans(&real) {
+    for message in state::rescue_orphans(&real) {
         log::warn!(target: ALERT, "{message}");
     }
     if real.metadata().is_ok_and(|file| file.is_file() && file.nlink() > 1) {
-        History::of(&real, &store::state_directory()).detach();
+        History::of(&real, &state::directory()).detach();
     }
     let editor =
         (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;

@@ -5,7 +5,7 @@ use super::{Exit, complain, say};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
 use crate::format::{Archive, has_library_extension};
-use crate::store::{Loading, Store};
+use crate::store::{LazyAbove, Store};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -94,7 +94,7 @@ impl Selection {
             }
             progress.inc(1);
             let label = escape::path(&path);
-            let opened = chosen.clone().and_then(|_| Store::open(&real, Loading::Whole));
+            let opened = chosen.clone().and_then(|_| Store::open(&real, LazyAbove::NEVER));
             let mut finding = match opened
                 .and_then(|(store, library)| crate::error::catch_panic(|| examine(&label, store, library)))
             {

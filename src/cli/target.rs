@@ -4,8 +4,8 @@ use crate::error::{Result, fail};
 use crate::fuse::control::{HistoryReply, client};
 use crate::fuse::mountpoint;
 use crate::mounts::{self, Mount};
-use crate::store::history::History;
-use crate::store::{self, state_directory};
+use crate::state::{self, history::History};
+use crate::store;
 use std::path::{Path, PathBuf};
 
 /// The real file or folder that a path in a folder mount, or a library's mount point, stands for. This comes
@@ -63,6 +63,6 @@ impl Target {
     fn history_after(&self, request: fn(&Mount) -> Result<HistoryReply>) -> History {
         let replies: Vec<_> = self.mounts.iter().filter_map(|mount| request(mount).ok()).collect();
         let state = replies.into_iter().find_map(|reply| reply.state).map(PathBuf::from);
-        History::of(&self.library, &state.unwrap_or_else(state_directory))
+        History::of(&self.library, &state.unwrap_or_else(state::directory))
     }
 }

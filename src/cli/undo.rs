@@ -4,7 +4,7 @@ use super::target::Target;
 use super::{Exit, say};
 use crate::error::Result;
 use crate::escape;
-use crate::store::history;
+use crate::state::history;
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;

@@ -1,7 +1,7 @@
 //! What the history has yet to hear of a library's changes.
 
 use crate::format::{Archive, Member, Slot};
-use crate::store::history::{Deed, Entry, History, Recorder};
+use crate::state::history::{Change, History, Recorder, Transaction};
 use crate::store::real_path;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,12 +12,12 @@ const MAX_LOSSES: usize = 16 << 20;
 /// Without a state directory it keeps nothing.
 pub struct Diary {
     history: Option<(PathBuf, Recorder)>,
-    deeds: Vec<Deed>,
+    deeds: Vec<Change>,
     losses: usize,
 }
 
-fn losses(deeds: &[Deed]) -> usize {
-    deeds.iter().filter_map(Deed::loss).map(|member| member.stored.len()).sum()
+fn losses(deeds: &[Change]) -> usize {
+    deeds.iter().filter_map(Change::loss).map(|member| member.stored.len()).sum()
 }
 
 impl Diary {
@@ -44,9 +44,9 @@ impl Diary {
         let deeds = match changes {
             _ if self.history.is_none() => return,
             [(from, None), (to, Some(new))] if old(from).is_some() => {
-                [Deed::of(old(to), None), Deed::of(old(from), Some(new))].concat()
+                [Change::of(old(to), None), Change::of(old(from), Some(new))].concat()
             }
-            _ => changes.iter().flat_map(|(slot, new)| Deed::of(old(slot), new.as_ref())).collect(),
+            _ => changes.iter().flat_map(|(slot, new)| Change::of(old(slot), new.as_ref())).collect(),
         };
         self.losses += losses(&deeds);
         self.deeds.extend(deeds);
@@ -58,12 +58,12 @@ impl Diary {
     }
 
     /// What a save to this real path has to record.
-    pub fn entry(&mut self, library: &Path) -> Option<Entry> {
+    pub fn entry(&mut self, library: &Path) -> Option<Transaction> {
         self.history.as_mut().map(|(_, recorder)| recorder.entry(library, &self.deeds))
     }
 
     /// A save of the first `count` deeds has come about.
-    pub fn saved(&mut self, count: usize, entry: Option<Entry>) {
+    pub fn saved(&mut self, count: usize, entry: Option<Transaction>) {
         self.deeds.drain(..count.min(self.deeds.len()));
         self.losses = losses(&self.deeds);
         if let Some(((_, recorder), entry)) = self.history.as_mut().zip(entry) {

@@ -31,7 +31,7 @@ mod writing;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Archive, Member, Slot};
-use crate::store::{Loading, Store};
+use crate::store::{LazyAbove, Store};
 pub use deferral::{Deferrable, Outcome, Resume};
 use draft::Draft;
 use handles::Handles;
@@ -64,7 +64,7 @@ pub struct Settings {
     pub history: Option<PathBuf>,
     /// Whether CP/M names are listed in lower case.
     pub lower: bool,
-    pub loading: Loading,
+    pub lazy_above: LazyAbove,
 }
 
 /// One library that is open for reading and editing, with the names and states of its files.

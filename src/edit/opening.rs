@@ -11,7 +11,7 @@ use super::write_back::WriteBack;
 use super::{Editor, Settings, spelled, unique_names_for};
 use crate::error::Result;
 use crate::format::{Archive, Member, Slot};
-use crate::store::history::{History, Times};
+use crate::state::history::{History, Times};
 use crate::store::{self, Stamp, Store};
 use std::hash::BuildHasher;
 use std::path::Path;
@@ -64,7 +64,7 @@ fn fresh_listing(library: &Archive, lower: bool, first_id: FileId, time_of: impl
 impl Editor {
     /// Reads a library. `evicted` is what [`Editor::close`] gave, if the library has been open before.
     pub fn open(path: &Path, settings: &Settings, evicted: Option<&mut EvictedState>) -> Result<Self> {
-        let (store, mut library) = Store::open(path, settings.loading)?;
+        let (store, mut library) = Store::open(path, settings.lazy_above)?;
         let stamp = store.stamp();
         let (mut identity, mut first_id, mut edited) = (hash((path, stamp)), FileId(0), None);
         if let Some(evicted) = evicted {

@@ -3,7 +3,7 @@
 use super::write_back::WriteBack;
 use crate::error::{ALERT, Error, ErrorKind};
 use crate::escape;
-use crate::store::{Found, Loaded};
+use crate::store::{Loaded, Polled};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -46,10 +46,10 @@ impl Poller {
         self.last_poll = Instant::now();
         let has_unsaved = write_back.has_unsaved();
         match write_back.store_mut().read_if_changed(|| has_unsaved || has_writer()) {
-            Found::Same => write_back.set_unreadable(None),
-            Found::StillUnreadable => {}
-            Found::Unreadable(error) => self.report_unreadable(write_back, error),
-            Found::Read(loaded) => {
+            Polled::Unchanged => write_back.set_unreadable(None),
+            Polled::StillUnreadable => {}
+            Polled::Unreadable(error) => self.report_unreadable(write_back, error),
+            Polled::Changed(loaded) => {
                 log_kept(write_back, Some(&loaded));
                 self.recovery_path = None;
                 self.reload_count += 1;

@@ -3,7 +3,7 @@
 
 use crate::error::{Result, catch_panic};
 use crate::format::{Archive, Format, Member, Slot};
-use crate::store::history::Entry;
+use crate::state::history::Transaction;
 use crate::store::{Save, StagedFile, Stamp};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -36,7 +36,7 @@ pub struct SaveJob {
     pub(super) snapshot: Snapshot,
     pub(super) format: Arc<dyn Format>,
     pub(super) save: Save,
-    pub(super) entry: Option<Entry>,
+    pub(super) entry: Option<Transaction>,
 }
 
 /// A job that has run, and waits for its rename. Dropping it removes what it wrote.
@@ -44,7 +44,7 @@ pub struct WrittenSave {
     pub(super) snapshot: Snapshot,
     /// The new file, and the format's warnings about it.
     pub(super) written: Result<(StagedFile, Vec<String>)>,
-    pub(super) entry: Option<Entry>,
+    pub(super) entry: Option<Transaction>,
 }
 
 impl WrittenSave {

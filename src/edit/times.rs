@@ -2,7 +2,7 @@
 
 use super::Editor;
 use crate::format::{Content, Format, Member};
-use crate::store::history::Times;
+use crate::state::history::Times;
 use std::time::{Duration, Instant};
 
 /// While changes keep coming, the times are written this often.

@@ -6,7 +6,7 @@ use super::save_job::{SaveJob, Snapshot, WrittenSave};
 use crate::error::{Error, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Member, Slot};
-use crate::store::history::{History, has_same_content};
+use crate::state::history::{History, has_same_content};
 use crate::store::{LARGE, Loaded, Store};
 use foldhash::HashMap;
 use std::collections::BTreeMap;

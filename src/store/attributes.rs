@@ -1,7 +1,8 @@
-//! Whether a file can be replaced by one that is like it, and making the new one so.
+//! A library's owner, mode and extended attributes: whether a save can keep them, and copying them.
 
 use super::disk::FsKind;
-use super::temporary::{Temporary, folder_of};
+use super::file::folder_of;
+use super::temporary::Temporary;
 use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use rustix::fs::{Access, AtFlags, CWD, StatxAttributes, StatxFlags, statx};
 use rustix::io::Errno;
@@ -42,8 +43,8 @@ pub fn check_replaceable(library: &Path, file: &File, disk: FsKind) -> Result<()
     if disk == FsKind::Local && (status.stx_uid, status.stx_gid) == (geteuid().as_raw(), getegid().as_raw()) {
         return Ok(());
     }
-    // Who may give a file which owner depends on the disk, so this is tried out. A full disk is
-    // no reason: it may have room by the time of a save.
+    // Who may give a file which owner depends on the disk, so this is tried out. A full disk does
+    // not make the library read-only: there may be room by the time of a save.
     let tried = Temporary::create(library, 0o600).and_then(|(_name, trial)| copy(file, &trial));
     match tried {
         Err(error)

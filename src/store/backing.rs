@@ -3,11 +3,10 @@
 //! Another program may overwrite the file in place at any time. A write changes the stamp before
 //! it changes a byte, so the stamp is looked at after each read, and wrong bytes are never given.
 //! A rename, a link or a `chmod` changes the stamp as a write with its time put back does. Only
-//! a [`Watch`] can tell them apart.
+//! a [`WriteWatch`] can tell them apart.
 
-use super::load::LARGE;
 use super::stamp::Stamp;
-use super::watch::Watch;
+use super::write_watch::WriteWatch;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::Backing;
 use parking_lot::{Mutex, RwLock};
@@ -16,19 +15,23 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-enum Source {
+/// An archive of more bytes than this stays in its file even while it is edited.
+pub const LARGE: u64 = 16 << 20;
+
+enum Location {
     File(File),
-    /// All of it has been read after all.
+    /// The whole file, read before the first edit.
     Memory(Vec<u8>),
 }
 
-pub struct OpenFile {
-    source: RwLock<Source>,
+/// The open file from which the members of a lazily loaded library are read.
+pub struct BackingFile {
+    location: RwLock<Location>,
     size: usize,
-    /// The latest stamp under which the file had its first content.
+    /// The latest stamp at which the content was still what was parsed.
     last_seen: Mutex<Stamp>,
-    /// A user may have few, and a smaller file is read whole before it is edited.
-    watch: Option<Watch>,
+    /// Only [`LARGE`] files are watched, since a user has few inotify instances.
+    watch: Option<WriteWatch>,
     /// A save is linking the file into the history and renaming another over it.
     is_being_replaced: AtomicBool,
     has_failed: AtomicBool,
@@ -38,13 +41,13 @@ fn overwritten() -> Error {
     ErrorKind::Stale.because("another program has changed the library's file")
 }
 
-impl OpenFile {
+impl BackingFile {
     pub fn new(file: File, stamp: Stamp) -> Self {
-        OpenFile {
+        BackingFile {
             size: stamp.size as usize,
             last_seen: Mutex::new(stamp),
-            watch: if stamp.size > LARGE { Watch::start(&file, stamp) } else { None },
-            source: RwLock::new(Source::File(file)),
+            watch: if stamp.size > LARGE { WriteWatch::start(&file, stamp) } else { None },
+            location: RwLock::new(Location::File(file)),
             is_being_replaced: false.into(),
             has_failed: false.into(),
         }
@@ -67,7 +70,7 @@ impl OpenFile {
         is_intact
     }
 
-    /// Runs `work` on the file, and lets its result stand only if the file is still the same.
+    /// Runs `work` on the file, and fails if the file has changed by the time `work` returns.
     fn checked<T>(&self, file: &File, work: impl FnOnce(&File) -> Result<T>) -> Result<T> {
         let result = work(file);
         if self.is_intact(file) {
@@ -77,48 +80,49 @@ impl OpenFile {
         Err(overwritten())
     }
 
-    /// The same for a caller that wants the descriptor. `None` if the content is in memory.
+    /// Lends the descriptor to `work`, and fails if the file has changed. `None` if the content is in memory.
     pub fn with_file<T>(&self, work: impl FnOnce(&File) -> Result<T>) -> Option<Result<T>> {
-        match &*self.source.read() {
-            Source::File(file) => Some(self.checked(file, work)),
-            Source::Memory(_) => None,
+        match &*self.location.read() {
+            Location::File(file) => Some(self.checked(file, work)),
+            Location::Memory(_) => None,
         }
     }
 
-    /// Whether a read has failed. Whatever was worked out since may be incomplete.
+    /// Fails if any read has failed, since whatever was computed from the members may be incomplete.
     pub fn check(&self) -> Result<()> {
         if self.has_failed.load(Ordering::SeqCst) { Err(overwritten()) } else { Ok(()) }
     }
 
-    /// Brackets the moment in which a save changes the file's links. What others did comes to light first.
+    /// Marks the start or end of our own link and rename, which change the stamp but no content.
+    /// The file is checked first, so that another program's write is not taken for ours.
     pub fn set_being_replaced(&self, is_being_replaced: bool) {
         self.with_file(|_| Ok(()));
         self.is_being_replaced.store(is_being_replaced, Ordering::SeqCst);
     }
 
-    /// Reads the whole file, so that no other program can take its content away.
+    /// Reads the whole file, so that the members survive if another program overwrites it.
     pub fn bring_into_memory(&self) -> Result<()> {
         if self.with_file(|_| Ok(())).is_some() {
             let content = self.read(0..self.size())?;
-            *self.source.write() = Source::Memory(content);
+            *self.location.write() = Location::Memory(content);
         }
         Ok(())
     }
 
     pub fn is_in_memory(&self) -> bool {
-        matches!(*self.source.read(), Source::Memory(_))
+        matches!(*self.location.read(), Location::Memory(_))
     }
 }
 
-impl Backing for OpenFile {
+impl Backing for BackingFile {
     fn size(&self) -> usize {
         self.size
     }
 
     fn read(&self, range: Range<usize>) -> Result<Vec<u8>> {
-        let content = match &*self.source.read() {
-            Source::Memory(all) => all.get(range).map(<[u8]>::to_vec).ok_or_else(overwritten),
-            Source::File(file) => self.checked(file, |file| {
+        let content = match &*self.location.read() {
+            Location::Memory(all) => all.get(range).map(<[u8]>::to_vec).ok_or_else(overwritten),
+            Location::File(file) => self.checked(file, |file| {
                 let mut content = vec![0; range.len()];
                 file.read_exact_at(&mut content, range.start as u64)?;
                 Ok(content)

@@ -1,64 +1,160 @@
-//! Knowing whether a file is still the one that was read or written.
+//! Deciding whether another program has changed a library, and whether its new file can be used.
 
-use super::load::open_file;
-use super::stamp::{Stamp, checksum};
-use crate::error::Result;
+use super::disk::FsKind;
+use super::file::open_file;
+use super::fingerprint::Fingerprint;
+use super::library_file::LibraryFile;
+use super::load::{Loaded, load};
+use super::locate::locate;
+use super::retry::{is_transient, retry};
+use super::smb;
+use super::stamp::Stamp;
+use crate::error::{Error, ErrorKind, Result};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// Longer than any filesystem's step of time. A change after this gives another stamp.
-const SETTLING: Duration = Duration::from_millis(2500);
-const COMPARE_EVERY: Duration = Duration::from_millis(500);
-/// A file this old had settled before it was read, even by a server's other clock.
-const LONG_AGO: Duration = Duration::from_secs(60);
+/// A program that has changed the file, and keeps it open, is taken to have finished after this.
+const WRITER_PATIENCE: Duration = Duration::from_secs(5);
+/// A program that has written more recently than this is taken to be in the middle of writing.
+const WRITER_PAUSE: Duration = Duration::from_millis(500);
 
-/// Where times are coarse or cached, a change can leave the stamp as it was, so the content is
-/// compared too: before each save, and now and then while the stamp is young.
+/// How a library's file compares with the library in memory.
+pub enum Polled {
+    Unchanged,
+    /// Another program has changed the file, and this is its new content.
+    Changed(Box<Loaded>),
+    /// The file is gone, half written or no library, or the disk has failed.
+    Unreadable(Error),
+    /// The file has not changed since it was reported as unreadable.
+    StillUnreadable,
+}
+
+/// Compares a library's file with the one that was loaded or saved: cheaply at each
+/// [`poll`](Self::poll), and thoroughly [before a save](Self::check_unchanged).
 pub struct ChangeDetector {
-    stamp: Stamp,
-    checksum: Option<u32>,
-    /// When the stamp was first seen and the content last compared, until it has settled.
-    young: Option<(Instant, Instant)>,
-    /// The content has been found to differ.
-    is_gone: bool,
+    ours: Fingerprint,
+    /// The stamp of another program's latest change, and when it was first seen.
+    outside_change: Option<(Stamp, Instant)>,
+    /// A version of the file that was loaded in vain, so that each poll does not load it again.
+    rejected: Option<(Stamp, Rejection)>,
+    /// Only the first failure in a row is retried, or each poll would wait.
+    last_poll_failed: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rejection {
+    /// Only part of the file parses, which is enough for reading but not for editing.
+    Partial,
+    Unparsable,
+}
+
+pub fn changed_outside() -> Error {
+    ErrorKind::Stale.because("another program has changed the library")
+}
+
+fn still_being_written() -> Error {
+    ErrorKind::Locked.because("that program is still writing the file")
 }
 
 impl ChangeDetector {
     pub fn new(stamp: Stamp, checksum: Option<u32>) -> Self {
-        let is_young = checksum.is_some() && !stamp.is_older_than(LONG_AGO);
-        ChangeDetector { stamp, checksum, young: is_young.then(|| (Instant::now(), Instant::now())), is_gone: false }
+        let ours = Fingerprint::new(stamp, checksum);
+        ChangeDetector { ours, outside_change: None, rejected: None, last_poll_failed: false }
     }
 
+    /// The stamp of the file that the library in memory came from.
     pub fn stamp(&self) -> Stamp {
-        self.stamp
+        self.ours.stamp()
     }
 
-    fn compare(&mut self, path: &Path) -> Result<()> {
-        if let Some(sum) = self.checksum {
-            self.is_gone |= checksum(&open_file(path)?.0)? != sum;
-        }
-        Ok(())
+    /// The library in memory is now this one, which another program wrote and may still have open.
+    pub fn note_reload(&mut self, loaded: &Loaded) {
+        self.ours = Fingerprint::new(loaded.stamp, loaded.checksum);
+        self.rejected = None;
     }
 
-    /// A cheap answer, which may be a little late. `stamp` is that of `path`.
-    pub fn seems_current(&mut self, path: &Path, stamp: Stamp) -> bool {
-        if let Some((seen, compared)) = self.young
-            && stamp == self.stamp
-            && compared.elapsed() > COMPARE_EVERY
-            && self.compare(path).is_ok()
-        {
-            self.young = (seen.elapsed() < SETTLING).then(|| (seen, Instant::now()));
-        }
-        stamp == self.stamp && !self.is_gone
+    /// The library in memory has been saved as this file.
+    pub fn note_save(&mut self, stamp: Stamp, checksum: Option<u32>) {
+        self.ours = Fingerprint::new(stamp, checksum);
+        self.outside_change = None;
     }
 
-    /// The thorough answer. `pause` runs when the file has been read and closed.
-    pub fn is_current(&mut self, path: &Path, pause: impl FnOnce()) -> Result<bool> {
-        if Stamp::at(path)? != self.stamp {
-            return Ok(false);
+    /// Loads the file if it has changed. If `only_if_whole`, a file that may be half written is
+    /// unreadable. `on_replaced` runs if the path no longer leads to our inode.
+    pub fn poll(
+        &mut self,
+        file: &LibraryFile,
+        only_if_whole: impl Fn() -> bool,
+        mut on_replaced: impl FnMut(),
+    ) -> Polled {
+        let may_retry = !self.last_poll_failed;
+        let mut attempt = || {
+            let found = locate(&file.path).and_then(|real| Ok((Stamp::at(&real)?, real)));
+            if !found.as_ref().is_ok_and(|(stamp, _)| stamp.is_same_file(&self.stamp())) {
+                on_replaced();
+            }
+            let (stamp, real) = found?;
+            if self.ours.seems_current(&real, stamp) && file.check_readable().is_ok() {
+                return Ok(Polled::Unchanged);
+            }
+            self.load_changed(file, &real, stamp, only_if_whole())
+        };
+        let polled = if may_retry { retry(&file.path, attempt) } else { attempt() };
+        self.last_poll_failed = polled.is_err();
+        polled.unwrap_or_else(Polled::Unreadable)
+    }
+
+    fn load_changed(&mut self, file: &LibraryFile, real: &Path, stamp: Stamp, only_if_whole: bool) -> Result<Polled> {
+        if self.outside_change.is_none_or(|(other, _)| other != stamp) {
+            self.outside_change = Some((stamp, Instant::now()));
         }
-        self.compare(path)?;
-        pause();
-        Ok(!self.is_gone && (self.checksum.is_none() || Stamp::at(path)? == self.stamp))
+        let was_rejected =
+            self.rejected.is_some_and(|(other, why)| other == stamp && (only_if_whole || why == Rejection::Unparsable));
+        let may_change_unseen = file.disk.needs_checksum(&stamp) && self.is_change_recent();
+        if was_rejected && !may_change_unseen {
+            return Ok(Polled::StillUnreadable);
+        }
+        // Reads of the old members fail meanwhile, which is better than serving half-written new ones.
+        let is_in_flux = file.has_members_in_file() && !stamp.is_older_than(WRITER_PAUSE);
+        if (only_if_whole || is_in_flux) && self.is_being_written(file.disk, real) {
+            return Err(still_being_written());
+        }
+        let loaded = load(real, file.lazy_above)
+            .inspect_err(|error| self.rejected = (!is_transient(error)).then_some((stamp, Rejection::Unparsable)))?;
+        if let Some(why) = loaded.library.read_only.clone() {
+            // The last member of an unfinished file would be served as if it were whole.
+            if self.is_being_written(file.disk, real) || Stamp::at(real) != Ok(loaded.stamp) {
+                return Err(still_being_written());
+            }
+            if only_if_whole {
+                self.rejected = Some((stamp, Rejection::Partial));
+                return Err(ErrorKind::Damaged.because(why));
+            }
+        }
+        Ok(Polled::Changed(Box::new(loaded)))
+    }
+
+    fn is_change_recent(&self) -> bool {
+        self.outside_change.is_some_and(|(_, seen)| seen.elapsed() < WRITER_PATIENCE)
+    }
+
+    /// Whether the program that last changed the file has yet to close it.
+    fn is_being_written(&self, disk: FsKind, real: &Path) -> bool {
+        self.is_change_recent() && open_file(real).is_ok_and(|(file, _)| disk.has_writer(&file))
+    }
+
+    /// Fails unless the file at `real` is the one in memory, and the library's path still leads to it.
+    pub fn check_unchanged(&mut self, file: &LibraryFile, real: &Path) -> Result<()> {
+        if self.is_being_written(file.disk, real) {
+            return Err(still_being_written().context(changed_outside()));
+        }
+        // `close` does not wait until a FUSE filesystem has heard of it.
+        let pause = || std::thread::sleep(Duration::from_millis(if file.disk == FsKind::Local { 0 } else { 3 }));
+        let is_fresh = if file.disk == FsKind::Smb { smb::wait_until_current(real) } else { Ok(()) };
+        match is_fresh.and_then(|()| self.ours.is_current(real, pause)) {
+            Ok(true) if file.save_target().is_ok_and(|now| now == real) => Ok(()),
+            Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Os(libc::ESTALE)) => Err(error),
+            _ => Err(changed_outside()),
+        }
     }
 }

@@ -7,6 +7,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
+/// The kinds of filesystem that a save must treat differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FsKind {
     /// An open file outlives its name, and `stat` tells the truth.
@@ -14,7 +15,7 @@ pub enum FsKind {
     /// FUSE, FAT, NFS or anything unknown. An open file may be renamed away before it is replaced,
     /// and times may be coarse or cached.
     Other,
-    /// As `Other`, and a lock would keep readers out too. [`super::smb`] has its other habits.
+    /// As `Other`, but a lock would keep readers out too. [`super::smb`] describes the other differences.
     Smb,
 }
 

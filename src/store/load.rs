@@ -1,7 +1,8 @@
-//! Reading a library. What is wanted of it is copied, not mapped: another program may truncate it.
+//! Reading a library. The file is copied and never mapped, since another program may truncate it.
 
-use super::backing::OpenFile;
+use super::backing::{BackingFile, LARGE};
 use super::disk::FsKind;
+use super::file::open_file;
 use super::stamp::Stamp;
 use crate::error::{ErrorKind, Result, catch_panic, fail};
 use crate::format::{self, Archive, Image, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
@@ -9,7 +10,7 @@ use bytes::Bytes;
 use memmap2::{Advice, MmapMut};
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,42 +18,37 @@ use std::time::Duration;
 const HUGE_PAGE: usize = 2 << 20;
 const SMALL_FILE: usize = 128 << 10;
 
-/// An archive beyond this size stays in its file even while it is edited.
-pub const LARGE: u64 = 16 << 20;
+/// The size in bytes above which a library's members stay in its file until they are read.
+/// Only some formats can be read lazily, and the others are always read whole.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct LazyAbove(u64);
 
-/// How much of a library is read at first. Only some formats can leave members in the file.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Loading {
-    #[default]
-    Whole,
-    /// The members of a large one are read when they are wanted.
-    Mostly,
-    /// So are those of any but a small one, until it is edited.
-    Sparing,
+impl LazyAbove {
+    pub const NEVER: Self = LazyAbove(u64::MAX);
+    /// For a library that is mounted by itself.
+    pub const LARGE: Self = LazyAbove(LARGE);
+    /// For the many libraries of a folder. One that is not [`LARGE`] is read whole at its first edit.
+    pub const SMALL: Self = LazyAbove(32 << 10);
 }
 
-/// A library's file, as it was at one moment.
+impl Default for LazyAbove {
+    fn default() -> Self {
+        LazyAbove::NEVER
+    }
+}
+
+/// A library that has just been parsed, with what tells later whether its file has changed.
 pub struct Loaded {
     pub library: Archive,
     pub(super) stamp: Stamp,
     pub(super) disk: FsKind,
-    /// Only where the stamp is not to be trusted.
+    /// The file's CRC-32, on disks where a change may leave the stamp as it was.
     pub(super) checksum: Option<u32>,
     /// The file, if members have been left in it.
-    pub(super) backing: Option<Arc<OpenFile>>,
+    pub(super) backing: Option<Arc<BackingFile>>,
 }
 
-/// Opens a regular file for reading. A FIFO in its place must not block.
-pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
-    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    if !file.metadata()?.is_file() {
-        fail!(NotALibrary, "not a regular file");
-    }
-    let stamp = Stamp::of(&file)?;
-    Ok((file, stamp))
-}
-
-/// Looks at no more than the first bytes of a file.
+/// Guesses a file's format from its first bytes.
 pub fn sniff(path: &Path) -> Result<Sniff> {
     let (file, stamp) = open_file(path)?;
     sniff_start(&start_of(&file)?, stamp)
@@ -89,14 +85,9 @@ fn read_whole(file: &File, size: usize) -> io::Result<Bytes> {
 }
 
 /// Only a stamp that shows every change makes it safe to read a file piece by piece.
-fn may_stay_in_file(file: &File, stamp: Stamp, disk: FsKind, loading: Loading) -> bool {
+fn may_stay_in_file(file: &File, stamp: Stamp, disk: FsKind, lazy_above: LazyAbove) -> bool {
     const CLOCK_TICK: Duration = Duration::from_millis(10);
-    let least = match loading {
-        Loading::Whole => return false,
-        Loading::Mostly => LARGE,
-        Loading::Sparing => 32 << 10,
-    };
-    if stamp.size <= least || disk.needs_checksum(&stamp) {
+    if stamp.size <= lazy_above.0 || disk.needs_checksum(&stamp) {
         return false;
     }
     if !stamp.is_older_than(CLOCK_TICK) {
@@ -105,7 +96,8 @@ fn may_stay_in_file(file: &File, stamp: Stamp, disk: FsKind, loading: Loading) -
     !disk.has_writer(file)
 }
 
-pub fn load(path: &Path, loading: Loading) -> Result<Loaded> {
+/// Parses the library at a real path. Fails with `Stale` if the file changes meanwhile.
+pub fn load(path: &Path, lazy_above: LazyAbove) -> Result<Loaded> {
     let (file, stamp) = open_file(path).map_err(|error| match error.kind() {
         ErrorKind::Os(libc::EAGAIN) => error.context("another program holds a lease on the file"),
         _ => error,
@@ -115,9 +107,9 @@ pub fn load(path: &Path, loading: Loading) -> Result<Loaded> {
         return Err(error);
     }
     if let Some(open) = format::opener_by_offset(&start)
-        && may_stay_in_file(&file, stamp, disk, loading)
+        && may_stay_in_file(&file, stamp, disk, lazy_above)
     {
-        let backing = Arc::new(OpenFile::new(file, stamp));
+        let backing = Arc::new(BackingFile::new(file, stamp));
         let library = catch_panic(|| open(Image::File(backing.clone())))?;
         return backing.check().map(|()| Loaded { library, stamp, disk, checksum: None, backing: Some(backing) });
     }

@@ -4,6 +4,7 @@
 //! holder always has a temporary file in use, so a lock without one was left by a killed save.
 //! The lock file names the new library, so that such a save can be completed.
 
+use super::abandoned;
 use super::temporary::{self, Temporary};
 use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use rustix::fs::{CWD, RenameFlags, renameat_with};
@@ -13,7 +14,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+/// How long a save waits for the lock.
 const PATIENCE: Duration = Duration::from_secs(8);
+/// A lock is broken after this long without a temporary file in use.
 /// A living holder has no temporary file only between its rename and its removal of the lock.
 const ORPHANED: Duration = Duration::from_secs(2);
 
@@ -39,12 +42,12 @@ impl RenameLock {
             if start.elapsed() > PATIENCE {
                 fail!(Locked, "another mount is saving the library, or was killed in a save less than a minute ago");
             }
-            let others = temporary::all_of(library).into_iter().filter(|other| other.path != staged.path());
+            let others = abandoned::list(library).into_iter().filter(|other| other.path != staged.path());
             if others.into_iter().any(|other| other.is_in_use) {
                 holder_seen = Instant::now();
             } else if holder_seen.elapsed() > ORPHANED {
                 // A holder that has only stalled can no longer rename once its file is gone.
-                temporary::remove_abandoned(library);
+                abandoned::remove_files(library);
                 let _ = fs::remove_file(&path);
                 holder_seen = Instant::now();
             }
@@ -52,10 +55,10 @@ impl RenameLock {
         }
     }
 
-    /// Notes which file is the library if the rename is cut off halfway.
-    pub fn name_successor(&mut self, staged: &Temporary) {
+    /// Writes the staged file's name into the lock file, so that a rename that is cut off can be completed.
+    pub fn record_staged(&mut self, staged: &Temporary) {
         if let Some((mut file, name)) = self.file.take().zip(staged.path().file_name()) {
-            // Without the note, the user is told where the file is.
+            // If this fails, the user is told where the file is instead.
             let _ = file.write_all(name.as_bytes());
         }
     }
@@ -70,11 +73,11 @@ pub fn is_taken(library: &Path) -> bool {
     temporary::lock_path(library).exists()
 }
 
-/// The new library of the save that holds the lock.
-pub fn successor(library: &Path) -> Option<PathBuf> {
+/// The staged file that the lock file names, if it exists.
+pub fn recorded_staged(library: &Path) -> Option<PathBuf> {
     let name = fs::read(temporary::lock_path(library)).ok()?;
     let is_named = |path: &PathBuf| path.file_name().is_some_and(|own| own.as_bytes() == name);
-    temporary::all_of(library).into_iter().map(|file| file.path).find(is_named)
+    abandoned::list(library).into_iter().map(|file| file.path).find(is_named)
 }
 
 /// Gives the library's name, if it is free, to the new library of a save that was cut off.
@@ -90,7 +93,7 @@ pub fn complete_rename(library: &Path, staged: &Path) -> Result<()> {
 
 /// Completes the save of a writer that died while the library's name was empty.
 pub fn recover(library: &Path) -> Option<()> {
-    let staged = successor(library)?;
-    temporary::all_of(library).iter().find(|file| file.path == staged && !file.is_in_use)?;
+    let staged = recorded_staged(library)?;
+    abandoned::list(library).iter().find(|file| file.path == staged && !file.is_in_use)?;
     complete_rename(library, &staged).ok()
 }

@@ -1,11 +1,11 @@
 //! Replacing a file so that it is always whole: write beside it, sync, rename.
 
 use super::disk::FsKind;
-use super::load::open_file;
+use super::file::{folder_of, open_file};
 use super::retry::retry;
 use super::spelling::is_listed;
 use super::stamp::{Stamp, checksum};
-use super::temporary::{Temporary, folder_of};
+use super::temporary::Temporary;
 use super::{attributes, sink, smb};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
@@ -26,20 +26,14 @@ pub struct StagedFile {
     pub temporary: Temporary,
     disk: FsKind,
     pub stamp: Stamp,
-    /// Only where the stamp is not to be trusted.
+    /// The file's CRC-32, on disks where a change may leave the stamp as it was.
     pub checksum: Option<u32>,
-    /// Open for reading and locked, where a file may be open while it is renamed.
+    /// The new file with the writer's lock on it. Only a local disk can safely rename an open file.
     pub lock: Option<File>,
 }
 
 fn step<E: Into<Error>>(what: &'static str) -> impl Fn(E) -> Error {
     move |error| error.into().context(what)
-}
-
-/// Whether a file is listed, and has not been marked for deletion.
-pub fn is_there_to_stay(path: &Path) -> bool {
-    is_listed(path).unwrap_or(false)
-        && FsKind::at(folder_of(path)).is_ok_and(|disk| disk != FsKind::Smb || !smb::may_be_marked_for_deletion(path))
 }
 
 /// What has the library's name after a rename has failed.
@@ -52,6 +46,7 @@ enum AtName {
 }
 
 impl StagedFile {
+    /// Has `write` fill a temporary file beside `target`, gives it the attributes of `target`, and syncs it.
     pub fn write<T>(target: &Path, disk: FsKind, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Self, T)> {
         let (temporary, file) = Temporary::create(target, 0o600).map_err(step("creating a file beside the library"))?;
         let result = sink::write_to(&file, write).map_err(step("writing the library"))?;
@@ -64,7 +59,8 @@ impl StagedFile {
         Ok((StagedFile { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
     }
 
-    /// On failure the old library is under its name to stay, or else the new one has been kept.
+    /// Renames the file over the library, whose stamp is `old`. After a failure, either the old library
+    /// still has its name, or the temporary file is kept because the name may be empty.
     ///
     /// A failed rename proves nothing. Many filesystems first take an open target away, and on a
     /// network a rename may succeed and be reported as failed.
@@ -113,7 +109,7 @@ impl StagedFile {
         match (is_listed(&self.target), is_listed(self.temporary.path())) {
             (Ok(false), _) => AtName::Nothing,
             (Ok(true), Ok(false)) if self.is_at_target(old) => AtName::NewFile,
-            (Ok(true), _) if is_there_to_stay(&self.target) => AtName::OldFile,
+            (Ok(true), _) if smb::is_there_to_stay(&self.target) => AtName::OldFile,
             _ => AtName::Unknown,
         }
     }
@@ -145,7 +141,7 @@ impl StagedFile {
     }
 }
 
-/// The rename has happened, so a failure here can no longer fail the save.
+/// Makes a rename durable. The rename cannot be taken back, so a failure is only a warning.
 pub fn sync_folder(path: &Path) {
     if let Err(error) = File::open(folder_of(path)).and_then(|folder| folder.sync_all())
         && error.raw_os_error() != Some(libc::EINVAL)
@@ -159,6 +155,7 @@ pub fn create_new(path: &Path, content: &[u8], mode: u32) -> Result<()> {
     create_new_with(path, mode, |file| Ok(file.write_all(content)?))
 }
 
+/// As [`create_new`], with the content written by `fill`.
 pub fn create_new_with(path: &Path, mode: u32, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
     let (mut temporary, mut file) = Temporary::create(path, mode)?;
     fill(&mut file)?;

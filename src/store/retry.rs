@@ -5,12 +5,12 @@ use crate::error::{Error, ErrorKind, Result};
 use std::path::Path;
 use std::time::Duration;
 
-/// Together they outlast the second for which an SMB client remembers what it was told.
+/// Milliseconds between attempts. Together they outlast the second for which an SMB client caches answers.
 const PAUSES: [u64; 6] = [2, 10, 50, 200, 500, 700];
 
 /// A file server gives up a lease shortly after an `open` has failed on it with `EAGAIN`. NFS
 /// answers `ESTALE` once after another client's rename. The others come from a broken connection.
-fn is_momentary(error: &Error, library: &Path) -> bool {
+fn is_worth_retrying(error: &Error, library: &Path) -> bool {
     use libc::{EAGAIN, EBUSY, ECONNRESET, EHOSTDOWN, EINTR, EIO, ESTALE, ETIMEDOUT};
     match error.kind() {
         ErrorKind::Stale => true,
@@ -20,6 +20,12 @@ fn is_momentary(error: &Error, library: &Path) -> bool {
     }
 }
 
+/// Whether an error comes from the disk or the moment, and not from the file's content, so that
+/// reading the same file later could succeed.
+pub fn is_transient(error: &Error) -> bool {
+    !matches!(error.kind(), ErrorKind::NotALibrary | ErrorKind::Damaged | ErrorKind::TooLarge | ErrorKind::Invalid)
+}
+
 /// Whether a library is missing only because another writer is, or just was, in the middle of a save.
 fn is_being_replaced(library: &Path) -> bool {
     let real = safe_path::resolve_what_exists(library).0;
@@ -27,11 +33,11 @@ fn is_being_replaced(library: &Path) -> bool {
         && (rename_lock::is_taken(&real) || spelling::is_listed(&real).unwrap_or(false))
 }
 
-/// Runs `work` on a library until it gives something other than a momentary error, for up to 1.5 s.
+/// Runs `work` on a library again, for up to 1.5 s, while it fails with an error that may pass.
 pub fn retry<T>(library: &Path, mut work: impl FnMut() -> Result<T>) -> Result<T> {
     for pause in PAUSES {
         match work() {
-            Err(error) if is_momentary(&error, library) => std::thread::sleep(Duration::from_millis(pause)),
+            Err(error) if is_worth_retrying(&error, library) => std::thread::sleep(Duration::from_millis(pause)),
             outcome => return outcome,
         }
     }

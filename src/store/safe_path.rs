@@ -13,17 +13,35 @@ use std::path::{Component, Path, PathBuf};
 
 const MAX_LINKS: usize = 40;
 
-struct Fence {
+/// The mounts that this process must stay out of.
+struct BarredMounts {
     /// The devices on the way to what is mounted. Their daemons are older than this one.
     trusted: Vec<u64>,
     table: Watch,
-    barred: Vec<u64>,
+    devices: Vec<u64>,
 }
 
-static FENCE: Mutex<Option<Fence>> = Mutex::new(None);
+static BARRED_MOUNTS: Mutex<Option<BarredMounts>> = Mutex::new(None);
 
-fn barred() -> Error {
-    ErrorKind::NotFound.because("the path leads into a libraryfs mount")
+const BARRED: &str = "the path leads into a libraryfs mount";
+
+/// Why a path could not be followed to its end.
+enum Obstacle {
+    BarredMount,
+    Failed(Error),
+}
+
+impl From<Obstacle> for Error {
+    fn from(obstacle: Obstacle) -> Error {
+        match obstacle {
+            Obstacle::BarredMount => ErrorKind::NotFound.because(BARRED),
+            Obstacle::Failed(error) => error,
+        }
+    }
+}
+
+fn failed(error: impl Into<Error>) -> Obstacle {
+    Obstacle::Failed(error.into())
 }
 
 fn inspect(path: &Path) -> Result<(u64, FileType)> {
@@ -37,26 +55,27 @@ pub fn raise(sources: &[&Path]) {
     let steps = sources.iter().flat_map(|source| source.ancestors());
     let mut trusted: Vec<u64> = steps.filter_map(|step| Some(inspect(step).ok()?.0)).collect();
     trusted.dedup();
-    let fence = Fence { trusted, table: Watch::new(), barred: mounts::devices_served_by_libraryfs() };
-    *FENCE.lock() = Some(fence);
+    let known = BarredMounts { trusted, table: Watch::new(), devices: mounts::devices_served_by_libraryfs() };
+    *BARRED_MOUNTS.lock() = Some(known);
 }
 
 fn is_barred(device: u64) -> bool {
-    let mut fence = FENCE.lock();
-    let Some(fence) = fence.as_mut().filter(|fence| !fence.trusted.contains(&device)) else { return false };
-    if fence.table.has_changed() {
-        fence.barred = mounts::devices_served_by_libraryfs();
+    let mut known = BARRED_MOUNTS.lock();
+    let Some(known) = known.as_mut().filter(|known| !known.trusted.contains(&device)) else { return false };
+    if known.table.has_changed() {
+        known.devices = mounts::devices_served_by_libraryfs();
     }
-    fence.barred.contains(&device)
+    known.devices.contains(&device)
 }
 
 /// The type of what is at a path whose parent has been checked. A barred mount counts as absent.
 pub fn check_last(path: &Path) -> Result<FileType> {
-    let (device, kind) = inspect(path)?;
-    if is_barred(device) {
-        return Err(barred());
-    }
-    Ok(kind)
+    Ok(enter(path)?)
+}
+
+fn enter(path: &Path) -> Result<FileType, Obstacle> {
+    let (device, kind) = inspect(path).map_err(failed)?;
+    if is_barred(device) { Err(Obstacle::BarredMount) } else { Ok(kind) }
 }
 
 /// An absolute path without links or dots, that is safe to use.
@@ -65,15 +84,20 @@ pub fn resolve(path: &Path) -> Result<PathBuf> {
     outcome.map(|()| real)
 }
 
-/// The same as far as it goes, with the rest of the path as it is; and why it went no further.
+/// Resolves a path as far as possible and appends the rest unchanged. The error says why it stopped.
 pub fn resolve_what_exists(path: &Path) -> (PathBuf, Result<()>) {
+    let (real, outcome) = walk(path);
+    (real, outcome.map_err(Error::from))
+}
+
+fn walk(path: &Path) -> (PathBuf, Result<(), Obstacle>) {
     let names = |path: &Path| -> Vec<OsString> {
         let kept = path.components().filter(|component| *component != Component::CurDir);
         kept.rev().map(|component| component.as_os_str().to_owned()).collect()
     };
     let (mut real, mut rest) = (PathBuf::new(), Vec::new());
-    let mut walk = || {
-        rest = names(&std::path::absolute(path)?);
+    let mut follow = || {
+        rest = names(&std::path::absolute(path).map_err(failed)?);
         let mut links = 0;
         while let Some(name) = rest.pop() {
             if name == ".." {
@@ -81,26 +105,26 @@ pub fn resolve_what_exists(path: &Path) -> (PathBuf, Result<()>) {
                 continue;
             }
             real.push(&name);
-            if name != "/" && check_last(&real)? == FileType::Symlink {
+            if name != "/" && enter(&real)? == FileType::Symlink {
                 links += 1;
                 if links > MAX_LINKS {
-                    return Err(os_error(rustix::io::Errno::LOOP));
+                    return Err(failed(os_error(rustix::io::Errno::LOOP)));
                 }
-                rest.extend(names(&real.read_link()?));
+                rest.extend(names(&real.read_link().map_err(failed)?));
                 real.pop();
             }
         }
         Ok(())
     };
-    let outcome = walk();
+    let outcome = follow();
     real.extend(rest.iter().rev());
     (real, outcome)
 }
 
 /// Fails if the part of a path that exists leads into a barred mount.
 pub fn check_start(path: &Path) -> Result<()> {
-    match resolve(path) {
-        Err(error) if error == barred() => Err(ErrorKind::NotPermitted.because(error.to_string())),
+    match walk(path).1 {
+        Err(Obstacle::BarredMount) => Err(ErrorKind::NotPermitted.because(BARRED)),
         _ => Ok(()),
     }
 }

@@ -1,6 +1,6 @@
 //! Writing a new library file.
 
-use super::backing::OpenFile;
+use super::backing::BackingFile;
 use crate::error::Result;
 use crate::format::{Extent, Sink};
 use std::any::Any;
@@ -11,24 +11,24 @@ use std::os::fd::AsRawFd;
 
 const BUFFER_SIZE: usize = 256 << 10;
 
-/// Starts the disk on each buffer as it is written, so that the sync has little left to wait for.
-struct Eager<'a> {
+/// Starts the write-back of each buffer at once, so that the sync has little left to wait for.
+struct EagerWriter<'a> {
     file: &'a File,
-    unstarted: usize,
+    unflushed: usize,
 }
 
-impl Eager<'_> {
+impl EagerWriter<'_> {
     fn count(&mut self, written: usize) {
-        self.unstarted += written;
-        if self.unstarted >= BUFFER_SIZE / 2 {
-            self.unstarted = 0;
+        self.unflushed += written;
+        if self.unflushed >= BUFFER_SIZE / 2 {
+            self.unflushed = 0;
             // SAFETY: the descriptor is open. This is only a hint; the sync reports any failure.
             unsafe { libc::sync_file_range(self.file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
         }
     }
 }
 
-impl Write for Eager<'_> {
+impl Write for EagerWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes).inspect(|&written| self.count(written))
     }
@@ -38,13 +38,13 @@ impl Write for Eager<'_> {
     }
 }
 
-impl Seek for Eager<'_> {
+impl Seek for EagerWriter<'_> {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         self.file.seek(position)
     }
 }
 
-impl Eager<'_> {
+impl EagerWriter<'_> {
     /// Has the kernel copy as much as it will, and returns where it stopped.
     fn copy_from(&mut self, source: &File, range: Range<usize>) -> usize {
         const PIECE: usize = 4 << 20;
@@ -60,7 +60,7 @@ impl Eager<'_> {
 }
 
 /// The new library's file, as a format writes to it.
-struct FileSink<'a>(BufWriter<Eager<'a>>);
+struct FileSink<'a>(BufWriter<EagerWriter<'a>>);
 
 impl Write for FileSink<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -85,7 +85,7 @@ impl Seek for FileSink<'_> {
 impl Sink for FileSink<'_> {
     fn copy(&mut self, extent: &Extent) -> Result<()> {
         let mut rest = extent.clone();
-        if let Some(source) = (&*extent.file as &dyn Any).downcast_ref::<OpenFile>()
+        if let Some(source) = (&*extent.file as &dyn Any).downcast_ref::<BackingFile>()
             && extent.range.len() >= BUFFER_SIZE
         {
             self.flush()?;
@@ -97,8 +97,9 @@ impl Sink for FileSink<'_> {
     }
 }
 
+/// Lets `write` fill a new file through a buffer. The caller syncs the file.
 pub fn write_to<T>(file: &File, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
-    let mut sink = FileSink(BufWriter::with_capacity(BUFFER_SIZE, Eager { file, unstarted: 0 }));
+    let mut sink = FileSink(BufWriter::with_capacity(BUFFER_SIZE, EagerWriter { file, unflushed: 0 }));
     let result = write(&mut sink)?;
     sink.flush()?;
     Ok(result)

@@ -6,8 +6,9 @@
 //! Linux also keeps a closed file open for a second. It answers `stat` and `open` from that
 //! handle even if another client has replaced the file. Only a listing goes to the server.
 
-use super::disk::{Lease, can_lease};
-use super::spelling::listed_entry;
+use super::disk::{FsKind, Lease, can_lease};
+use super::file::folder_of;
+use super::spelling::{is_listed, listed_entry};
 use super::stamp::Stamp;
 use crate::error::{ErrorKind, Result, fail, os_error};
 use rustix::fs::{Advice, AtFlags, CWD, StatxFlags, fadvise, statx};
@@ -25,8 +26,14 @@ pub fn may_be_open(path: &Path) -> bool {
 }
 
 /// Whether a file that is still listed will go when its last reader closes it.
-pub fn may_be_marked_for_deletion(path: &Path) -> bool {
+fn may_be_marked_for_deletion(path: &Path) -> bool {
     statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::NLINK).map_or(true, |status| status.stx_nlink == 0)
+}
+
+/// Whether a file on any disk is listed and, if the disk is a share, not marked for deletion.
+pub fn is_there_to_stay(path: &Path) -> bool {
+    is_listed(path).unwrap_or(false)
+        && FsKind::at(folder_of(path)).is_ok_and(|disk| disk != FsKind::Smb || !may_be_marked_for_deletion(path))
 }
 
 /// Whether a path leads to the file that the server has under that name.

@@ -4,7 +4,7 @@
 //! history, or be the target of a save, which would otherwise rename the file.
 
 use super::disk::FsKind;
-use super::temporary::folder_of;
+use super::file::folder_of;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, DirEntry};
 use std::io;
@@ -35,7 +35,7 @@ fn may_have_other_spellings(path: &Path, name: &OsStr) -> bool {
     name.contains('~') || other.is_some_and(|other| path.with_file_name(other).symlink_metadata().is_ok())
 }
 
-/// The listed name of the file at `path`, if that is another than the path ends in.
+/// The listed name of the file at `path`, if it differs from the path's last name.
 fn listed_name(path: &Path) -> Option<OsString> {
     let name = path.file_name()?;
     if FsKind::at(folder_of(path)).ok()? == FsKind::Local || !may_have_other_spellings(path, name) {
@@ -50,7 +50,7 @@ fn listed_name(path: &Path) -> Option<OsString> {
     by_case.or_else(|| entries.iter().find(|entry| entry.ino() == inode)).map(DirEntry::file_name)
 }
 
-/// An absolute path with each name spelled as it is listed. Its folders are not links.
+/// An absolute path with each name spelled as it is listed. The folders in `path` must not be symbolic links.
 pub fn as_listed(path: &Path) -> PathBuf {
     let mut listed = PathBuf::new();
     for component in path.components() {

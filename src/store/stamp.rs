@@ -7,6 +7,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+/// A file's inode, size and times. On a local disk, any change to the file gives another stamp.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stamp {
     inode: (u64, u64),
@@ -46,7 +47,7 @@ impl From<Statx> for Stamp {
 }
 
 impl Stamp {
-    /// Asks the disk itself, and not what a network filesystem remembers of it.
+    /// Asks the disk or the server, bypassing a network filesystem's attribute cache.
     pub fn at(path: &Path) -> Result<Stamp> {
         Ok(statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS).map_err(os_error)?.into())
     }
@@ -65,7 +66,7 @@ impl Stamp {
         self.inode == other.inode
     }
 
-    /// Whether the two differ by no more than a link or a rename makes them.
+    /// Whether the stamps differ at most in `ctime`, which a link or a rename changes too.
     pub fn is_same_content(&self, other: &Stamp) -> bool {
         Stamp { changed: other.changed, ..*self } == *other
     }

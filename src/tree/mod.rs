@@ -31,7 +31,7 @@ use crate::edit::{
 };
 use crate::error::{Error, Result};
 use crate::format::View;
-use crate::store::{Rescue, history};
+use crate::state::{Rescue, history};
 pub use attributes::{Attributes, LookupReply};
 pub use change::IfTaken;
 pub use directory::Caching;

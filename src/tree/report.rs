@@ -5,7 +5,7 @@ use super::namespace::Namespace;
 use super::nodes::Ino;
 use crate::edit::{Acknowledged, SaveMode};
 use crate::escape;
-use crate::store::Rescue;
+use crate::state::Rescue;
 use std::path::Path;
 use std::time::Duration;
 

@@ -2,7 +2,7 @@
 
 use super::namespace::Namespace;
 use super::nodes::Ino;
-use crate::store::{Copy, Mirror};
+use crate::state::{Recovery, RecoveryFile};
 use foldhash::HashMap;
 use std::time::Instant;
 
@@ -10,13 +10,13 @@ struct Attempt {
     /// The state of the file that was copied.
     changed: Option<Instant>,
     /// The latest copy that succeeded.
-    copy: Option<Copy>,
+    copy: Option<RecoveryFile>,
 }
 
 /// The recovery copies of a mount's memory-only files, which each tick brings up to date.
 #[derive(Default)]
 pub struct SafetyCopies {
-    mirror: Mirror,
+    recovery: Recovery,
     /// By library, name, and which of that name it is.
     copies: HashMap<(Ino, Box<str>, usize), Attempt>,
 }
@@ -34,7 +34,7 @@ impl SafetyCopies {
                     self.copies.extend(earlier.map(|earlier| (key, earlier)));
                     continue;
                 };
-                let copy = self.mirror.copy(editor.store().path(), file.name, &content);
+                let copy = self.recovery.copy(editor.store().path(), file.name, &content);
                 let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name));
                 let copy = copy.ok().or(earlier.and_then(|earlier| earlier.copy));
                 self.copies.insert(key, Attempt { changed: file.changed, copy });
@@ -45,6 +45,6 @@ impl SafetyCopies {
     /// Everything has been rescued.
     pub fn clear(&mut self) {
         self.copies.values_mut().for_each(|attempt| attempt.copy = None);
-        self.mirror.tidy();
+        self.recovery.tidy();
     }
 }

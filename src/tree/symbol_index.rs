@@ -3,7 +3,7 @@
 use crate::edit::{UniqueNames, reserved_names};
 use crate::error::Result;
 use crate::format::{Archive, View};
-use crate::store::{Loading, Stamp, Store};
+use crate::store::{LazyAbove, Stamp, Store};
 use std::path::Path;
 
 /// Byte strings, end to end.
@@ -60,7 +60,7 @@ pub enum SymbolsName {
 
 impl SymbolIndex {
     pub fn read(path: &Path) -> Result<Self> {
-        let (store, library) = Store::open(path, Loading::Sparing)?;
+        let (store, library) = Store::open(path, LazyAbove::SMALL)?;
         let index = SymbolIndex::of(&library, store.stamp());
         store.check_readable().map(|()| index)
     }

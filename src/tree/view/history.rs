@@ -4,7 +4,7 @@ use super::body::Body;
 use super::{Item, Viewer, absent};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::store::history::History;
+use crate::state::{self, history::History};
 use crate::store::{self, Stamp};
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ fn version(metadata: &fs::Metadata) -> u64 {
 impl Viewer<'_> {
     fn history(&self) -> History {
         let path = self.editor.store().path();
-        History::of(&store::real_path(path), &store::state_directory())
+        History::of(&store::real_path(path), &state::directory())
     }
 
     fn members_of_step(&self, step: &str) -> Result<PathBuf> {

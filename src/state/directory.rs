@@ -1,11 +1,12 @@
-//! The user's state directory, which has the history and what was rescued.
+//! Finding the state directory, and making folders in it.
 
-use super::safe_path;
 use crate::error::Result;
+use crate::store::safe_path;
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
+/// `$XDG_STATE_HOME/libraryfs`, or its default. It may not exist yet.
 pub fn directory() -> PathBuf {
     let chosen = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
     let usual = || std::env::home_dir().map(|home| home.join(".local/state"));
@@ -20,6 +21,6 @@ pub fn make_private(folder: &Path) -> Result<()> {
 }
 
 /// A name for this run of this process.
-pub fn session() -> String {
+pub fn run_name() -> String {
     format!("{}-{}", crate::clock::format(std::time::SystemTime::now(), "%Y%m%d-%H%M%S"), std::process::id())
 }

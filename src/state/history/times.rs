@@ -4,7 +4,7 @@
 //! name. So a member that another program has changed is simply not found.
 
 use super::History;
-use super::deed::name_of;
+use super::change::name_of;
 use super::record::complain;
 use crate::error::Result;
 use crate::format::Member;
@@ -17,6 +17,7 @@ use std::time::SystemTime;
 
 pub const TIMES: &str = "times";
 
+/// The remembered modification times of one library's members.
 #[derive(Default)]
 pub struct Times(HashMap<(u32, String), SystemTime>);
 

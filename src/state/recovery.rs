@@ -3,10 +3,11 @@
 //! `scratch/SESSION/NUMBER/` has a file `library` with the library's path, and the copy in
 //! `file/`. The daemon holds a lock on `SESSION`, so one without a lock is an orphan.
 
+use super::directory::{directory, make_private, run_name};
 use super::rescue::Rescue;
-use super::{safe_path, state};
 use crate::error::Result;
 use crate::escape;
+use crate::store::safe_path;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -14,17 +15,18 @@ use std::path::{Path, PathBuf};
 
 const FOLDER: &str = "scratch";
 
+/// One daemon's folder of [`RecoveryFile`]s. If the daemon is killed, the next mount rescues them.
 #[derive(Default)]
-pub struct Mirror {
+pub struct Recovery {
     /// Made at first use.
     session: Option<(PathBuf, File)>,
     count: u64,
 }
 
-/// One copy, which is removed when this goes.
-pub struct Copy(PathBuf);
+/// One copy on disk, which is removed when this is dropped.
+pub struct RecoveryFile(PathBuf);
 
-impl Drop for Copy {
+impl Drop for RecoveryFile {
     fn drop(&mut self) {
         if safe_path::check_start(&self.0).is_ok() {
             let _ = fs::remove_dir_all(&self.0);
@@ -32,21 +34,21 @@ impl Drop for Copy {
     }
 }
 
-impl Mirror {
-    pub fn copy(&mut self, library: &Path, name: &str, content: &[u8]) -> Result<Copy> {
+impl Recovery {
+    pub fn copy(&mut self, library: &Path, name: &str, content: &[u8]) -> Result<RecoveryFile> {
         let (session, _) = match self.session.take() {
             Some(session) => self.session.insert(session),
             None => {
-                let path = state::directory().join(FOLDER).join(state::session());
-                state::make_private(&path)?;
+                let path = directory().join(FOLDER).join(run_name());
+                make_private(&path)?;
                 let lock = File::open(&path)?;
                 let _ = lock.try_lock();
                 self.session.insert((path, lock))
             }
         };
         self.count += 1;
-        let copy = Copy(session.join(self.count.to_string()));
-        state::make_private(&copy.0.join("file"))?;
+        let copy = RecoveryFile(session.join(self.count.to_string()));
+        make_private(&copy.0.join("file"))?;
         fs::write(copy.0.join("file").join(name), content)?;
         // Written last, so that a copy without it is known to be unfinished.
         let real = safe_path::resolve(library).unwrap_or_else(|_| library.to_owned());
@@ -70,7 +72,7 @@ fn children(folder: &Path) -> Vec<PathBuf> {
 /// Rescues what killed daemons left of the libraries at or under a real path, and says where to.
 pub fn rescue_orphans(source: &Path) -> Vec<String> {
     let (mut messages, mut rescue) = (Vec::new(), Rescue::new());
-    for session in children(&state::directory().join(FOLDER)) {
+    for session in children(&directory().join(FOLDER)) {
         let lock = File::open(&session);
         if !lock.as_ref().is_ok_and(|lock| lock.try_lock().is_ok()) {
             continue;

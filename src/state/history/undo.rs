@@ -1,13 +1,12 @@
 //! Making a library what it was before a step. That is a step itself, so it loses nothing.
 
 use super::History;
-use super::deed::{Deed, has_same_content};
-use super::record::Entry;
+use super::change::{Change, has_same_content};
+use super::record::Transaction;
 use super::step::{Before, Step};
 use crate::error::{ErrorKind, Result, fail};
 use crate::format::{Archive, Member, Partner, pair};
-use crate::store::load::{Loading, load, open_file};
-use crate::store::{Store, replace};
+use crate::store::{LazyAbove, Store, create_new_with, load, open_file};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, fchown};
@@ -28,26 +27,28 @@ fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Writ
 }
 
 /// What going from one file to the other does to the members, as far as both can be read.
-fn differences(from: &Path, to: Option<&Path>) -> Vec<Deed> {
+fn differences(from: &Path, to: Option<&Path>) -> Vec<Change> {
     let members = |library: Archive| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
-    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, Loading::Mostly).ok()?.library)));
+    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, LazyAbove::LARGE).ok()?.library)));
     let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
     let [olds, news] = [&old, &new].map(|members| members.iter().map(Arc::as_ref).collect::<Vec<&Member>>());
     let mut added: Vec<_> = new.iter().map(Some).collect();
-    let mut deeds = Vec::new();
+    let mut changes = Vec::new();
     for (member, partner) in old.iter().zip(pair(&olds, &news, has_same_content)) {
-        let successor = partner.and_then(|partner| added[partner.index()].take());
+        let new = partner.and_then(|partner| added[partner.index()].take());
         if !matches!(partner, Some(Partner::Same(_))) {
-            deeds.extend(Deed::of(Some(member), successor));
+            changes.extend(Change::of(Some(member), new));
         }
     }
-    deeds.extend(added.into_iter().flatten().cloned().map(Deed::Added));
-    deeds
+    changes.extend(added.into_iter().flatten().cloned().map(Change::Added));
+    changes
 }
 
 /// Unlike a save, an undo does not go ahead without its record.
-fn check(entry: &Entry) -> Result<()> {
-    entry.failure().map_or(Ok(()), |error| Err(error.clone().context("the library as it is now could not be kept")))
+fn check(transaction: &Transaction) -> Result<()> {
+    transaction
+        .failure()
+        .map_or(Ok(()), |error| Err(error.clone().context("the library as it is now could not be kept")))
 }
 
 /// Undoes a step, by default the last. Returns its number, and that of the undoing.
@@ -68,30 +69,30 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
         Before::File { path, checksum } => Some((path.as_path(), open_file(path)?.0, *checksum)),
         Before::Absent => None,
     };
-    let mut entry = Entry::new(history.clone(), None);
-    for deed in [Deed::Undid(step.number)].into_iter().chain(differences(library, old.as_ref().map(|old| old.0))) {
-        entry.add(&deed, true);
+    let mut transaction = Transaction::new(history.clone(), None);
+    for change in [Change::Undid(step.number)].into_iter().chain(differences(library, old.as_ref().map(|old| old.0))) {
+        transaction.add(&change, true);
     }
-    entry.prepare();
-    check(&entry)?;
+    transaction.prepare();
+    check(&transaction)?;
     let mut keep = || {
-        entry.keep();
-        check(&entry)
+        transaction.keep();
+        check(&transaction)
     };
     match (store, old) {
         (Some(mut store), Some((_, file, checksum))) => {
-            let (successor, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
-            if let Err(error) = store.install(successor, keep) {
+            let (staged, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
+            if let Err(error) = store.install(staged, keep) {
                 if store.stranded_error().is_some() {
                     // The step's copy may be all that is left of the library as it was.
-                    entry.confirm();
+                    transaction.confirm();
                 }
                 return Err(error);
             }
         }
         (None, Some((_, file, checksum))) => {
             let kept = file.metadata()?;
-            replace::create_new_with(library, kept.mode() & 0o777, |new| {
+            create_new_with(library, kept.mode() & 0o777, |new| {
                 // The content matters more than its owner.
                 let _ = fchown(&*new, Some(kept.uid()), Some(kept.gid()));
                 copy_exactly(&step, &file, checksum, new).and_then(|()| keep())
@@ -100,6 +101,6 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
         (Some(mut store), None) => store.remove(keep)?,
         (None, None) => keep()?,
     }
-    let folder = entry.confirm().unwrap_or_default();
+    let folder = transaction.confirm().unwrap_or_default();
     Ok((step.number, folder.file_name().and_then(|name| name.to_str()?.parse().ok()).unwrap_or(0)))
 }

@@ -1,7 +1,7 @@
 //! Reading one step.
 
 use crate::error::{Result, fail};
-use crate::store::stamp::Stamp;
+use crate::store::Stamp;
 use foldhash::HashSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -25,6 +25,7 @@ pub enum Before {
     Absent,
 }
 
+/// Saves that followed each other closely, which `undo` takes back together.
 pub struct Step {
     pub number: u64,
     /// When it ended.

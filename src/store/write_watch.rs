@@ -6,19 +6,20 @@ use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-pub struct Watch(OwnedFd);
+/// An inotify watch on one open file, which tells a write from a rename, a link or a `chmod`.
+pub struct WriteWatch(OwnedFd);
 
-impl Watch {
+impl WriteWatch {
     /// `None` if the kernel refuses, or the file no longer has this stamp.
-    pub fn start(file: &File, stamp: Stamp) -> Option<Watch> {
+    pub fn start(file: &File, stamp: Stamp) -> Option<WriteWatch> {
         let events = inotify::init(CreateFlags::CLOEXEC).ok()?;
         let path = format!("/proc/self/fd/{}", file.as_raw_fd());
         inotify::add_watch(&events, path, WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE).ok()?;
-        (Stamp::of(file) == Ok(stamp)).then_some(Watch(events))
+        (Stamp::of(file) == Ok(stamp)).then_some(WriteWatch(events))
     }
 
     /// A write through a mapping is no event, but its writer is still there or has closed the file.
-    /// Events are never taken from the queue, so the first one stands for good.
+    /// Events are never taken from the queue, so after the first one this stays true.
     pub fn may_have_been_written(&self, file: &File) -> bool {
         FsKind::Local.has_writer(file) || rustix::io::ioctl_fionread(&self.0) != Ok(0)
     }

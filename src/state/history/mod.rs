@@ -10,19 +10,20 @@
 //!
 //! Users keep these files. A change to the layout needs another version, and a way from this one.
 
-mod bounds;
-mod deed;
+mod change;
 mod record;
+mod retention;
 mod step;
 mod times;
 mod undo;
 
-use super::{safe_path, state};
+use super::directory::make_private;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-pub use bounds::prune;
-pub use deed::{Deed, has_same_content};
-pub use record::{Entry, Recorder};
+use crate::store::safe_path;
+pub use change::{Change, has_same_content};
+pub use record::{Recorder, Transaction};
+pub use retention::prune;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -46,7 +47,7 @@ pub struct History {
 }
 
 impl History {
-    /// `library` is a real path, and `state` is a [`state::directory`].
+    /// `library` is a real path, and `state` is a [state directory](super::directory()).
     pub fn of(library: &Path, state: &Path) -> Self {
         let name = escape::file_name(library.file_name().unwrap_or_default().as_bytes());
         let name: String =
@@ -59,7 +60,7 @@ impl History {
         safe_path::check_start(&self.folder)?;
         let label = self.folder.join("library");
         if !label.exists() {
-            state::make_private(&self.folder)?;
+            make_private(&self.folder)?;
             fs::write(label, [self.library.as_os_str().as_bytes(), b"\n"].concat())?;
         }
         Ok(())
@@ -89,11 +90,11 @@ impl History {
         for number in self.numbers()? {
             fs::remove_dir_all(self.folder.join(number.to_string()))?;
         }
-        bounds::remove_if_unused(&self.folder);
+        retention::remove_if_unused(&self.folder);
         Ok(count)
     }
 
-    /// Keeps the bounds, for all libraries.
+    /// Applies the limits of age and size, to the history of all libraries.
     pub fn prune(&self) {
         prune(&self.state);
     }

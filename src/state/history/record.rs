@@ -1,15 +1,13 @@
 //! Writing the history as a library is saved. No trouble here ever fails a save.
 
-use super::deed::{Deed, name_of};
+use super::change::{Change, name_of};
 use super::step::{ABSENT, CHANGES, MEMBERS, UNFINISHED, before_name};
-use super::{History, bounds};
+use super::{History, retention};
 use crate::error::{ALERT, Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::Member;
-use crate::store::disk::FsKind;
-use crate::store::load::open_file;
-use crate::store::stamp::checksum;
-use crate::store::{safe_path, state};
+use crate::state::directory::make_private;
+use crate::store::{FsKind, checksum, open_file, safe_path};
 use foldhash::HashSet;
 use std::fs::{self, DirBuilder, File};
 use std::io::Write;
@@ -56,8 +54,8 @@ impl Recorder {
         self.open = None;
     }
 
-    /// What a save of these deeds has to record. `library` is a real path.
-    pub fn entry(&mut self, library: &Path, deeds: &[Deed]) -> Entry {
+    /// Begins the transaction for a save of these changes. `library` is a real path.
+    pub fn entry(&mut self, library: &Path, changes: &[Change]) -> Transaction {
         let goes_on = |open: &OpenStep| {
             open.history.library == library
                 && open.last_save.elapsed() < PAUSE
@@ -65,42 +63,42 @@ impl Recorder {
         };
         self.open.take_if(|open| !goes_on(open));
         let history = self.open.as_ref().map_or_else(|| History::of(library, &self.state), |open| open.history.clone());
-        let mut entry = Entry::new(history, self.open.as_ref().map(|open| open.folder.clone()));
-        for deed in deeds {
+        let mut transaction = Transaction::new(history, self.open.as_ref().map(|open| open.folder.clone()));
+        for change in changes {
             let is_own = |old: &Member| {
-                entry.written.contains(&old.name)
+                transaction.written.contains(&old.name)
                     || self.open.as_ref().is_some_and(|open| open.written.contains(&old.name))
             };
             // A file that is stored at each flush as it grows loses nothing by that.
-            let has_grown = matches!(deed, Deed::Replaced { old, new } if is_own(old) && starts_with(new, old));
-            entry.add(deed, !has_grown);
+            let has_grown = matches!(change, Change::Replaced { old, new } if is_own(old) && starts_with(new, old));
+            transaction.add(change, !has_grown);
         }
-        entry
+        transaction
     }
 
-    /// The save has come about.
-    pub fn finish(&mut self, mut entry: Entry) {
-        let Some(folder) = entry.confirm() else { return self.end_step() };
+    /// Commits the transaction of a save that has succeeded.
+    pub fn finish(&mut self, mut transaction: Transaction) {
+        let Some(folder) = transaction.confirm() else { return self.end_step() };
         let mut written =
             self.open.take().filter(|open| open.folder == folder).map(|open| open.written).unwrap_or_default();
-        written.extend(entry.written.iter().map(|name| bytes::Bytes::copy_from_slice(name)));
-        self.last = Some((entry.history.clone(), folder.clone()));
-        self.open = Some(OpenStep { history: entry.history.clone(), folder, last_save: Instant::now(), written });
+        written.extend(transaction.written.iter().map(|name| bytes::Bytes::copy_from_slice(name)));
+        self.last = Some((transaction.history.clone(), folder.clone()));
+        self.open = Some(OpenStep { history: transaction.history.clone(), folder, last_save: Instant::now(), written });
     }
 
-    /// Another program has taken away the file of the last save. No step has that file unless a
-    /// later one has begun with it, so the last step gets these members. Returns where they are.
+    /// Adds `members` to the last save's step, after another program has deleted or overwritten the
+    /// saved file. Returns their folder, or `None` if a later step has a copy of that file already.
     pub fn keep_taken(&mut self, members: impl FnOnce() -> Vec<Arc<Member>>) -> Option<PathBuf> {
         let (history, folder) = self.last.take()?;
         let latest = history.folder.join(history.numbers().ok()?.last()?.to_string());
         if latest != folder {
             return None;
         }
-        let mut entry = Entry::new(history, Some(folder));
-        entry.losses = members();
-        entry.prepare();
-        let is_kept = !entry.files.is_empty();
-        entry.confirm().filter(|_| is_kept).map(|folder| folder.join(MEMBERS))
+        let mut transaction = Transaction::new(history, Some(folder));
+        transaction.losses = members();
+        transaction.prepare();
+        let is_kept = !transaction.files.is_empty();
+        transaction.confirm().filter(|_| is_kept).map(|folder| folder.join(MEMBERS))
     }
 }
 
@@ -118,13 +116,13 @@ enum BackupMethod {
     Absent,
 }
 
-/// The record of one save. Unless it is confirmed, it takes back what it has written.
-pub struct Entry {
+/// What one save writes to the history. Dropping it unconfirmed rolls those writes back.
+pub struct Transaction {
     history: History,
     /// The step's folder, once there is one.
     folder: Option<PathBuf>,
     starts_step: bool,
-    keeping: BackupMethod,
+    backup: BackupMethod,
     lines: String,
     losses: Vec<Arc<Member>>,
     written: HashSet<bytes::Bytes>,
@@ -135,13 +133,13 @@ pub struct Entry {
     failure: Option<Error>,
 }
 
-impl Entry {
+impl Transaction {
     pub(super) fn new(history: History, folder: Option<PathBuf>) -> Self {
-        Entry {
+        Transaction {
             history,
             starts_step: folder.is_none(),
             folder,
-            keeping: BackupMethod::Done,
+            backup: BackupMethod::Done,
             lines: String::new(),
             losses: Vec::new(),
             written: HashSet::default(),
@@ -152,10 +150,10 @@ impl Entry {
         }
     }
 
-    pub(super) fn add(&mut self, deed: &Deed, keeps_loss: bool) {
-        self.lines += &deed.line();
-        self.losses.extend(deed.loss().filter(|_| keeps_loss).cloned());
-        self.written.extend(deed.result().map(|member| member.name.clone()));
+    pub(super) fn add(&mut self, change: &Change, keeps_loss: bool) {
+        self.lines += &change.line();
+        self.losses.extend(change.loss().filter(|_| keeps_loss).cloned());
+        self.written.extend(change.result().map(|member| member.name.clone()));
     }
 
     pub(super) fn failure(&self) -> Option<&Error> {
@@ -204,7 +202,7 @@ impl Entry {
         }
         let (file, stamp) = match open_file(&self.history.library) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
-                self.keeping = BackupMethod::Absent;
+                self.backup = BackupMethod::Absent;
                 return Ok(());
             }
             opened => opened?,
@@ -213,7 +211,7 @@ impl Entry {
         // Whoever has another name or a descriptor for the file could still change a link to it.
         let (own, disk) = (file.metadata()?, FsKind::of(&file)?);
         let is_linkable = disk == FsKind::Local && own.nlink() == 1 && own.dev() == self.folder()?.metadata()?.dev();
-        self.keeping =
+        self.backup =
             if is_linkable && !disk.has_writer(&file) { BackupMethod::Link(checksum(&file)?) } else { self.copy()? };
         Ok(())
     }
@@ -234,7 +232,7 @@ impl Entry {
         const PIECE: usize = 1 << 20;
         let (folder, name) = (self.folder()?.join(MEMBERS), name_of(member));
         if self.files.is_empty() {
-            state::make_private(&folder)?;
+            make_private(&folder)?;
         }
         let dot = name.rfind('.').filter(|&dot| dot > 0).unwrap_or(name.len());
         let numbered =
@@ -259,12 +257,12 @@ impl Entry {
 
     fn keep_library(&mut self) -> Result<()> {
         let folder = self.folder()?.to_owned();
-        if let BackupMethod::Link(sum) = self.keeping
+        if let BackupMethod::Link(sum) = self.backup
             && fs::hard_link(&self.history.library, folder.join(before_name(sum))).is_err()
         {
-            self.keeping = self.copy()?;
+            self.backup = self.copy()?;
         }
-        match self.keeping {
+        match self.backup {
             BackupMethod::Done | BackupMethod::Link(_) => {}
             BackupMethod::Copied(sum) => fs::rename(folder.join(UNFINISHED), folder.join(before_name(sum)))?,
             BackupMethod::Absent => drop(File::create_new(folder.join(ABSENT))?),
@@ -278,13 +276,13 @@ impl Entry {
         Ok(changes.write_all(self.lines.as_bytes())?)
     }
 
-    /// The save has come about. Returns the step's folder if it has been recorded.
+    /// Cancels the rollback. Returns the step's folder, or `None` if the history could not be written.
     pub(super) fn confirm(&mut self) -> Option<PathBuf> {
         if let Some(error) = &self.failure {
             complain(&self.history.state, error);
             return None;
         }
-        bounds::note_growth(&self.history.state, self.bytes);
+        retention::note_growth(&self.history.state, self.bytes);
         self.folder.take()
     }
 }
@@ -302,7 +300,7 @@ fn first_free(numbered: impl Fn(u64) -> PathBuf) -> PathBuf {
     numbered(free)
 }
 
-impl Drop for Entry {
+impl Drop for Transaction {
     fn drop(&mut self) {
         let Some(folder) = &self.folder else { return };
         if self.starts_step {
