@@ -8,7 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-/// Another machine's file is taken for abandoned when it has not changed for this long.
+/// A temporary file is taken for abandoned when it has not changed for this long.
 const ABANDONED: Duration = Duration::from_secs(60);
 
 /// A temporary file that was found beside a library.
@@ -34,7 +34,7 @@ pub fn list(library: &Path) -> Vec<ListedTemporary> {
     let (prefix, now) = (Prefix::of(library), std::cell::LazyCell::new(|| disk_time(library)));
     let is_recent = |path: &Path| match fs::symlink_metadata(path).and_then(|metadata| metadata.modified()) {
         Ok(modified) => now.is_none_or(|now| now < modified + ABANDONED),
-        Err(_) => false,
+        Err(error) => error.kind() != io::ErrorKind::NotFound,
     };
     let is_in_use = |path: &Path| {
         let name = path.file_name()?.to_str()?;
@@ -47,7 +47,8 @@ pub fn list(library: &Path) -> Vec<ListedTemporary> {
                 "" => Some(false),
                 owner => match owner.strip_prefix('.')?.split('-').collect::<Vec<_>>()[..] {
                     [pid, machine, _] if pid.parse::<u32>().is_ok() => {
-                        Some(if machine == *MACHINE { is_running(pid) } else { is_recent(path) })
+                        // A living process may have failed to remove its file, or have reused the PID.
+                        Some((machine != *MACHINE || is_running(pid)) && is_recent(path))
                     }
                     _ => None,
                 },
@@ -60,8 +61,13 @@ pub fn list(library: &Path) -> Vec<ListedTemporary> {
 }
 
 /// Removes the files of killed saves, if the library is there. Returns whether no temporary file is left.
-pub fn remove_files(library: &Path) -> bool {
-    let (in_use, abandoned): (Vec<_>, Vec<_>) = list(library).into_iter().partition(|file| file.is_in_use);
+fn remove_files(library: &Path) -> bool {
+    remove_listed(library, list(library))
+}
+
+/// As [`remove_files`], for those of `files` that are not in use.
+pub fn remove_listed(library: &Path, files: Vec<ListedTemporary>) -> bool {
+    let (in_use, abandoned): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| file.is_in_use);
     if !abandoned.is_empty() && !smb::is_there_to_stay(library) {
         return false;
     }

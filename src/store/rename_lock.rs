@@ -42,12 +42,13 @@ impl RenameLock {
             if start.elapsed() > PATIENCE {
                 fail!(Locked, "another mount is saving the library, or was killed in a save less than a minute ago");
             }
-            let others = abandoned::list(library).into_iter().filter(|other| other.path != staged.path());
-            if others.into_iter().any(|other| other.is_in_use) {
+            let mut others = abandoned::list(library);
+            others.retain(|other| other.path != staged.path());
+            if others.iter().any(|other| other.is_in_use) {
                 holder_seen = Instant::now();
             } else if holder_seen.elapsed() > ORPHANED {
                 // A holder that has only stalled can no longer rename once its file is gone.
-                abandoned::remove_files(library);
+                abandoned::remove_listed(library, others);
                 let _ = fs::remove_file(&path);
                 holder_seen = Instant::now();
             }
@@ -96,4 +97,31 @@ pub fn recover(library: &Path) -> Option<()> {
     let staged = recorded_staged(library)?;
     abandoned::list(library).iter().find(|file| file.path == staged && !file.is_in_use)?;
     complete_rename(library, &staged).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::time::SystemTime;
+
+    /// Leaves a lock, and the staged file that it names, as a save of this process did two minutes ago.
+    fn leave_lock(library: &Path) {
+        let (mut staged, mut file) = Temporary::create(library, 0o600).unwrap();
+        file.write_all(b"new").unwrap();
+        let mut lock = RenameLock::take(library, &staged).unwrap();
+        lock.record_staged(&staged);
+        lock.keep();
+        staged.keep();
+        file.set_modified(SystemTime::now() - Duration::from_secs(120)).unwrap();
+    }
+
+    #[test]
+    fn a_lock_that_a_living_process_failed_to_remove_is_broken() {
+        let folder = tempfile::tempdir().unwrap();
+        let library = folder.path().join("x.lib");
+        fs::write(&library, "old").unwrap();
+        leave_lock(&library);
+        RenameLock::take(&library, &Temporary::create(&library, 0o600).unwrap().0).unwrap();
+        assert_eq!(fs::read(&library).unwrap(), b"old");
+    }
 }
