@@ -47,6 +47,10 @@ impl RenameLock {
             if others.iter().any(|other| other.is_in_use) {
                 holder_seen = Instant::now();
             } else if holder_seen.elapsed() > ORPHANED {
+                // The lock file is the only record of which file belongs under an empty name.
+                if recover(library).is_some() {
+                    continue;
+                }
                 // A holder that has only stalled can no longer rename once its file is gone.
                 abandoned::remove_listed(library, others);
                 let _ = fs::remove_file(&path);
@@ -123,5 +127,14 @@ mod tests {
         leave_lock(&library);
         RenameLock::take(&library, &Temporary::create(&library, 0o600).unwrap().0).unwrap();
         assert_eq!(fs::read(&library).unwrap(), b"old");
+    }
+
+    #[test]
+    fn a_waiting_writer_completes_the_rename_of_a_dead_holder() {
+        let folder = tempfile::tempdir().unwrap();
+        let library = folder.path().join("x.lib");
+        leave_lock(&library);
+        RenameLock::take(&library, &Temporary::create(&library, 0o600).unwrap().0).unwrap();
+        assert_eq!(fs::read(&library).unwrap(), b"new");
     }
 }
