@@ -41,7 +41,7 @@ fn listed_name(path: &Path) -> Option<OsString> {
     if FsKind::at(folder_of(path)).ok()? == FsKind::Local || !may_have_other_spellings(path, name) {
         return None;
     }
-    let entries: Vec<DirEntry> = fs::read_dir(folder_of(path)).ok()?.flatten().collect();
+    let entries: Vec<DirEntry> = fs::read_dir(folder_of(path)).ok()?.collect::<io::Result<_>>().ok()?;
     if entries.iter().any(|entry| entry.file_name() == name) {
         return None;
     }
