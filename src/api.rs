@@ -3,6 +3,8 @@
 use crate::edit::{Editor, FileId, Resume, SaveMode, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
+use crate::format::{Archive, CreateOptions, FormatId};
+use std::fmt;
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -31,6 +33,43 @@ impl Library {
         let path = path.as_ref();
         let settings = Settings { save: SaveMode::Idle, ..Settings::default() };
         Editor::open(path, &settings, None).map(Library).map_err(|error| error.context(escape::path(path)))
+    }
+
+    /// Makes a file with an empty library, and opens it. Fails with [`ErrorKind::Exists`] if the path is taken.
+    ///
+    /// ```
+    /// use libraryfs::{CreateOptions, FormatId, Library};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("NEW.LBR");
+    /// let format = FormatId::named("lbr").ok_or("unknown format")?;
+    /// let mut library = Library::create(&path, format, &CreateOptions::default())?;
+    /// library.insert("READ.ME", b"Hello")?;
+    /// library.save()?;
+    ///
+    /// assert_eq!(library.read_only(), None);
+    /// assert_eq!(library.archive().format(), format);
+    /// assert_eq!(Library::open(&path)?.read("READ.ME")?, b"Hello");
+    /// # let again = Library::create(&path, format, &CreateOptions::default());
+    /// # assert_eq!(again.unwrap_err().kind(), libraryfs::ErrorKind::Exists);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn create(path: impl AsRef<Path>, format: FormatId, options: &CreateOptions) -> Result<Self> {
+        let path = path.as_ref();
+        create_file(path, format, options).map_err(|error| error.context(escape::path(path)))?;
+        Library::open(path)
+    }
+
+    /// Why the library's content rules out edits, if it does: mostly, it is damaged. The file's
+    /// permissions and other writers are found out only at the first edit.
+    pub fn read_only(&self) -> Option<&str> {
+        self.archive().read_only()
+    }
+
+    /// The library in memory, with the edits so far: its format, its faults, and each member's symbols.
+    /// There members have their stored names, which are not escaped or made unique.
+    pub fn archive(&self) -> &Archive {
+        self.0.archive()
     }
 
     /// The members, in library order.
@@ -72,4 +111,15 @@ impl Library {
     pub fn save(&mut self) -> Result<()> {
         self.0.blocking(Editor::save).map_err(|error| error.context(self.0.label()))
     }
+}
+
+impl fmt::Debug for Library {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Library").field("name", &self.0.label()).field("archive", self.archive()).finish()
+    }
+}
+
+/// Writes an empty library to a path that is not taken.
+pub(crate) fn create_file(path: &Path, format: FormatId, options: &CreateOptions) -> Result<()> {
+    crate::store::create_new(path, &Archive::create(format, options)?.to_bytes()?, 0o666)
 }

@@ -1,6 +1,6 @@
 //! The error type, which is that of the formats, and the log target of alerts.
 
-pub use libraryfs_formats::error::{Error, ErrorKind, Result, catch_panic, fail};
+pub use crate::format::error::{Error, ErrorKind, Result, catch_panic, fail};
 
 /// The target of a warning that a desktop user should see: `log::warn!(target: ALERT, ...)`.
 pub const ALERT: &str = "libraryfs::alert";

@@ -1,7 +1,9 @@
 //! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q and HI-TECH C, and CP/M `.LBR`,
 //! `ar` and Palm wordlist libraries.
 //!
-//! This is the engine of the `libraryfs` filesystem, usable without FUSE.
+//! This is the engine of the `libraryfs` filesystem, usable without FUSE. [`Library`] works on a
+//! file, with locking and atomic saves. To work on bytes in memory, or on another platform than Linux, depend on the
+//! crate [`libraryfs-formats`](formats) alone.
 //!
 //! ```
 //! # let folder = tempfile::tempdir()?;
@@ -40,3 +42,6 @@ pub use api::{Library, Member};
 pub use cli::main as __main;
 pub use codec::expand;
 pub use error::{Error, ErrorKind, Result};
+pub use libraryfs_formats as formats;
+#[doc(no_inline)]
+pub use libraryfs_formats::{Archive, CreateOptions, FormatId};

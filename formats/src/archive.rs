@@ -1,6 +1,9 @@
 //! A library in memory: a format and its members in order.
 
-use super::{Depth, Fault, Format, IndexEntry, MAX_LIBRARY, Member, Strength, SymbolTable};
+mod editing;
+mod reading;
+
+use super::{Format, IndexEntry, MAX_LIBRARY, Member, Strength, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::name_table::NameTable;
@@ -12,23 +15,36 @@ use std::sync::{Arc, OnceLock};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot(pub u32);
 
+/// How many members a library has, and how many bytes they take in it.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
+    /// The number of members.
     pub members: usize,
+    /// The sum of their stored sizes.
     pub bytes: usize,
 }
 
+/// A library in memory, in any format: its [`Member`]s in order, and the symbols that they define.
+///
+/// [`parse`](Archive::parse) or [`create`](Archive::create) one, edit it, and take the result from
+/// [`to_bytes`](Archive::to_bytes). The [crate's front page](crate) has examples.
 pub struct Archive {
+    #[doc(hidden)]
     pub format: Arc<dyn Format>,
     /// Why writing the library back would lose something.
+    #[doc(hidden)]
     pub read_only: Option<String>,
     members: BTreeMap<Slot, Arc<Member>>,
     /// The slot of each member that was read from the file, by its `origin`.
     origins: Vec<Slot>,
+    /// The members as they were read, from the first edit on. Faults are found from these.
+    unedited: Option<Vec<Arc<Member>>>,
     stored_bytes: usize,
     symbols: OnceLock<SymbolTable<Slot>>,
 }
 
+/// What the formats and the filesystem use. Like [`crate::internal`], it is not stable.
+#[doc(hidden)]
 impl Archive {
     pub fn new(format: impl Format + 'static, members: Vec<Arc<Member>>) -> Self {
         let numbered = |(number, mut member): (usize, Arc<Member>)| {
@@ -39,6 +55,7 @@ impl Archive {
         Archive {
             format: Arc::new(format),
             read_only: None,
+            unedited: None,
             origins: members.keys().copied().collect(),
             stored_bytes: members.values().map(|member| member.stored_size()).sum(),
             members,
@@ -61,16 +78,13 @@ impl Archive {
         self.members.iter().map(|(&slot, member)| (slot, member))
     }
 
-    pub fn members(&self) -> Vec<&Member> {
-        self.members.values().map(Arc::as_ref).collect()
-    }
-
     pub fn totals(&self) -> Totals {
         Totals { members: self.members.len(), bytes: self.stored_bytes }
     }
 
     /// Puts a member in a slot or empties it, and returns what was there.
     pub fn set(&mut self, slot: Slot, member: Option<Arc<Member>>) -> Option<Arc<Member>> {
+        self.unedited.get_or_insert_with(|| self.members.values().cloned().collect());
         self.symbols.take();
         self.stored_bytes += member.as_ref().map_or(0, |member| member.stored_size());
         let old = match member {
@@ -96,10 +110,6 @@ impl Archive {
             Some(limits) if limits.needs_dry_run() => super::to_bytes(&*self.format, &self.members()).map(drop),
             _ => Ok(()),
         }
-    }
-
-    pub fn faults(&self) -> Vec<Fault> {
-        self.format.faults(&self.members(), Depth::Full)
     }
 
     pub fn has_symbol_table(&self) -> bool {

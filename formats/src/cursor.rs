@@ -1,4 +1,4 @@
-//! The one place where a parser's bounds are checked.
+//! Reading the fields of a record, with the bounds checked.
 
 /// Reads little-endian fields. Every method gives `None` at the end of the data.
 #[derive(Clone)]

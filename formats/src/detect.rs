@@ -24,7 +24,7 @@ pub fn has_library_extension(path: &Path) -> bool {
 
 fn family(start: &[u8]) -> Result<&'static Family> {
     let start = &start[..start.len().min(SNIFF_LENGTH)];
-    FAMILIES.iter().find(|family| (family.recognises)(start)).ok_or_else(|| refusal(start))
+    FAMILIES.iter().find(|family| (family.recognises)(start)).ok_or_else(|| refusal(start).at(0))
 }
 
 pub fn sniff(start: &[u8]) -> Sniff {

@@ -34,6 +34,8 @@ pub enum ErrorKind {
     NotPermitted,
     /// The operating system refused, with this `errno`.
     Os(i32),
+    /// A bug in this software, such as a panic that was caught.
+    Internal,
 }
 
 /// A failure, with its cause in words. The text is safe to print: names in it are escaped.
@@ -41,6 +43,7 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: Cow<'static, str>,
+    offset: Option<usize>,
 }
 
 impl Error {
@@ -49,16 +52,30 @@ impl Error {
         self.kind
     }
 
+    /// Where the data goes wrong, if the error is about one place in it. This counts from the start of the bytes that
+    /// were given: a library's, an object's or a compressed file's. Data that ends too early goes wrong at its end.
+    pub fn offset(&self) -> Option<usize> {
+        self.offset
+    }
+
+    /// Sets the [offset](Error::offset).
+    #[doc(hidden)]
+    pub fn at(self, offset: usize) -> Self {
+        Error { offset: Some(offset), ..self }
+    }
+
     /// Says what the error is about: a file, a member, a step.
+    #[doc(hidden)]
     pub fn context(self, subject: impl fmt::Display) -> Self {
-        self.kind.because(format!("{subject}: {}", self.message))
+        Error { message: format!("{subject}: {}", self.message).into(), ..self }
     }
 }
 
 impl ErrorKind {
     /// An error of this kind, with its cause in words.
+    #[doc(hidden)]
     pub fn because(self, message: impl Into<Cow<'static, str>>) -> Error {
-        Error { kind: self, message: message.into() }
+        Error { kind: self, message: message.into(), offset: None }
     }
 }
 
@@ -84,12 +101,15 @@ impl From<io::Error> for Error {
     }
 }
 
-/// Returns early with an error of the given kind and a formatted message.
+/// Returns early with an error of the given kind and a formatted message. `Kind at offset` adds an offset.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! fail {
+    ($kind:ident at $offset:expr, $($message:tt)+) => {
+        return Err($crate::ErrorKind::$kind.because(format!($($message)+)).at($offset))
+    };
     ($kind:ident, $($message:tt)+) => {
-        return Err($crate::error::ErrorKind::$kind.because(format!($($message)+)))
+        return Err($crate::ErrorKind::$kind.because(format!($($message)+)))
     };
 }
 pub use fail;
@@ -97,5 +117,5 @@ pub use fail;
 /// Runs code that may panic on bad input, and turns a panic into an error.
 pub fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
-        .unwrap_or_else(|_| fail!(Damaged, "internal error while handling this data"))
+        .unwrap_or_else(|_| fail!(Internal, "internal error while handling this data"))
 }

@@ -79,17 +79,8 @@ fn library_or_object(variants: &[&str], data: &[u8]) {
 
 /// What `create --format` makes under this name.
 pub fn empty_library(variant: &str) -> Vec<u8> {
-    let mut variants = crate::FAMILIES.iter().flat_map(|family| family.variants);
-    let create = variants.find(|one| one.name == variant).expect("the variant is in the table").create;
-    let now = SystemTime::UNIX_EPOCH;
-    create(&crate::CreateOptions {
-        stem: b"x",
-        now,
-        page_size: None,
-        case_sensitive: false,
-        extended_dictionary: false,
-    })
-    .expect("an empty library is written")
+    let variant = crate::variants().find(|one| one.name == variant).expect("the variant is in the table");
+    (variant.create)(&crate::CreateOptions::default()).expect("an empty library is written")
 }
 
 pub fn intel(data: &[u8]) {
@@ -104,6 +95,7 @@ pub fn hitech(data: &[u8]) {
     library_or_object(&["hitech"], data);
 }
 
+#[cfg(feature = "wordlist")]
 pub fn wordlist(data: &[u8]) {
     library(data);
     content(&crate::wordlist::create(b"x", SystemTime::UNIX_EPOCH).expect("an empty list encodes"), "words.txt", data);

@@ -47,7 +47,7 @@ impl Image {
 
     pub fn read(&self, range: Range<usize>) -> Result<Bytes> {
         if range.start > range.end || range.end > self.size() {
-            fail!(Damaged, "the file ends before {:#x}", range.end);
+            fail!(Damaged at self.size(), "the file ends before {:#x}", range.end);
         }
         match self {
             Image::Memory(bytes) => Ok(bytes.slice(range)),

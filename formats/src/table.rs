@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Archive, Image, ar, hitech, intel, lbr, omf, psyq, wordlist};
+use super::{Archive, Image, ar, hitech, intel, lbr, omf, psyq};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -26,22 +26,38 @@ pub enum Open {
 
 /// What `create --format` can make.
 pub struct Variant {
+    /// The name of its [`FormatId`](crate::FormatId).
     pub name: &'static str,
     /// The extensions that choose it when no format is named.
     pub default_for: &'static [&'static str],
     /// Whether it takes a page size, a case flag and an extended dictionary.
     pub has_settings: bool,
+    /// Gives the file of an empty library.
     pub create: fn(&CreateOptions) -> Result<Vec<u8>>,
 }
 
-/// What an empty library is made from.
-pub struct CreateOptions<'a> {
-    /// The file's name without its extension.
-    pub stem: &'a [u8],
-    pub now: SystemTime,
+/// The settings for [`Archive::create`]. Start from the default, and set the fields that matter.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CreateOptions {
+    /// The library's own name, for a format that stores one, as a Palm database does.
+    pub name: Vec<u8>,
+    /// The time of creation, for a format that stores one. The default is the start of 1970.
+    pub created: Option<SystemTime>,
+    /// OMF only: what modules are aligned to, a power of two from 16 to 32768. The default is 16.
     pub page_size: Option<usize>,
+    /// OMF only: whether symbols that differ only in letter case are told apart.
     pub case_sensitive: bool,
+    /// OMF only: whether to keep Microsoft's table of dependencies between modules.
     pub extended_dictionary: bool,
+}
+
+impl CreateOptions {
+    /// Whether any field is set that needs [`Variant::has_settings`].
+    #[doc(hidden)]
+    pub fn has_settings(&self) -> bool {
+        self.page_size.is_some() || self.case_sensitive || self.extended_dictionary
+    }
 }
 
 const fn variant(
@@ -52,6 +68,7 @@ const fn variant(
     Variant { name, default_for, has_settings: false, create }
 }
 
+/// Every format that can be created.
 pub fn variants() -> impl Iterator<Item = &'static Variant> {
     FAMILIES.iter().flat_map(|family| family.variants)
 }
@@ -67,7 +84,9 @@ pub static FAMILIES: &[Family] = &[
             name: "omf",
             default_for: &["lib"],
             has_settings: true,
-            create: |blank| omf::create(blank.page_size.unwrap_or(16), blank.case_sensitive, blank.extended_dictionary),
+            create: |options| {
+                omf::create(options.page_size.unwrap_or(16), options.case_sensitive, options.extended_dictionary)
+            },
         }],
     },
     Family {
@@ -131,11 +150,14 @@ pub static FAMILIES: &[Family] = &[
         extensions: &["lqr", "lzr", "lyr"],
         variants: &[],
     },
+    #[cfg(feature = "wordlist")]
     Family {
-        recognises: wordlist::is_palm_database,
+        recognises: crate::wordlist::is_palm_database,
         is_certain: |_| false,
-        open: Open::Whole(wordlist::open),
+        open: Open::Whole(crate::wordlist::open),
         extensions: &["pdb"],
-        variants: &[variant("wordlist", &["pdb"], |blank| wordlist::create(blank.stem, blank.now))],
+        variants: &[variant("wordlist", &["pdb"], |options| {
+            crate::wordlist::create(&options.name, options.created.unwrap_or(SystemTime::UNIX_EPOCH))
+        })],
     },
 ];

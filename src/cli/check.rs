@@ -4,7 +4,7 @@ use super::scan::{Finding, Selection};
 use super::{Exit, say};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
-use crate::format::{self, Archive, Fault};
+use crate::format::{Archive, Fault};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -33,7 +33,7 @@ pub fn run(arguments: Arguments) -> Exit {
         let found = library.faults();
         let mut lines =
             if on_terminal { summed_up(label, &found) } else { found.iter().map(|fault| line(label, fault)).collect() };
-        let mut json = json!({"format": library.format.rules().format.name(), "faults": to_json(&found)});
+        let mut json = json!({"format": library.format().name(), "faults": to_json(&found)});
         let mut exit = if found.is_empty() { Exit::Success } else { Exit::Faults };
         match if arguments.repair && !found.is_empty() { Some(repair(&mut store, &library, &found)) } else { None } {
             Some(Ok((backup, remaining))) => {
@@ -93,7 +93,7 @@ fn to_json(faults: &[Fault]) -> Value {
 
 /// Returns the backup's path and the faults that remain.
 fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(PathBuf, Vec<Fault>)> {
-    if let Some(reason) = &library.read_only {
+    if let Some(reason) = library.read_only() {
         fail!(ReadOnly, "{reason}");
     }
     let members = library.members();
@@ -102,7 +102,7 @@ fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(Pat
         fail!(Damaged, "nothing in the file says what would be right");
     };
     let image = bytes::Bytes::from(image);
-    let mended = format::open(image.clone())?;
+    let mended = Archive::parse(image.clone())?;
     let kept = mended.members();
     if members.len() != kept.len() || !members.iter().zip(kept).all(|(old, new)| old.same_content(new)) {
         fail!(Damaged, "a repair would change the members");

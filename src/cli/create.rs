@@ -3,7 +3,7 @@
 use super::Exit;
 use crate::error::{Result, fail};
 use crate::escape;
-use crate::format::{CreateOptions, FAMILIES, Variant};
+use crate::format::{CreateOptions, FormatId, variants};
 use clap::builder::PossibleValuesParser;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -14,7 +14,7 @@ pub struct Arguments {
     /// The file to make; it must not exist
     #[arg(value_name = "LIBRARY")]
     path: PathBuf,
-    #[arg(long, help = defaults(), value_parser = PossibleValuesParser::new(variants().map(|variant| variant.name)))]
+    #[arg(long, help = defaults(), value_parser = PossibleValuesParser::new(FormatId::creatable().map(FormatId::name)))]
     format: Option<String>,
     /// OMF: a power of two from 16 to 32768 [default: 16]
     #[arg(long, value_name = "N")]
@@ -28,13 +28,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let created =
-        empty_library(&arguments).and_then(|content| crate::store::create_new(&arguments.path, &content, 0o666));
-    created.map(|()| Exit::Success).map_err(|error| error.context(escape::path(&arguments.path)))
-}
-
-fn variants() -> impl Iterator<Item = &'static Variant> {
-    FAMILIES.iter().flat_map(|family| family.variants)
+    create(&arguments).map(|()| Exit::Success).map_err(|error| error.context(escape::path(&arguments.path)))
 }
 
 fn defaults() -> String {
@@ -44,25 +38,22 @@ fn defaults() -> String {
     format!("[default: {}]", each.join(", "))
 }
 
-fn empty_library(arguments: &Arguments) -> Result<Vec<u8>> {
-    let extension = arguments.path.extension().unwrap_or_default();
-    let is_meant = |variant: &&Variant| match &arguments.format {
-        Some(name) => variant.name == name,
-        None => variant.default_for.iter().any(|known| extension.eq_ignore_ascii_case(known)),
+fn create(arguments: &Arguments) -> Result<()> {
+    let format = match &arguments.format {
+        Some(name) => FormatId::named(name),
+        None => arguments.path.extension().and_then(|extension| FormatId::for_extension(extension.to_str()?)),
     };
-    let Some(variant) = variants().find(is_meant) else {
+    let Some(format) = format else {
         fail!(Invalid, "the name does not say which format to use; give --format");
     };
-    let Arguments { page_size, case_sensitive, extended_dictionary, .. } = *arguments;
-    if !variant.has_settings && (page_size.is_some() || case_sensitive || extended_dictionary) {
+    let mut options = CreateOptions::default();
+    options.name = arguments.path.file_stem().unwrap_or_default().as_bytes().to_vec();
+    options.created = Some(std::time::SystemTime::now());
+    options.page_size = arguments.page_size;
+    options.case_sensitive = arguments.case_sensitive;
+    options.extended_dictionary = arguments.extended_dictionary;
+    if options.has_settings() && !variants().any(|variant| format == variant.name && variant.has_settings) {
         fail!(Invalid, "--page-size, --case-sensitive and --extended-dictionary are for OMF libraries only");
     }
-    let stem = arguments.path.file_stem().unwrap_or_default().as_bytes();
-    (variant.create)(&CreateOptions {
-        stem,
-        now: std::time::SystemTime::now(),
-        page_size,
-        case_sensitive,
-        extended_dictionary,
-    })
+    crate::api::create_file(&arguments.path, format, &options)
 }

@@ -15,15 +15,15 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Exit {
     let (exit, _) = arguments.selection.survey(|label, store, library| {
         let mut facts = vec![
-            ("format", library.format.rules().format.name().into()),
+            ("format", library.format().name().into()),
             ("bytes", Property::Number(store.stamp().size)),
-            ("members", library.totals().members.into()),
+            ("members", library.members().len().into()),
         ];
-        if library.format.as_symbols().is_some() {
-            facts.push(("symbols", library.symbols().entries().len().into()));
+        if library.has_symbols() {
+            facts.push(("symbols", library.index().len().into()));
         }
-        facts.extend(library.format.properties());
-        facts.extend(library.read_only.as_deref().map(|reason| ("read_only", reason.into())));
+        facts.extend(library.properties());
+        facts.extend(library.read_only().map(|reason| ("read_only", reason.into())));
         let line = |(name, value): &(&str, Property)| format!("  {}: {value}", name.replace('_', " "));
         let lines = [label.to_owned()].into_iter().chain(facts.iter().map(line)).collect();
         let json = facts.into_iter().map(|(name, value)| (name, to_json(value))).collect();

@@ -19,7 +19,7 @@ pub fn errno(error: &Error) -> Errno {
         // To the kernel this one means "never send that request again".
         ErrorKind::Os(libc::ENOSYS) => libc::EIO,
         ErrorKind::Os(number) => number,
-        // `NotALibrary` and `Damaged`.
+        // `NotALibrary`, `Damaged` and `Internal`.
         _ => libc::EIO,
     })
 }

@@ -23,7 +23,8 @@ fn is_worth_retrying(error: &Error, library: &Path) -> bool {
 /// Whether an error comes from the disk or the moment, and not from the file's content, so that
 /// reading the same file later could succeed.
 pub fn is_transient(error: &Error) -> bool {
-    !matches!(error.kind(), ErrorKind::NotALibrary | ErrorKind::Damaged | ErrorKind::TooLarge | ErrorKind::Invalid)
+    use ErrorKind::{Damaged, Internal, Invalid, NotALibrary, TooLarge};
+    !matches!(error.kind(), NotALibrary | Damaged | TooLarge | Invalid | Internal)
 }
 
 /// Whether a library is missing only because another writer is, or just was, in the middle of a save.

@@ -114,7 +114,7 @@ impl FolderMap {
             };
             let workers: Vec<_> = (0..threads).map(start).collect();
             workers.iter().cycle().take(scan.libraries.len()).try_for_each(|parts| {
-                spool.append(&parts.recv().map_err(|_| ErrorKind::Damaged.because("internal error in making .map"))??)
+                spool.append(&parts.recv().map_err(|_| ErrorKind::Internal.because("internal error in making .map"))??)
             })
         })?;
         let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);

@@ -32,12 +32,12 @@ pub fn module(number: usize) -> Vec<u8> {
 
 impl Disk {
     pub fn new(kind: Kind, path: PathBuf) -> Self {
-        let empty = match kind {
-            Kind::Omf => format::omf::create(16, false, false),
-            Kind::Lbr => format::lbr::create(),
-            Kind::Ar => format::ar::create(format::ar::Flavour::Gnu),
+        let name = match kind {
+            Kind::Omf => "omf",
+            Kind::Lbr => "lbr",
+            Kind::Ar => "gnu",
         };
-        std::fs::write(&path, empty.unwrap()).unwrap();
+        crate::api::create_file(&path, crate::FormatId::named(name).unwrap(), &Default::default()).unwrap();
         Disk { kind, path, unfinished: None, writes: 0 }
     }
 
