@@ -52,7 +52,7 @@ impl Error {
         self.kind
     }
 
-    /// Where the data goes wrong, if the error is about one place in it. This counts from the start of the bytes that
+    /// Where the data goes wrong, if the parser can name the place. This counts from the start of the bytes that
     /// were given: a library's, an object's or a compressed file's. Data that ends too early goes wrong at its end.
     pub fn offset(&self) -> Option<usize> {
         self.offset
@@ -62,6 +62,11 @@ impl Error {
     #[doc(hidden)]
     pub fn at(self, offset: usize) -> Self {
         Error { offset: Some(offset), ..self }
+    }
+
+    /// Makes the offset count from the start of the whole, for an error in a part that begins at `start`.
+    pub(crate) fn within(self, start: usize) -> Self {
+        Error { offset: self.offset.map(|offset| start + offset), ..self }
     }
 
     /// Says what the error is about: a file, a member, a step.

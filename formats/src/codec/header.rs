@@ -53,7 +53,7 @@ impl<'a> Header<'a> {
                 let (_comment, rest) = until(rest, 0)?;
                 match rest {
                     [0x1A, low, high, _, _, _, _, body @ ..] => squeezed(name, [*low, *high], body),
-                    _ => fail!(Damaged, "the Squeeze header is malformed"),
+                    _ => fail!(Damaged at 0, "the Squeeze header is malformed"),
                 }
             }
             [0x76, magic @ (0xFD | 0xFE), rest @ ..] => {
@@ -65,11 +65,11 @@ impl<'a> Header<'a> {
                     (0xFE, 2) => Method::Crunch2,
                     (_, 1) => Method::Lzh1,
                     (_, 2) => Method::Lzh2,
-                    _ => fail!(Damaged, "format level {level:02X} is unknown"),
+                    _ => fail!(Damaged at 0, "format level {level:02X} is unknown"),
                 };
                 Ok(Header { method, name_field, checksum: None, checked: *check == 0, body })
             }
-            _ => fail!(Damaged, "there is no whole Squeeze, Crunch or CrLZH header"),
+            _ => fail!(Damaged at 0, "there is no whole Squeeze, Crunch or CrLZH header"),
         }
     }
 }

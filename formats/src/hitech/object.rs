@@ -30,10 +30,10 @@ pub fn machine(data: &[u8]) -> Option<&[u8]> {
 pub fn check_start(start: &[u8]) -> Result<()> {
     match start {
         [_, _, IDENTITY, order @ ..] if order.iter().zip(&BYTE_ORDER).any(|(found, known)| found != known) => {
-            fail!(Invalid, "not a HI-TECH C object for a little-endian processor")
+            fail!(Invalid at 0, "not a HI-TECH C object for a little-endian processor")
         }
         [_, _, kind, ..] if *kind != IDENTITY => {
-            fail!(Invalid, "not a HI-TECH C object: it does not start with an identity record")
+            fail!(Invalid at 0, "not a HI-TECH C object: it does not start with an identity record")
         }
         _ => Ok(()),
     }
@@ -49,11 +49,11 @@ pub fn read(data: &Bytes) -> Result<Object> {
             return Ok(Object { name: Bytes::new(), module: data.slice(..end), symbols });
         }
         if kind == SYMBOLS && read_symbols(data, Cursor(body), &mut symbols).is_none() {
-            fail!(Invalid, "not a valid HI-TECH C object: the symbol record at {start:#x} is malformed");
+            fail!(Invalid at start, "not a valid HI-TECH C object: the symbol record at {start:#x} is malformed");
         }
         start = end;
     }
-    fail!(Invalid, "not a whole HI-TECH C object: it ends after {} bytes without its end record", data.len())
+    fail!(Invalid at data.len(), "not a whole HI-TECH C object: it ends after {} bytes without its end record", data.len())
 }
 
 fn read_record<'a>(records: &mut Cursor<'a>) -> Option<(u8, &'a [u8])> {

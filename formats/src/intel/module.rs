@@ -31,13 +31,13 @@ pub fn read(library: Dialect, data: &Bytes) -> Result<Object> {
             break;
         }
         if dialect == Dialect::Omf86 && matches!(record.kind, 0x8B | 0x91) {
-            fail!(Invalid, "module {shown} has 32-bit records, which OMF-86 lacks");
+            fail!(Invalid at record.start, "module {shown} has 32-bit records, which OMF-86 lacks");
         }
         if collector.read(&record).is_none() {
-            fail!(Invalid, "module {shown} has a malformed record {} bytes from its start", record.start);
+            fail!(Invalid at record.start, "module {shown} has a malformed record {} bytes from its start", record.start);
         }
     }
-    fail!(Invalid, "module {shown} ends without its end record")
+    fail!(Invalid at data.len(), "module {shown} ends without its end record")
 }
 
 /// The module of an object file, without any preamble, and the offset of the module's end.
@@ -46,7 +46,7 @@ pub fn read_file(library: Dialect, file: &Bytes) -> Result<(Object, usize)> {
     let start = records(file).take_while(|record| library.is_preamble(record.kind)).last().map_or(0, |last| last.end);
     let object = read(library, &file.slice(start..))?;
     if let Some(at) = first_wrong_checksum(&object.module) {
-        fail!(Invalid, "not a valid {} module: the record at {:#x} has a wrong checksum", library.title(), start + at);
+        fail!(Invalid at start + at, "not a valid {} module: the record at {:#x} has a wrong checksum", library.title(), start + at);
     }
     let end = start + object.module.len();
     Ok((object, end))
@@ -58,10 +58,10 @@ pub fn check_tail(library: Dialect, tail: &[u8]) -> Result<()> {
         Record::at(data, 0).filter(Record::has_right_checksum).is_some_and(opens)
     };
     if objects::holds_a_module(tail, starts_module) {
-        fail!(Invalid, "not exactly one module: a second module follows the end of the first");
+        fail!(Invalid at file.len() - rest.len(), "not exactly one module: a second module follows the end of the first");
     }
     if !tail.starts_with(library.end_of_file()) {
-        fail!(Invalid, "not a whole OMF-80 object: no end-of-file record follows the module");
+        fail!(Invalid at file.len() - rest.len(), "not a whole OMF-80 object: no end-of-file record follows the module");
     }
     Ok(())
 }
@@ -101,12 +101,14 @@ fn name_offset(dialect: Dialect, record: &Record) -> Option<usize> {
 /// The dialect and the name of the module that starts `data`.
 fn read_header(library: Dialect, data: &[u8]) -> Result<(Dialect, &[u8])> {
     let Some(header) = Record::at(data, 0) else {
-        fail!(Invalid, "not an {} module: it has no whole header record", library.title());
+        fail!(Invalid at data.len(), "not an {} module: it has no whole header record", library.title());
     };
     match Dialect::of_module(&header).zip(Cursor(header.body).counted()) {
         Some((dialect, name)) if library.takes(dialect) => Ok((dialect, name)),
-        Some((other, _)) => fail!(Invalid, "an {} module cannot be in an {} library", other.title(), library.title()),
-        None => fail!(Invalid, "a record of type {:02X} does not open an {} module", header.kind, library.title()),
+        Some((other, _)) => {
+            fail!(Invalid at 0, "an {} module cannot be in an {} library", other.title(), library.title())
+        }
+        None => fail!(Invalid at 0, "a record of type {:02X} does not open an {} module", header.kind, library.title()),
     }
 }
 
@@ -114,7 +116,7 @@ pub fn check_start(library: Dialect, start: &[u8]) -> Result<()> {
     match start {
         [] => Ok(()),
         [first, ..] if library.module_headers().contains(first) || library.is_preamble(*first) => Ok(()),
-        [first, ..] => fail!(Invalid, "not an {} object: it starts with byte {first:02X}", library.title()),
+        [first, ..] => fail!(Invalid at 0, "not an {} object: it starts with byte {first:02X}", library.title()),
     }
 }
 

@@ -53,7 +53,7 @@ fn dialect(image: &[u8], header: &LibraryHeader) -> Dialect {
 pub fn open(image: Bytes) -> Result<Archive> {
     let image = &image;
     let Some(header) = header(image) else {
-        fail!(NotALibrary, "there is no header of an Intel or Keil library");
+        fail!(NotALibrary at 0, "there is no header of an Intel or Keil library");
     };
     let dialect = dialect(image, &header);
     let mut reader = Reader { intel: Intel::new(dialect), contents: Contents::default() };

@@ -24,7 +24,7 @@ pub fn open(image: Bytes) -> Result<Archive> {
     let mut module = Module::default();
     module.read(&image);
     let Some(length) = module.length else {
-        fail!(NotALibrary, "not a supported library: it is a bare OMF object module that ends without MODEND");
+        fail!(NotALibrary at image.len(), "not a supported library: it is a bare OMF object module that ends without MODEND");
     };
     let mut faults = Vec::new();
     if let Some(at) = module.malformed {

@@ -132,9 +132,11 @@ pub fn check_start(start: &[u8]) -> Result<()> {
         [LIBRARY_HEADER, ..] => "a library; mount it and copy its members",
         [0x7F, b'E', b'L', b'F', ..] => "an ELF object",
         [0x4C, 0x01, ..] | [0x64, 0x86, ..] => "a COFF object, which needs a library made with `--format coff`",
-        [first, ..] => fail!(Invalid, "not an OMF object module: it starts with byte {first:02X}, not a THEADR record"),
+        [first, ..] => {
+            fail!(Invalid at 0, "not an OMF object module: it starts with byte {first:02X}, not a THEADR record")
+        }
     };
-    fail!(Invalid, "not an OMF object module: it is {what}")
+    fail!(Invalid at 0, "not an OMF object module: it is {what}")
 }
 
 /// Whether `data` starts with a header record that holds just a name.
@@ -153,14 +155,16 @@ pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
     let mut module = Module::default();
     module.read(content);
     let length = match (module.length, module.malformed) {
-        (None, _) => fail!(Invalid, "not a whole OMF module: it ends after {} bytes without MODEND", content.len()),
-        (_, Some(at)) => fail!(Invalid, "not a valid OMF module: the record at {at:#x} is malformed"),
+        (None, _) => {
+            fail!(Invalid at content.len(), "not a whole OMF module: it ends after {} bytes without MODEND", content.len())
+        }
+        (_, Some(at)) => fail!(Invalid at at, "not a valid OMF module: the record at {at:#x} is malformed"),
         _ if name.len() > 254 => fail!(Invalid, "a module name has at most 254 bytes; rename the member first"),
         (Some(length), None) => length,
     };
     let leftovers = &content[length..];
     if objects::holds_a_module(leftovers, has_header) {
-        fail!(Invalid, "not exactly one OMF module: {} bytes with a second module follow MODEND", leftovers.len());
+        fail!(Invalid at length, "not exactly one OMF module: {} bytes with a second module follow MODEND", leftovers.len());
     }
     let (header, rest) = content[..length].split_at(module.header_end);
     let stored = Bytes::from([header, &record::libmod(name), rest].concat());

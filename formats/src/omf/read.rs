@@ -30,7 +30,7 @@ pub fn has_first_record(start: &[u8]) -> bool {
 
 pub fn open(image: Bytes) -> Result<Archive> {
     let Some((page_size, dictionary_offset, blocks, flags)) = header(&image) else {
-        fail!(NotALibrary, "there is no OMF library header");
+        fail!(NotALibrary at 0, "there is no OMF library header");
     };
     let dictionary_end = dictionary_offset + blocks * BLOCK_SIZE;
     let dictionary = image.get(dictionary_offset..dictionary_end).filter(|_| dictionary_offset >= page_size);

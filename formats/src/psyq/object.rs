@@ -121,7 +121,7 @@ impl<'a> Declarations<'a> {
 
 pub fn check_start(start: &[u8]) -> Result<()> {
     if start.iter().zip(SIGNATURE).any(|(found, wanted)| found != wanted) {
-        fail!(Invalid, "not a Psy-Q object: it does not start with LNK and version 2");
+        fail!(Invalid at 0, "not a Psy-Q object: it does not start with LNK and version 2");
     }
     Ok(())
 }
@@ -143,11 +143,13 @@ pub fn read(data: &Bytes) -> Result<Object> {
             }
             (PUBLIC | EXTERNAL | SECTION | COMMON, _) => declarations.read(command, &mut fields),
             (_, Some(operands)) => operands.iter().try_for_each(|&operand| skip(&mut fields, operand)),
-            (_, None) => fail!(Invalid, "the Psy-Q object has the unknown command {command} at {:#x}", position - 1),
+            (_, None) => {
+                fail!(Invalid at position - 1, "the Psy-Q object has the unknown command {command} at {:#x}", position - 1)
+            }
         };
         if whole.is_none() {
             break;
         }
     }
-    fail!(Invalid, "not a whole Psy-Q object: it ends after {} bytes without its end command", data.len())
+    fail!(Invalid at data.len(), "not a whole Psy-Q object: it ends after {} bytes without its end command", data.len())
 }

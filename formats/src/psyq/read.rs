@@ -29,7 +29,7 @@ pub fn recognises(start: &[u8]) -> bool {
 
 pub fn open(image: Bytes) -> Result<Archive> {
     let Some(version) = version(&image) else {
-        fail!(NotALibrary, "there is no signature of a Psy-Q library");
+        fail!(NotALibrary at 0, "there is no signature of a Psy-Q library");
     };
     let mut reader = Reader { image: &image, version, contents: Contents::default() };
     match version {

@@ -51,7 +51,7 @@ impl Container {
     /// The container and each record with its offset. There are none unless the list is sound.
     pub fn parse(image: &Bytes) -> Result<(Self, Vec<(usize, Bytes)>)> {
         let Some((&header, rest)) = image.split_first_chunk::<HEADER_SIZE>() else {
-            fail!(NotALibrary, "the Palm database header is cut short");
+            fail!(NotALibrary at image.len(), "the Palm database header is cut short");
         };
         let mut container = Container { header, labels: Vec::new(), gap: Vec::new() };
         let count = number(&header[76..]);
