@@ -22,6 +22,7 @@ fn members_equal_ar_x_and_symbols_equal_the_armap() {
         let armap = sandbox.sh("nm --print-armap x.a 2> /dev/null");
         let expected: BTreeMap<_, _> = armap.lines().rev().filter_map(|line| line.split_once(" in ")).collect();
         let listed = sandbox.list("mnt/symbols");
+        assert!(listed.len() > 1000);
         assert_eq!(listed.len(), expected.len());
         for name in listed {
             let member = match name.rsplit_once('~').filter(|_| name.len() == 255) {
@@ -36,9 +37,9 @@ fn members_equal_ar_x_and_symbols_equal_the_armap() {
 #[test]
 fn adding_and_removing_a_member_gives_back_libc_byte_for_byte() {
     let sandbox = system_library("libc.a", "");
-    sandbox.sh(
-        "cp x.a before; gcc -c $DATA/ar/first.c -o mnt/first.o; ! cmp -s x.a before; rm mnt/first.o; cmp x.a before",
-    );
+    sandbox.sh("cp x.a before; gcc -c $DATA/ar/first.c -o mnt/first.o");
+    assert_eq!(sandbox.sh("ar t x.a | tail -n 1"), "first.o\n");
+    sandbox.sh("rm mnt/first.o; cmp x.a before");
 }
 
 #[test]

@@ -49,6 +49,35 @@ impl Kit {
             sandbox.sh(&format!("cp $DATA/{}/{source} mnt/{member}; touch -d '{date}' mnt/{member}", self.folder));
         }
     }
+
+    /// Compares a library whose index we built with the librarian's.
+    #[track_caller]
+    fn assert_is_the_librarians(&self, image: Vec<u8>) {
+        let mut images = [image, self.file(self.library)].map(unpadded);
+        if self.format == "omf80" {
+            images.iter_mut().for_each(|image| sort_omf_80_dictionary(image));
+        }
+        assert_eq!(images[0], images[1], "{}", self.folder);
+    }
+}
+
+/// Sorts each module's names in the dictionary, where ISIS-II LIB has an order of its own.
+fn sort_omf_80_dictionary(image: &mut [u8]) {
+    const DICTIONARY: u8 = 0x2A;
+    let mut at = 0;
+    while image[at] != DICTIONARY {
+        at += 3 + usize::from(u16::from_le_bytes([image[at + 1], image[at + 2]]));
+    }
+    let length = usize::from(u16::from_le_bytes([image[at + 1], image[at + 2]]));
+    // The record ends with a checksum, and each module's names with a zero.
+    for module in image[at + 3..][..length - 1].split_mut(|&byte| byte == 0) {
+        let (mut names, mut rest) = (Vec::new(), &module[..]);
+        while let Some(&length) = rest.first() {
+            names.push(rest.split_off(..=usize::from(length)).unwrap().to_vec());
+        }
+        names.sort();
+        module.copy_from_slice(&names.concat());
+    }
 }
 
 /// Librarians differ in how much they pad.
@@ -85,12 +114,11 @@ fn emptied_and_filled_again_a_library_is_the_librarians() {
 
 #[test]
 fn created_and_filled_a_library_is_the_librarians() {
-    // ISIS-II LIB has an order of its own in the dictionary.
-    for kit in KITS.iter().filter(|kit| kit.format != "omf80") {
+    for kit in KITS {
         let sandbox = Sandbox::new();
         sandbox.sh(&format!("libraryfs create x.lib --format {}; libraryfs x.lib mnt", kit.format));
         kit.copy_objects(&sandbox);
-        assert_eq!(unpadded(sandbox.read("x.lib")), unpadded(kit.file(kit.library)), "{}", kit.folder);
+        kit.assert_is_the_librarians(sandbox.read("x.lib"));
     }
     Sandbox::new().expect("libraryfs create x.L86; libraryfs info x.L86", 0, "format: omf86");
 }
@@ -181,11 +209,10 @@ fn a_wrong_index_is_reported_and_repaired() {
         let at = if index_is_first { places.next() } else { places.next_back() }.unwrap();
         image[at] = b'?';
         sandbox.put("x.lib", &image);
-        sandbox.expect("libraryfs check x.lib || true", 0, "missing-symbol");
+        sandbox.expect("libraryfs check x.lib", 6, "missing-symbol");
         sandbox.expect("libraryfs check --repair x.lib", 0, "1 repaired");
         sandbox.sh("libraryfs check x.lib");
-        let (ours, theirs) = (unpadded(sandbox.read("x.lib")), unpadded(kit.file(kit.library)));
-        assert!(ours == theirs || kit.format == "omf80" && ours.len() == theirs.len(), "{}", kit.folder);
+        kit.assert_is_the_librarians(sandbox.read("x.lib"));
     }
 }
 

@@ -77,6 +77,7 @@ fn every_kind_of_definition_is_indexed_as_watcom_indexes_it() {
         ));
         let (ours, theirs) = (sandbox.read("x.lib"), sandbox.read("theirs.lib"));
         let names = BTreeSet::from_iter(sandbox.list("x/symbols"));
+        assert!(!names.is_empty(), "{folder}");
         assert_eq!(names, BTreeSet::from_iter(sandbox.list("mnt/symbols")));
         for name in names.iter().filter(|name| !name.contains('%')) {
             assert!(

@@ -43,7 +43,7 @@ fn a_member_moves_out_and_is_never_trashed_into_the_library() {
         let sandbox = kind.mounted(2, "");
         sandbox.sh(&format!("mv mnt/{} out", kind.name(1)));
         assert_eq!((sandbox.read("out"), kind.on_disk(&sandbox)), (kind.content(1), kind.members(1)));
-        sandbox.run(&format!("gio trash mnt/{}", kind.name(0)));
+        sandbox.expect(&format!("gio trash mnt/{}", kind.name(0)), 1, "gio: ");
         assert_eq!((sandbox.files("mnt"), kind.on_disk(&sandbox)), (kind.members(1), kind.members(1)));
         assert_eq!(sandbox.sh("ls -A mnt | grep -c -i trash || true"), "0\n");
     }

@@ -27,6 +27,7 @@ fn a_rewrite_keeps_the_flavour_the_members_and_the_index() {
         let library = open(&data(file));
         let again = open(&saved_with(&library, &[]));
         assert_eq!([&library, &again].map(|library| library.format.rules().format.name()), [flavour; 2]);
+        assert_eq!(again.members().len(), library.members().len(), "{file}");
         assert!(library.members().iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{file}");
         assert_eq!(symbols(&library), symbols(&again), "{file}");
     }

@@ -48,6 +48,7 @@ fn symbols_have_their_kinds_and_are_those_that_the_librarian_lists() {
     assert_eq!(symbol_lines(&library, library.members()[0]), expected);
     let listing = String::from_utf8(data("hitech/demo.lst")).unwrap();
     assert_eq!(listing.lines().count(), 2);
+    assert_eq!(library.members().len(), 2);
     for (line, member) in listing.lines().zip(library.members()) {
         let mut ours = vec![String::from_utf8_lossy(&member.name).into_owned()];
         for symbol in symbol_lines(&library, member) {

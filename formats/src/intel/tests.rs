@@ -107,7 +107,9 @@ fn symbols_have_their_kinds_and_are_those_that_the_librarians_list() {
 #[test]
 fn each_memory_class_of_omf_251_has_a_kind() {
     let library = empty(Dialect::Omf251);
-    for line in symbol_lines(&library, &member(&library, "classes.obj", &file("omf251", "classes.obj")).unwrap()) {
+    let lines = symbol_lines(&library, &member(&library, "classes.obj", &file("omf251", "classes.obj")).unwrap());
+    assert!(lines.len() > 4, "{lines:?}");
+    for line in lines {
         let (name, kind) = line.split_once(' ').unwrap();
         let expected = match name {
             "P_CODE" | "P_ECODE" | "P_AT" => "Code",

@@ -77,6 +77,7 @@ fn geometry_and_faults_are_as_recorded_and_a_rewrite_has_none() {
 
         let again = open(&saved_with(&library, &[]));
         assert_eq!(again.faults(), [], "{}", row[0]);
+        assert_eq!(again.members().len(), library.members().len(), "{}", row[0]);
         assert!(library.members().iter().zip(again.members()).all(|(a, b)| a.same_on_disk(b)), "{}", row[0]);
         let trailer = again.format.properties().pop().unwrap().1;
         assert_eq!(trailer.to_string(), if row[6] == "f2" { "Microsoft" } else { "none" }, "{}", row[0]);
@@ -143,6 +144,7 @@ fn what_is_written_reads_back_at_every_page_size() {
             .collect();
         let again = open(&saved_with(&library, &added));
         assert_eq!((again.faults(), again.format.properties().remove(0).1), (vec![], Property::Number(1 << power)));
+        assert_eq!(again.members().len(), contents.len());
         for (n, member) in again.members().into_iter().enumerate() {
             assert_eq!(
                 (&member.name[..], &member.content().unwrap()[..]),

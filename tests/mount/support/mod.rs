@@ -30,12 +30,9 @@ pub fn data(path: &str) -> Vec<u8> {
 }
 
 pub fn table(path: &str) -> Vec<Vec<String>> {
-    String::from_utf8(data(path))
-        .unwrap()
-        .lines()
-        .skip(1)
-        .map(|row| row.split('\t').map(String::from).collect())
-        .collect()
+    let text = String::from_utf8(data(path)).unwrap();
+    assert!(text.lines().count() > 1, "{path} has no rows");
+    text.lines().skip(1).map(|row| row.split('\t').map(String::from).collect()).collect()
 }
 
 pub fn errno<T>(result: io::Result<T>) -> Option<i32> {

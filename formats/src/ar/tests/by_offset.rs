@@ -77,6 +77,7 @@ fn a_file_reads_as_memory_does() {
     for image in MADE_BY_TOOLS.map(data) {
         let ((by_offset, _), whole) = (open_counting(&image), open(&image));
         let members = by_offset.members();
+        assert_eq!(members.len(), whole.members().len());
         assert!(members.iter().all(|member| matches!(member.content, Content::InFile(_)) && member.stored.is_empty()));
         assert!(members.iter().zip(whole.members()).all(|(a, b)| a.same_on_disk(b)));
         assert_eq!(by_offset.symbols().entries(), whole.symbols().entries());
