@@ -6,9 +6,9 @@
 
 pub mod bare;
 mod check;
+mod definitions;
 mod dictionary;
 mod extended;
-mod externals;
 mod index;
 mod module;
 mod read;

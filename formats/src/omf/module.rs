@@ -1,5 +1,6 @@
 //! One object module: its extent, its names, and what it defines.
 
+use super::definitions::Walker;
 use super::record::{self, *};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
@@ -20,18 +21,16 @@ pub struct Module<'a> {
     definitions: Vec<(&'a [u8], Strength)>,
     /// The offset of the first record whose fields overrun it.
     pub malformed: Option<usize>,
-    /// Each entry of LNAMES and LLNAMES, and whether it is local.
-    names: Vec<(&'a [u8], bool)>,
-    easy_omf: bool,
+    walker: Walker<'a>,
 }
 
 impl<'a> Module<'a> {
     /// Reads the module at the start of `data`, reusing the buffers of the last one.
     pub fn read(&mut self, data: &'a [u8]) {
-        let (mut definitions, mut names) = (std::mem::take(&mut self.definitions), std::mem::take(&mut self.names));
+        let (mut definitions, mut walker) = (std::mem::take(&mut self.definitions), std::mem::take(&mut self.walker));
         definitions.clear();
-        names.clear();
-        *self = Module { definitions, names, ..Module::default() };
+        walker.reset();
+        *self = Module { definitions, walker, ..Module::default() };
         for record in records(data) {
             if record.start > 0 && record.kind & 0xF0 == LIBRARY_HEADER {
                 break;
@@ -47,52 +46,15 @@ impl<'a> Module<'a> {
 
     fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
         let mut fields = Cursor(record.body);
-        let offset_width = if record.wide || self.easy_omf { 4 } else { 2 };
         match (record.kind, record.body) {
             _ if record.start == 0 => {
                 self.header_end = record.end;
                 self.header_name = if fields.more() { fields.name()? } else { b"" };
             }
-            (COMENT, [_, EASY_OMF, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
             (COMENT, [_, LIBMOD, name @ ..]) if self.libmod.is_none() => {
                 self.libmod = Some((record.start..record.end, Cursor(name).name()?));
             }
-            (COMENT, [_, EXTENSION, IMPDEF, _, import @ ..]) => {
-                self.definitions.push((Cursor(import).name()?, Strength::Strong));
-            }
-            (LNAMES | LLNAMES, _) => {
-                while fields.more() {
-                    self.names.push((fields.name()?, record.kind == LLNAMES));
-                }
-            }
-            (PUBDEF, _) => {
-                fields.base()?;
-                while fields.more() {
-                    self.definitions.push((fields.name()?, Strength::Strong));
-                    fields.take(offset_width)?;
-                    fields.index()?;
-                }
-            }
-            (COMDEF, _) => {
-                while fields.more() {
-                    self.definitions.push((fields.name()?, Strength::Common));
-                    fields.skip_communal()?;
-                }
-            }
-            (ALIAS, _) => {
-                while fields.more() {
-                    self.definitions.push((fields.name()?, Strength::Weak));
-                    fields.name()?;
-                }
-            }
-            (COMDAT, _) => {
-                let comdat = fields.comdat(offset_width)?;
-                let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
-                if comdat.is_public && !local {
-                    self.definitions.push((name, Strength::Weak));
-                }
-            }
-            _ => {}
+            _ => self.walker.read(record, |name, definition| self.definitions.push((name, definition.strength())))?,
         }
         Some(())
     }
@@ -162,14 +124,14 @@ pub fn with_name(content: &[u8], name: &[u8]) -> Result<Member> {
         _ if name.len() > 254 => fail!(Invalid, "a module name has at most 254 bytes; rename the member first"),
         (Some(length), None) => length,
     };
-    let leftovers = &content[length..];
-    if objects::holds_a_module(leftovers, has_header) {
-        fail!(Invalid at length, "not exactly one OMF module: {} bytes with a second module follow MODEND", leftovers.len());
+    let tail = &content[length..];
+    if objects::holds_a_module(tail, has_header) {
+        fail!(Invalid at length, "not exactly one OMF module: {} bytes with a second module follow MODEND", tail.len());
     }
     let (header, rest) = content[..length].split_at(module.header_end);
     let stored = Bytes::from([header, &record::libmod(name), rest].concat());
     let mut module = Module::default();
     module.read(&stored);
     let member = module.member(stored.clone(), name, |_| IndexEntry::PRESENT);
-    Ok(Member { warning: objects::tail_warning(&member.name, leftovers), ..member })
+    Ok(Member { warning: objects::tail_warning(&member.name, tail), ..member })
 }

@@ -1,98 +1,103 @@
-//! What each symbol of a module is: code, data, an import and so on.
+//! What each symbol of a module is: code, data, an import, a need and so on.
 
-use super::externals::Externals;
+use super::definitions::{Definition, Walker};
 use super::record::*;
 use crate::cursor::Cursor;
-use crate::{Symbol, SymbolKind, objects};
+use crate::{Strength, Symbol, SymbolKind, objects};
 use bytes::Bytes;
+
+/// The COMENT class that makes externals weak.
+const WEAK_EXTERNALS: u8 = 0xA8;
 
 /// Each symbol that a module defines or needs, once, from one pass over its records.
 pub fn read(module: &Bytes) -> Vec<Symbol> {
-    let mut definitions =
-        Definitions { module, found: Vec::new(), names: Vec::new(), segments: Vec::new(), easy_omf: false };
-    let mut externals = Externals::default();
+    let mut walker = Walker::default();
+    let mut found = Found { module, definitions: vec![], externals: vec![], alias_targets: vec![], segments: vec![] };
     for record in records(module) {
         // A malformed record was reported when the module was read; the others still count.
-        let _ = definitions.read_record(&record);
-        let _ = externals.read_record(&record);
+        let _ = walker.read(&record, |name, definition| found.define(name, definition));
+        let _ = found.read_record(&record, &walker);
     }
-    let mut found = definitions.found;
-    found.extend(
-        externals
-            .into_names()
-            .map(|(name, is_weak)| Symbol::new(module.slice_ref(name), SymbolKind::Needs).weak_if(is_weak)),
-    );
-    objects::each_once(found)
+    let needs = found.externals.into_iter().chain(found.alias_targets);
+    let needs = needs.map(|need| Symbol::new(module.slice_ref(need.name), SymbolKind::Needs).weak_if(need.is_weak));
+    found.definitions.extend(needs);
+    objects::each_once(found.definitions)
 }
 
-struct Definitions<'a> {
+/// A name that a module refers to. The name is empty if the reference stays inside the module.
+#[derive(Default)]
+struct External<'a> {
+    name: &'a [u8],
+    is_weak: bool,
+}
+
+/// What the records of a module have said so far.
+struct Found<'a> {
     module: &'a Bytes,
-    found: Vec<Symbol>,
-    /// The entries of LNAMES and LLNAMES, and whether each is local.
-    names: Vec<(&'a [u8], bool)>,
+    definitions: Vec<Symbol>,
+    /// In the order in which fix-ups number them. Communals are numbered too.
+    externals: Vec<External<'a>>,
+    alias_targets: Vec<External<'a>>,
     /// What each segment holds.
     segments: Vec<SymbolKind>,
-    easy_omf: bool,
 }
 
-impl<'a> Definitions<'a> {
-    fn add(&mut self, name: &[u8], kind: SymbolKind, detail: Bytes) {
-        self.found.push(
-            Symbol::new(self.module.slice_ref(name), kind).weak_if(kind == SymbolKind::Alias).with_detail(detail),
-        );
+impl<'a> Found<'a> {
+    fn define(&mut self, name: &'a [u8], definition: Definition<'a>) {
+        let is_weak = definition.strength() == Strength::Weak;
+        let (kind, detail) = match definition {
+            Definition::Public { segment } => (self.kind_in(segment), Bytes::new()),
+            Definition::Comdat(comdat) => (self.kind_of_comdat(&comdat), Bytes::new()),
+            Definition::Communal => {
+                self.externals.push(External::default());
+                (SymbolKind::Common, Bytes::new())
+            }
+            Definition::Alias { target } => {
+                self.alias_targets.push(External { name: target, is_weak: true });
+                (SymbolKind::Alias, self.module.slice_ref(target))
+            }
+            Definition::Import { by_ordinal, source } => {
+                (SymbolKind::Import, import_source(Cursor(source), name, by_ordinal).unwrap_or_default())
+            }
+        };
+        self.definitions.push(Symbol::new(self.module.slice_ref(name), kind).weak_if(is_weak).with_detail(detail));
     }
 
-    fn read_record(&mut self, record: &Record<'a>) -> Option<()> {
+    /// Reads the records that define no symbol: segments and externals.
+    fn read_record(&mut self, record: &Record<'a>, walker: &Walker<'a>) -> Option<()> {
         let mut fields = Cursor(record.body);
-        let offset_width = if record.wide || self.easy_omf { 4 } else { 2 };
         match (record.kind, record.body) {
-            (COMENT, [_, EASY_OMF, text @ ..]) => self.easy_omf |= text.starts_with(b"80386"),
-            (COMENT, [_, EXTENSION, IMPDEF, by_ordinal, import @ ..]) => {
-                let mut fields = Cursor(import);
-                let name = fields.name()?;
-                self.add(name, SymbolKind::Import, import_source(fields, name, *by_ordinal != 0).unwrap_or_default());
-            }
-            (LNAMES | LLNAMES, _) => {
+            (SEGDEF, _) => self.segments.push(segment_kind(record, walker).unwrap_or(SymbolKind::Defined)),
+            (EXTDEF | LEXTDEF | CEXTDEF, _) => {
                 while fields.more() {
-                    self.names.push((fields.name()?, record.kind == LLNAMES));
-                }
-            }
-            (SEGDEF, _) => self.segments.push(self.read_segment(fields, offset_width).unwrap_or(SymbolKind::Defined)),
-            (PUBDEF, _) => {
-                let kind = self.kind_in(fields.base()?);
-                while fields.more() {
-                    self.add(fields.name()?, kind, Bytes::new());
-                    fields.take(offset_width)?;
+                    let name = match record.kind {
+                        EXTDEF => fields.name()?,
+                        LEXTDEF => fields.name().map(|_| &b""[..])?,
+                        _ => walker
+                            .name(fields.index()?)
+                            .map(|listed| if listed.is_local { b"" } else { listed.name })?,
+                    };
+                    self.externals.push(External { name, is_weak: false });
                     fields.index()?;
                 }
             }
-            (COMDEF, _) => {
+            (LCOMDEF, _) => {
                 while fields.more() {
-                    self.add(fields.name()?, SymbolKind::Common, Bytes::new());
+                    fields.name()?;
+                    self.externals.push(External::default());
                     fields.skip_communal()?;
                 }
             }
-            (ALIAS, _) => {
-                while fields.more() {
-                    self.add(fields.name()?, SymbolKind::Alias, self.module.slice_ref(fields.name()?));
+            (COMENT, [_, WEAK_EXTERNALS, pairs @ ..]) => {
+                let mut pairs = Cursor(pairs);
+                while pairs.more() {
+                    self.externals.get_mut(pairs.index()?.checked_sub(1)?)?.is_weak = true;
+                    pairs.index()?;
                 }
             }
-            (COMDAT, _) => self.add_comdat(fields.comdat(offset_width)?)?,
             _ => {}
         }
         Some(())
-    }
-
-    /// OMF has no flag for code. Linkers go by the segment's class, and failing that its name tells.
-    fn read_segment(&self, mut fields: Cursor, offset_width: usize) -> Option<SymbolKind> {
-        let alignment = fields.byte()? >> 5;
-        if alignment == 0 {
-            return Some(SymbolKind::Absolute);
-        }
-        fields.take(offset_width)?;
-        let (name, class) = (fields.index()?, fields.index()?);
-        let kind = |index: usize| objects::kind_by_name(self.names.get(index.checked_sub(1)?)?.0);
-        kind(class).or_else(|| kind(name))
     }
 
     /// Segments are numbered from 1, and 0 is none.
@@ -103,19 +108,27 @@ impl<'a> Definitions<'a> {
         }
     }
 
-    fn add_comdat(&mut self, comdat: Comdat) -> Option<()> {
-        let &(name, local) = self.names.get(comdat.name.checked_sub(1)?)?;
-        let kind = match comdat.allocation {
+    fn kind_of_comdat(&self, comdat: &Comdat) -> SymbolKind {
+        match comdat.allocation {
             0 => self.kind_in(comdat.segment),
             1 | 3 => SymbolKind::Code,
             2 | 4 => SymbolKind::Data,
             _ => SymbolKind::Defined,
-        };
-        if comdat.is_public && !local {
-            self.found.push(Symbol::new(self.module.slice_ref(name), kind).weak_if(true));
         }
-        Some(())
     }
+}
+
+/// OMF has no flag for code. Linkers go by the segment's class, and failing that its name tells.
+fn segment_kind(record: &Record, walker: &Walker) -> Option<SymbolKind> {
+    let mut fields = Cursor(record.body);
+    let alignment = fields.byte()? >> 5;
+    if alignment == 0 {
+        return Some(SymbolKind::Absolute);
+    }
+    fields.take(walker.offset_width(record))?;
+    let (name, class) = (fields.index()?, fields.index()?);
+    let kind = |index: usize| objects::kind_by_name(walker.name(index)?.name);
+    kind(class).or_else(|| kind(name))
 }
 
 /// The DLL and its ordinal or entry name. An empty entry name stands for the import's own.
