@@ -44,7 +44,7 @@ pub fn read(library: Dialect, data: &Bytes) -> Result<Object> {
 pub fn read_file(library: Dialect, file: &Bytes) -> Result<(Object, usize)> {
     check_start(library, file)?;
     let start = records(file).take_while(|record| library.is_preamble(record.kind)).last().map_or(0, |last| last.end);
-    let object = read(library, &file.slice(start..))?;
+    let object = read(library, &file.slice(start..)).map_err(|error| error.within(start))?;
     if let Some(at) = first_wrong_checksum(&object.module) {
         fail!(Invalid at start + at, "not a valid {} module: the record at {:#x} has a wrong checksum", library.title(), start + at);
     }
@@ -58,10 +58,10 @@ pub fn check_tail(library: Dialect, tail: &[u8]) -> Result<()> {
         Record::at(data, 0).filter(Record::has_right_checksum).is_some_and(opens)
     };
     if objects::holds_a_module(tail, starts_module) {
-        fail!(Invalid at file.len() - rest.len(), "not exactly one module: a second module follows the end of the first");
+        fail!(Invalid, "not exactly one module: a second module follows the end of the first");
     }
     if !tail.starts_with(library.end_of_file()) {
-        fail!(Invalid at file.len() - rest.len(), "not a whole OMF-80 object: no end-of-file record follows the module");
+        fail!(Invalid, "not a whole OMF-80 object: no end-of-file record follows the module");
     }
     Ok(())
 }

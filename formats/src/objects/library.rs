@@ -83,7 +83,7 @@ impl<C: Container> Format for ObjectLibrary<C> {
         let conventions = self.container.conventions();
         let (object, end) = self.container.read_object_file(&source.content)?;
         let tail = &source.content[end..];
-        self.container.check_tail(tail)?;
+        self.container.check_tail(tail).map_err(|error| error.at(end))?;
         let left_out = tail.strip_prefix(conventions.end_of_file).unwrap_or(tail);
 
         let object = self.named(object, source.name)?;
