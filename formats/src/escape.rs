@@ -30,8 +30,13 @@ pub fn shorten(name: Cow<'_, str>) -> Cow<'_, str> {
     if name.len() <= NAME_MAX {
         return name;
     }
-    let kept = &name[..name.floor_char_boundary(NAME_MAX - 17)];
+    let kept = cut(&name, NAME_MAX - 17);
     format!("{kept}~{:016x}", NAME_HASH.checksum(name.as_bytes())).into()
+}
+
+/// As much of `text` as fits in `bytes` bytes, in whole characters.
+pub fn cut(text: &str, bytes: usize) -> &str {
+    (0..=bytes.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or_default()
 }
 
 /// Whether a name may have come from [`shorten`], so that it cannot be turned back.

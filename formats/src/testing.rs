@@ -42,7 +42,7 @@ pub fn fault_codes(library: &Archive) -> Vec<&'static str> {
 
 /// Why content is refused as a member. It must be refused as invalid.
 pub fn refusal(library: &Archive, name: &str, content: &[u8]) -> String {
-    let error = member(library, name, content).err().expect("the content is refused");
+    let error = member(library, name, content).expect_err("the content is refused");
     assert_eq!(error.kind(), crate::ErrorKind::Invalid, "{error}");
     error.to_string()
 }

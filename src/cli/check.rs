@@ -8,6 +8,7 @@ use crate::format::{Archive, Fault};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::io::IsTerminal;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -125,10 +126,11 @@ fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(Pat
 fn back_up(store: &Store) -> Result<PathBuf> {
     let (content, mode) = (std::fs::read(store.path())?, store.path().metadata()?.mode() & 0o777);
     let has_short_names = store::has_short_names(store.path());
+    let with_suffix = |suffix: &str| PathBuf::from([store.path().as_os_str(), suffix.as_ref()].join(OsStr::new("")));
     for number in 1..if has_short_names { 100 } else { u32::MAX } {
         let backup = match (has_short_names, number) {
-            (false, 1) => store.path().with_added_extension("bak"),
-            (false, _) => store.path().with_added_extension(format!("bak{number}")),
+            (false, 1) => with_suffix(".bak"),
+            (false, _) => with_suffix(&format!(".bak{number}")),
             (true, 1) => store.path().with_extension("bak"),
             (true, _) => store.path().with_extension(format!("b{number:02}")),
         };

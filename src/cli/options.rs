@@ -95,10 +95,10 @@ impl MountOptions {
                     if name.starts_with("x-")
                         || name.starts_with("X-")
                         || IGNORED.split(' ').any(|known| known == name) => {}
-                (name, _) if let Some(why) = objection(name) => {
-                    fail!(Invalid, "the option {shown} is not taken: {why}")
-                }
-                _ => fail!(Invalid, "unknown option {shown}; `libraryfs mount --help` lists the options"),
+                (name, _) => match objection(name) {
+                    Some(why) => fail!(Invalid, "the option {shown} is not taken: {why}"),
+                    None => fail!(Invalid, "unknown option {shown}; `libraryfs mount --help` lists the options"),
+                },
             }
         }
         Ok(parsed)

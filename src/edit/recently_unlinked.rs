@@ -51,7 +51,10 @@ impl RecentlyUnlinked {
     /// The next file whose grace period is over.
     pub fn pop_expired(&mut self) -> Option<FileId> {
         let is_crowded = self.bytes > MAX_BYTES && self.queue.len() > 1;
-        let removal = self.queue.pop_front_if(|oldest| is_crowded || oldest.when.elapsed() >= GRACE_PERIOD)?;
+        if !is_crowded && self.queue.front()?.when.elapsed() < GRACE_PERIOD {
+            return None;
+        }
+        let removal = self.queue.pop_front()?;
         self.bytes -= removal.size;
         Some(removal.file)
     }

@@ -87,7 +87,7 @@ pub fn enable() {
 /// Queues a message for the next notification. Does nothing before [`enable`].
 pub fn alert(origin: Origin, message: &str) {
     if let Some(alerts) = alerts().as_mut() {
-        alerts.add(origin, &message[..message.floor_char_boundary(MAX_MESSAGE_LENGTH)], Instant::now());
+        alerts.add(origin, crate::escape::cut(message, MAX_MESSAGE_LENGTH), Instant::now());
         ARRIVED.notify_one();
     }
 }

@@ -7,7 +7,7 @@ use super::directory::{directory, make_private, run_name};
 use super::rescue::Rescue;
 use crate::error::Result;
 use crate::escape;
-use crate::store::safe_path;
+use crate::store::{safe_path, try_lock};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -42,7 +42,7 @@ impl Recovery {
                 let path = directory().join(FOLDER).join(run_name());
                 make_private(&path)?;
                 let lock = File::open(&path)?;
-                let _ = lock.try_lock();
+                let _ = try_lock(&lock);
                 self.session.insert((path, lock))
             }
         };
@@ -74,7 +74,7 @@ pub fn rescue_orphans(source: &Path) -> Vec<String> {
     let (mut messages, mut rescue) = (Vec::new(), Rescue::new());
     for session in children(&directory().join(FOLDER)) {
         let lock = File::open(&session);
-        if !lock.as_ref().is_ok_and(|lock| lock.try_lock().is_ok()) {
+        if !lock.as_ref().is_ok_and(|lock| try_lock(lock).is_ok()) {
             continue;
         }
         for copy in children(&session) {

@@ -1,7 +1,8 @@
-//! Two small helpers that the whole store uses.
+//! Small helpers that the whole store uses.
 
 use super::stamp::Stamp;
 use crate::error::{Result, fail};
+use rustix::fs::{FlockOperation, flock};
 use std::fs::File;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
@@ -14,6 +15,11 @@ pub fn open_file(path: &Path) -> Result<(File, Stamp)> {
     }
     let stamp = Stamp::of(&file)?;
     Ok((file, stamp))
+}
+
+/// Takes an exclusive `flock`, which lasts until the file is closed. Fails with `EWOULDBLOCK` if another holds one.
+pub fn try_lock(file: &File) -> rustix::io::Result<()> {
+    flock(file, FlockOperation::NonBlockingLockExclusive)
 }
 
 /// The folder that a file is in, which for a bare name is `.`.

@@ -35,7 +35,7 @@ mod writer_lock;
 pub use backing::LARGE;
 pub use change_detector::Polled;
 pub use disk::FsKind;
-pub use file::open_file;
+pub use file::{open_file, try_lock};
 pub use load::{LazyAbove, Loaded, load, sniff};
 pub use locate::{real_path, resolve};
 pub use replace::{StagedFile, create_new, create_new_with, sync_folder};

@@ -1,7 +1,7 @@
 //! Replacing a file so that it is always whole: write beside it, sync, rename.
 
 use super::disk::FsKind;
-use super::file::{folder_of, open_file};
+use super::file::{folder_of, open_file, try_lock};
 use super::retry::retry;
 use super::spelling::is_listed;
 use super::stamp::{Stamp, checksum};
@@ -55,7 +55,7 @@ impl StagedFile {
         drop(file);
         let (file, stamp) = open_file(temporary.path())?;
         let checksum = disk.needs_checksum(&stamp).then(|| checksum(&file)).transpose()?;
-        let lock = Some(file).filter(|file| disk == FsKind::Local && file.try_lock().is_ok());
+        let lock = Some(file).filter(|file| disk == FsKind::Local && try_lock(file).is_ok());
         Ok((StagedFile { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
     }
 

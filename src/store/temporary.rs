@@ -47,7 +47,7 @@ impl Prefix {
             1..=REST_OF_NAME => Prefix::Short(format!("{:05x}", crc32fast::hash(name.to_lowercase().as_bytes()) >> 12)),
             _ => {
                 let longest = if longest == 0 { escape::NAME_MAX } else { longest.min(escape::NAME_MAX) };
-                Prefix::Long(format!(".{}", &name[..name.floor_char_boundary(longest - REST_OF_NAME)]))
+                Prefix::Long(format!(".{}", escape::cut(&name, longest - REST_OF_NAME)))
             }
         }
     }

@@ -10,7 +10,8 @@ use super::stamp::Stamp;
 use super::{abandoned, attributes};
 use crate::error::{Result, fail};
 use crate::format::Backing;
-use std::fs::{File, TryLockError};
+use rustix::io::Errno;
+use std::fs::File;
 use std::path::Path;
 
 /// Whether a store is its library's writer.
@@ -68,11 +69,11 @@ pub fn open_locked(real: &Path, disk: FsKind, expected: Stamp) -> Result<Option<
 }
 
 fn flock(real: &Path, file: File, disk: FsKind) -> Result<Option<File>> {
-    let attempt = |file: File| match file.try_lock() {
+    let attempt = |file: File| match super::file::try_lock(&file) {
         Ok(()) => Ok(Some(file)),
-        Err(TryLockError::WouldBlock) => fail!(Locked, "another mount or program is writing to the library"),
+        Err(Errno::WOULDBLOCK) => fail!(Locked, "another mount or program is writing to the library"),
         // Where the filesystem has no locks, the check before each rename still protects other writers.
-        Err(TryLockError::Error(_)) => Ok(None),
+        Err(_) => Ok(None),
     };
     if disk == FsKind::Smb {
         return Ok(None);

@@ -299,8 +299,13 @@ impl Namespace {
     }
 
     pub fn read_link(&self, ino: Ino) -> Result<Vec<u8>> {
-        match self.nodes.key(ino)? {
-            Key::View(_, view) if let Item::Link(target) = &view.1 => Ok(target.as_bytes().to_vec()),
+        let key = self.nodes.key(ino)?;
+        if let Key::View(_, view) = key
+            && let Item::Link(target) = &view.1
+        {
+            return Ok(target.as_bytes().to_vec());
+        }
+        match key {
             Key::Passthrough(passthrough) => passthrough.read_link(),
             _ => Err(ErrorKind::Invalid.because("not a symbolic link")),
         }

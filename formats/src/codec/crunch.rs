@@ -174,11 +174,11 @@ fn next_cell(cell: usize, hash: u16) -> usize {
 impl Table {
     fn new() -> Self {
         let mut table = Table {
-            spans: [Span::default(); _],
-            hashes: [hash(0xFFF, 0); _],
+            spans: [Span::default(); CODES + 1],
+            hashes: [hash(0xFFF, 0); CODES],
             used: std::array::from_fn(|code| code < CODES),
-            cells: [EMPTY; _],
-            resume: [0; _],
+            cells: [EMPTY; CELLS],
+            resume: [0; CODES + 1],
             next: FIRST_FREE,
         };
         for byte in 0..ROOTS {

@@ -105,7 +105,7 @@ impl Reader {
         starts.push(header.lists_offset);
         starts.sort();
         let mut modules = Vec::new();
-        for &[start, end] in starts.array_windows() {
+        for (&start, &end) in starts.iter().zip(starts.iter().skip(1)) {
             if let Ok(module) = module::read(self.intel.dialect, &image.slice(start..end)) {
                 self.intel.offsets.push(start);
                 modules.push(module);

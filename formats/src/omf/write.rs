@@ -69,7 +69,7 @@ fn check_length(length: usize) -> Result<()> {
 
 /// Everything before the dictionary, but for the header's fields.
 fn write_modules(members: &[&Member], page_size: usize, padding: usize, sink: &mut dyn Sink) -> std::io::Result<()> {
-    static ZEROS: [u8; *PAGE_SIZES.end()] = [0; _];
+    static ZEROS: [u8; *PAGE_SIZES.end()] = [0; *PAGE_SIZES.end()];
     sink.write_all(&ZEROS[..page_size])?;
     for member in members {
         let length = member.stored.len();

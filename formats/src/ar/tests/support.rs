@@ -55,7 +55,8 @@ pub fn without_last(image: &[u8]) -> Vec<u8> {
 pub fn replace(library: &mut Archive, place: u32, content: &[u8]) -> Option<Arc<str>> {
     let old = library.get(Slot(place)).unwrap().clone();
     let (content, modified) = (content.to_vec().into(), SystemTime::UNIX_EPOCH);
-    let source = NewMember { name: &old.name, content, modified, replaces: Some(&old.metadata_only()) };
+    let replaced = old.metadata_only();
+    let source = NewMember { name: &old.name, content, modified, replaces: Some(&replaced) };
     let mut new = library.format.make_member(source).unwrap();
     new.header = old.header.clone();
     let warning = new.warning.clone();
