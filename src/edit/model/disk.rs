@@ -37,6 +37,8 @@ impl Disk {
             Kind::Lbr => "lbr",
             Kind::Ar => "gnu",
         };
+        // The seed before this one has left its library here.
+        let _ = std::fs::remove_file(&path);
         crate::api::create_file(&path, crate::FormatId::named(name).unwrap(), &Default::default()).unwrap();
         Disk { kind, path, unfinished: None, writes: 0 }
     }
