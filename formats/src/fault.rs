@@ -12,12 +12,29 @@ pub struct Fault {
     pub offset: usize,
     /// The fault in words. Names in it are escaped, so it is safe to print.
     pub detail: String,
+    /// Whether this is only a risk, which libraries that link may have too.
+    pub(crate) is_warning: bool,
 }
 
 impl Fault {
     pub(crate) fn new(code: FaultCode, offset: usize, detail: impl Into<String>) -> Self {
-        Fault { code, offset, detail: detail.into() }
+        Fault { code, offset, detail: detail.into(), is_warning: false }
     }
+
+    /// A risk, which does not make `check` fail. A format gives these only at [`Depth::Full`](crate::Depth::Full).
+    pub(crate) fn warning(code: FaultCode, offset: usize, detail: impl Into<String>) -> Self {
+        Fault { is_warning: true, ..Fault::new(code, offset, detail) }
+    }
+}
+
+/// What [`Archive::check`](crate::Archive::check) finds.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// What is wrong.
+    pub faults: Vec<Fault>,
+    /// What is only a risk. Libraries that link may have these.
+    pub warnings: Vec<Fault>,
 }
 
 impl fmt::Display for Fault {
@@ -100,6 +117,8 @@ pub enum FaultCode {
     FreeSpace,
     /// The table of dependencies between modules does not match them.
     ExtendedDictionary,
+    /// A member needs a symbol of an earlier one, which a linker that makes one pass has left behind.
+    LinkOrder,
 }
 
 impl FaultCode {
@@ -146,6 +165,7 @@ impl FaultCode {
             FaultCode::Unreachable => "unreachable",
             FaultCode::FreeSpace => "free-space",
             FaultCode::ExtendedDictionary => "extended-dictionary",
+            FaultCode::LinkOrder => "link-order",
         }
     }
 }

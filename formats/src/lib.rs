@@ -128,7 +128,7 @@ pub use bytes::Bytes;
 pub use codec::expand;
 pub use demangle::demangle;
 pub use error::{Error, ErrorKind, Result};
-pub use fault::{Fault, FaultCode};
+pub use fault::{Fault, FaultCode, Findings};
 pub use member::Member;
 pub use rules::{FormatId, Property, Rules};
 pub use symbol::{Symbol, SymbolKind};

@@ -4,7 +4,7 @@ use super::scan::{Finding, Selection};
 use super::{Exit, say};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
-use crate::format::{Archive, Fault};
+use crate::format::{Archive, Fault, Findings, Member};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -31,12 +31,17 @@ pub fn run(arguments: Arguments) -> Exit {
     let (mut checked, mut faulty, mut repaired) = (0, 0, 0);
     let on_terminal = std::io::stdout().is_terminal();
     let (exit, passed_over) = arguments.selection.survey(|label, mut store, library| {
-        let found = library.faults();
-        let mut lines =
-            if on_terminal { summed_up(label, &found) } else { found.iter().map(|fault| line(label, fault)).collect() };
-        let mut json = json!({"format": library.format().name(), "faults": to_json(&found)});
-        let mut exit = if found.is_empty() { Exit::Success } else { Exit::Faults };
-        match if arguments.repair && !found.is_empty() { Some(repair(&mut store, &library, &found)) } else { None } {
+        let found = library.check();
+        let list = |label: &str, faults: &[Fault]| {
+            if on_terminal { summed_up(label, faults) } else { faults.iter().map(|fault| line(label, fault)).collect() }
+        };
+        let mut lines = [list(label, &found.faults), list(&format!("{label}: warning"), &found.warnings)].concat();
+        let mut json = json!({"format": library.format().name(), "faults": to_json(&found.faults)});
+        if !found.warnings.is_empty() {
+            json["warnings"] = to_json(&found.warnings);
+        }
+        let mut exit = if found.faults.is_empty() { Exit::Success } else { Exit::Faults };
+        match (arguments.repair && count(&found) > 0).then(|| repair(&mut store, &library, &found)) {
             Some(Ok((backup, remaining))) => {
                 let backup = escape::path(&backup);
                 let left = if remaining.is_empty() {
@@ -55,7 +60,7 @@ pub fn run(arguments: Arguments) -> Exit {
             }
             None => {}
         }
-        (checked, faulty) = (checked + 1, faulty + usize::from(!found.is_empty()));
+        (checked, faulty) = (checked + 1, faulty + usize::from(!found.faults.is_empty()));
         Ok(Finding { lines, json, exit })
     });
     if !arguments.selection.json {
@@ -64,6 +69,10 @@ pub fn run(arguments: Arguments) -> Exit {
         say(format!("{checked} checked, {faulty} with faults{repaired}{others}"));
     }
     exit
+}
+
+fn count(findings: &Findings) -> usize {
+    findings.faults.len() + findings.warnings.len()
 }
 
 fn line(label: &str, fault: &Fault) -> String {
@@ -93,23 +102,23 @@ fn to_json(faults: &[Fault]) -> Value {
 }
 
 /// Returns the backup's path and the faults that remain.
-fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(PathBuf, Vec<Fault>)> {
+fn repair(store: &mut Store, library: &Archive, found: &Findings) -> Result<(PathBuf, Vec<Fault>)> {
     if let Some(reason) = library.read_only() {
         fail!(ReadOnly, "{reason}");
     }
-    let members = library.members();
-    let rebuilt = library.format.as_repair().map_or(Ok(None), |format| format.repair(&members, faults))?;
+    let (members, faults) = (library.members(), [&found.faults[..], &found.warnings].concat());
+    let rebuilt = library.format.as_repair().map_or(Ok(None), |format| format.repair(&members, &faults))?;
     let Some(image) = rebuilt else {
         fail!(Damaged, "nothing in the file says what would be right");
     };
     let image = bytes::Bytes::from(image);
     let mended = Archive::parse(image.clone())?;
-    let kept = mended.members();
+    let (members, kept) = (by_name(members), by_name(mended.members()));
     if members.len() != kept.len() || !members.iter().zip(kept).all(|(old, new)| old.same_content(new)) {
         fail!(Damaged, "a repair would change the members");
     }
-    let remaining = mended.faults();
-    if remaining.len() >= faults.len() {
+    let remaining = mended.check();
+    if (remaining.faults.len(), count(&remaining)) >= (found.faults.len(), count(found)) {
         fail!(Damaged, "rebuilding mends nothing");
     }
     store.lock()?;
@@ -118,7 +127,13 @@ fn repair(store: &mut Store, library: &Archive, faults: &[Fault]) -> Result<(Pat
     if saved.is_err() && store.stranded_error().is_none() {
         let _ = std::fs::remove_file(&backup);
     }
-    saved.map(|()| (backup, remaining))
+    saved.map(|()| (backup, remaining.faults))
+}
+
+/// A repair may change the order of the members.
+fn by_name(mut members: Vec<&Member>) -> Vec<&Member> {
+    members.sort_by_key(|member| (&member.name, member.size()));
+    members
 }
 
 /// Copies the file to `NAME.bak`, or `NAME.bak2` and so on if that is taken. On a disk with only 8.3

@@ -49,7 +49,7 @@ struct Found {
 impl Reader<'_> {
     fn damaged(&mut self, code: FaultCode, offset: usize, detail: String) {
         self.read_only.get_or_insert_with(|| detail.clone());
-        self.archive.faults.push(Fault { code, offset, detail });
+        self.archive.faults.push(Fault::new(code, offset, detail));
     }
 
     /// Returns where the next member starts, if reading can go on.

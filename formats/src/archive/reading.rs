@@ -2,7 +2,7 @@
 
 use super::Archive;
 use crate::error::{Result, catch_panic, fail};
-use crate::{CreateOptions, Depth, Fault, FormatId, MAX_LIBRARY, Member, Property, Rules, Slot, Symbol};
+use crate::{CreateOptions, Depth, Fault, Findings, FormatId, MAX_LIBRARY, Member, Property, Rules, Slot, Symbol};
 use bytes::Bytes;
 use std::fmt;
 use std::sync::Arc;
@@ -70,11 +70,18 @@ impl Archive {
     }
 
     /// Checks the file as it was parsed, whatever has been edited since. This reads every member.
-    pub fn faults(&self) -> Vec<Fault> {
-        match &self.unedited {
+    pub fn check(&self) -> Findings {
+        let found = match &self.unedited {
             Some(members) => self.format.faults(&Vec::from_iter(members.iter().map(Arc::as_ref)), Depth::Full),
             None => self.format.faults(&self.members(), Depth::Full),
-        }
+        };
+        let (warnings, faults) = found.into_iter().partition(|fault| fault.is_warning);
+        Findings { faults, warnings }
+    }
+
+    /// The faults that [`check`](Archive::check) finds, without its warnings.
+    pub fn faults(&self) -> Vec<Fault> {
+        self.check().faults
     }
 
     /// Facts about the file as it was parsed that only its format has, such as `page_size`.

@@ -85,7 +85,7 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
     for entry in omf.dictionary.entries() {
         let (name, block) = (text(entry.name), entry.block);
         let offset = omf.layout.dictionary_offset + omf.dictionary.offset(&entry);
-        let mut report = |code, detail| faults.push(Fault { code, offset, detail });
+        let mut report = |code, detail| faults.push(Fault::new(code, offset, detail));
         if entry.name.is_empty() {
             report(
                 FaultCode::DamagedEntry,
@@ -128,7 +128,7 @@ fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
         ));
     }
     let (offset, trailer) = (length - trailer.len(), &trailer[..trailer.len() - stray]);
-    let mut report = |code, detail| faults.push(Fault { code, offset, detail });
+    let mut report = |code, detail| faults.push(Fault::new(code, offset, detail));
     // Borland's extended dictionary has a layout of its own, which is not examined.
     if trailer.first() != Some(&EXTENDED_DICTIONARY) {
         return;
