@@ -2,6 +2,7 @@
 
 use super::{Fault, Member, References, Symbol, Totals};
 use crate::error::Result;
+use crate::escape::text;
 use bytes::Bytes;
 
 /// Checks that refuse content early, before a member is made or a library is written.
@@ -31,6 +32,24 @@ pub trait Limits {
 /// A symbol's name, and the position of the member that defines it among the members given.
 pub type Definition<'a> = (&'a Bytes, usize);
 
+/// A need that only earlier members of the file satisfy. The members are positions among those given.
+pub struct MissedNeed<'a> {
+    pub symbol: &'a Bytes,
+    /// The member that needs the symbol.
+    pub user: usize,
+    /// The last member that defines it.
+    pub definer: usize,
+}
+
+impl MissedNeed<'_> {
+    /// The need in words.
+    pub fn describe(&self, members: &[&Member]) -> String {
+        let [user, symbol, definer] =
+            [&members[self.user].name, self.symbol, &members[self.definer].name].map(|name| text(name));
+        format!("{user} needs {symbol} of {definer}, which comes before it; a linker that makes one pass may miss it")
+    }
+}
+
 /// The symbols of a library whose members are object modules. A mount shows them as `symbols/`, `xref/` and `.map`.
 ///
 /// [`Symbols::index`] and [`Symbols::references`] leave out a member that cannot be read from its
@@ -54,6 +73,11 @@ pub trait Symbols {
         }
         let references = References::of(&self.symbols_of(member)?);
         Ok(member.references.get_or_init(|| references.into()))
+    }
+
+    /// The needs that a linker would not satisfy because it passes through the library only once.
+    fn missed_needs<'a>(&self, _members: &[&'a Member]) -> Vec<MissedNeed<'a>> {
+        Vec::new()
     }
 
     /// As [`Symbols::try_references`], with no names for a member that cannot be read.

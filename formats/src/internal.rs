@@ -3,7 +3,7 @@
 //! Anything here may change in any release, as may the fields and methods that the documentation hides.
 
 pub use crate::archive::{Slot, Totals};
-pub use crate::capability::{CpmFiles, Definition, Limits, Repair, Symbols, WordSet};
+pub use crate::capability::{CpmFiles, Definition, Limits, MissedNeed, Repair, Symbols, WordSet};
 pub use crate::detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
 pub use crate::format::{Depth, Format, MAX_LIBRARY, NewMember, to_bytes};
 pub use crate::image::{Backing, Extent, Image, Sink};

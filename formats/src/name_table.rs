@@ -2,6 +2,7 @@
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
+use std::borrow::Cow;
 use std::hash::{BuildHasher, Hasher};
 
 /// Finds the values that may have a name. The names stay with the caller, who compares them.
@@ -67,4 +68,9 @@ impl<V: Copy + PartialEq> NameTable<V> {
     pub fn matches(&self, a: &[u8], b: &[u8]) -> bool {
         if self.ignore_case { a.eq_ignore_ascii_case(b) } else { a == b }
     }
+}
+
+/// A name as the key of a map, in a library that may ignore letter case.
+pub fn key(name: &[u8], ignore_case: bool) -> Cow<'_, [u8]> {
+    if ignore_case { name.to_ascii_uppercase().into() } else { name.into() }
 }

@@ -1,10 +1,10 @@
 //! The one implementation of [`Format`] for all containers of object modules.
 
-use super::{Container, Contents, Header, Object, contents, order};
+use super::{Container, Contents, Header, Object, contents, one_pass, order};
 use crate::error::Result;
 use crate::{
-    Archive, Definition, Depth, Fault, FaultCode, Format, Limits, Member, NewMember, Property, Repair, Rules, Sink,
-    Symbol, Symbols, Totals, to_bytes,
+    Archive, Definition, Depth, Fault, FaultCode, Format, Limits, Member, MissedNeed, NewMember, Property, Repair,
+    Rules, Sink, Symbol, Symbols, Totals, to_bytes,
 };
 use bytes::Bytes;
 use std::io;
@@ -48,6 +48,11 @@ impl<C: Container> ObjectLibrary<C> {
 
     fn stamp(&self, time: SystemTime) -> u32 {
         if self.container.conventions().stores_dates { self.container.stamp(time) } else { 0 }
+    }
+
+    fn dependencies<'a>(&self, members: &[&'a Member]) -> one_pass::Dependencies<'a> {
+        let ignore_case = self.container.conventions().symbols_ignore_case;
+        one_pass::Dependencies::new(members, |member| &self.references(member).needs, ignore_case)
     }
 
     /// The member with its list of symbols made anew, if its object can be read.
@@ -139,7 +144,12 @@ impl<C: Container> Format for ObjectLibrary<C> {
     }
 
     fn faults(&self, members: &[&Member], depth: Depth) -> Vec<Fault> {
-        self.container.faults(&self.faults, members, depth)
+        let mut faults = self.container.faults(&self.faults, members, depth);
+        if depth == Depth::Full {
+            let warning = |missed: MissedNeed| Fault::warning(FaultCode::LinkOrder, 0, missed.describe(members));
+            faults.extend(self.missed_needs(members).into_iter().map(warning));
+        }
+        faults
     }
 
     fn as_limits(&self) -> Option<&dyn Limits> {
@@ -174,6 +184,16 @@ impl<C: Container> Symbols for ObjectLibrary<C> {
         super::definitions(members, &self.file_order(members))
     }
 
+    fn missed_needs<'a>(&self, members: &[&'a Member]) -> Vec<MissedNeed<'a>> {
+        if !self.container.conventions().is_one_pass {
+            return Vec::new();
+        }
+        let order = self.file_order(members);
+        let in_file: Vec<&Member> = order.iter().map(|&at| members[at]).collect();
+        let missed = self.dependencies(&in_file).missed().into_iter();
+        missed.map(|need| MissedNeed { user: order[need.user], definer: order[need.definer], ..need }).collect()
+    }
+
     fn symbols_of(&self, member: &Member) -> Result<Vec<Symbol>> {
         Ok(super::each_once(match self.container.read_object(&member.stored) {
             Ok(object) => object.symbols,
@@ -183,12 +203,14 @@ impl<C: Container> Symbols for ObjectLibrary<C> {
 }
 
 impl<C: Container> Repair for ObjectLibrary<C> {
-    /// Mends the faults that reading found. Those of a deeper look lie inside the objects, which are never changed.
-    fn repair(&self, members: &[&Member], _faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        if self.faults.is_empty() || self.is_read_only {
+    /// Mends the order, and the faults that reading found. Others lie inside the objects, which are never changed.
+    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
+        let is_misordered = faults.iter().any(|fault| fault.code == FaultCode::LinkOrder);
+        if self.faults.is_empty() && !is_misordered || self.is_read_only {
             return Ok(None);
         }
-        let relisted = members.iter().map(|member| self.relisted(member)).collect::<Result<Vec<_>>>()?;
+        let order = if is_misordered { self.dependencies(members).mended_order() } else { self.file_order(members) };
+        let relisted = order.into_iter().map(|at| self.relisted(members[at])).collect::<Result<Vec<_>>>()?;
         to_bytes(self, &Vec::from_iter(&relisted)).map(Some)
     }
 }

@@ -6,6 +6,7 @@
 mod container;
 mod contents;
 mod library;
+mod one_pass;
 mod order;
 mod padding;
 mod symbols;
