@@ -13,13 +13,52 @@ pub const SNIFF_LENGTH: usize = 1024;
 pub enum Sniff {
     Library,
     /// Only [`open`] can tell.
-    Unsure,
+    Unsure {
+        fewest_members: usize,
+    },
     Other(crate::Error),
 }
 
-pub fn has_library_extension(path: &Path) -> bool {
-    let mut known = FAMILIES.iter().flat_map(|family| family.extensions);
-    path.extension().is_some_and(|found| known.any(|known| found.eq_ignore_ascii_case(known)))
+impl Sniff {
+    /// Whether the file that opened as `archive` is a library whatever its name, and not a single object or a
+    /// chance likeness.
+    pub fn is_library_by_content(&self, archive: &Archive) -> bool {
+        match *self {
+            Sniff::Library => true,
+            Sniff::Unsure { fewest_members } => archive.totals().members >= fewest_members,
+            Sniff::Other(_) => false,
+        }
+    }
+}
+
+/// What a file's name says about its being a library.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extension {
+    /// Every folder mount opens such a file.
+    Usual,
+    /// Some format's libraries have it, but so may single objects.
+    Other,
+    Unknown,
+}
+
+impl Extension {
+    /// ISO 9660's version, as in `NAME.LIB;1`, is no part of the extension.
+    pub fn of(path: &Path) -> Self {
+        let mut found = path.extension().unwrap_or_default().as_encoded_bytes();
+        if let Some(at) = memchr::memchr(b';', found)
+            && found[at + 1..].iter().all(u8::is_ascii_digit)
+        {
+            found = &found[..at];
+        }
+        let is_among = |known: &[&str]| known.iter().any(|known| found.eq_ignore_ascii_case(known.as_bytes()));
+        if FAMILIES.iter().any(|family| is_among(family.extensions)) {
+            Extension::Usual
+        } else if FAMILIES.iter().any(|family| is_among(family.other_extensions)) {
+            Extension::Other
+        } else {
+            Extension::Unknown
+        }
+    }
 }
 
 fn family(start: &[u8]) -> Result<&'static Family> {
@@ -30,7 +69,7 @@ fn family(start: &[u8]) -> Result<&'static Family> {
 pub fn sniff(start: &[u8]) -> Sniff {
     match family(start) {
         Ok(family) if (family.is_certain)(start) => Sniff::Library,
-        Ok(_) => Sniff::Unsure,
+        Ok(family) => Sniff::Unsure { fewest_members: family.fewest_members },
         Err(error) => Sniff::Other(error),
     }
 }

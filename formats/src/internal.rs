@@ -4,7 +4,7 @@
 
 pub use crate::archive::{Slot, Totals};
 pub use crate::capability::{CpmFiles, Definition, Limits, MissedNeed, Repair, Symbols, WordSet};
-pub use crate::detect::{SNIFF_LENGTH, Sniff, has_library_extension, open, opener_by_offset, sniff};
+pub use crate::detect::{Extension, SNIFF_LENGTH, Sniff, open, opener_by_offset, sniff};
 pub use crate::format::{Depth, Format, MAX_LIBRARY, NewMember, to_bytes};
 pub use crate::image::{Backing, Extent, Image, Sink};
 pub use crate::member::{Content, IndexEntry};

@@ -13,8 +13,14 @@ pub struct Family {
     /// Whether such a start also shows that opening will succeed.
     pub is_certain: fn(&[u8]) -> bool,
     pub open: Open,
-    /// The file name extensions that a folder mount looks at.
+    /// The file name extensions that every folder mount opens. Programs rely on listings, so a new format brings
+    /// no new extension here.
     pub extensions: &'static [&'static str],
+    /// The extensions that only `info`, `check` and `libraries=all` take. Such a file must be a library by content.
+    pub other_extensions: &'static [&'static str],
+    /// How many members a file needs to be a library by content, if its start is not certain: 2 where a single
+    /// object has the same form, else 1.
+    pub fewest_members: usize,
     pub variants: &'static [Variant],
 }
 
@@ -80,6 +86,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: omf::has_first_record,
         open: Open::Whole(omf::open),
         extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[Variant {
             name: "omf",
             default_for: &["lib"],
@@ -94,6 +102,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| true,
         open: Open::Whole(|image| Ok(lbr::open(image))),
         extensions: &["lbr"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[variant("lbr", &["lbr"], |_| lbr::create())],
     },
     Family {
@@ -101,6 +111,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| true,
         open: Open::ByOffset(ar::open),
         extensions: &["a", "rlib", "lib"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[
             variant("gnu", &["a", "rlib"], |_| ar::create(ar::Flavour::Gnu)),
             variant("coff", &[], |_| ar::create(ar::Flavour::Coff)),
@@ -112,6 +124,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| true,
         open: Open::Whole(intel::open),
         extensions: &["lib"],
+        other_extensions: &["l86"],
+        fewest_members: 1,
         variants: &[
             variant("omf80", &[], |_| intel::create(intel::Dialect::Omf80)),
             variant("omf86", &["l86"], |_| intel::create(intel::Dialect::Omf86)),
@@ -124,6 +138,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| true,
         open: Open::Whole(psyq::open),
         extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[
             variant("psyq1", &[], |_| psyq::create(psyq::Version::One)),
             variant("psyq2", &[], |_| psyq::create(psyq::Version::Two)),
@@ -134,6 +150,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| false,
         open: Open::Whole(hitech::open),
         extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[variant("hitech", &[], |_| hitech::create())],
     },
     Family {
@@ -141,6 +159,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| false,
         open: Open::Whole(omf::bare::open),
         extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 2,
         variants: &[],
     },
     Family {
@@ -148,6 +168,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| false,
         open: Open::Whole(lbr::open_compressed),
         extensions: &["lqr", "lzr", "lyr"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[],
     },
     #[cfg(feature = "wordlist")]
@@ -156,6 +178,8 @@ pub static FAMILIES: &[Family] = &[
         is_certain: |_| false,
         open: Open::Whole(crate::wordlist::open),
         extensions: &["pdb"],
+        other_extensions: &[],
+        fewest_members: 1,
         variants: &[variant("wordlist", &["pdb"], |options| {
             crate::wordlist::create(&options.name, options.created.unwrap_or(SystemTime::UNIX_EPOCH))
         })],

@@ -23,6 +23,8 @@ Mount options, separated by commas:
   history=off    keep nothing in the state directory for `libraryfs undo`
   views=none     list members only, for cp -a, diff -r and rsync
   views=all      also list .map, .text/, .deleted/ and .history/
+  views=text     list .text/ and no other view, for grep -r
+  libraries=all  open every file that is a library, whatever its extension
   lower          list CP/M names in lower case
   demangle       show C++ and Rust names in symbols/, xref/ and .map
   allow_other    let other users in
@@ -41,7 +43,7 @@ pub struct Arguments {
     /// Made if missing, and then removed afterwards [default: the library's stem]
     #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
     mount_point: Option<PathBuf>,
-    /// Mount options: ro, rw, save=close|idle, history=off, views=none|all, lower, demangle, allow_other, uid=, gid=, umask=
+    /// Mount options: ro, rw, save=close|idle, history=off, views=none|text|all, libraries=all, lower, demangle, allow_other, uid=, gid=, umask=
     #[arg(short, value_name = "OPTION,...", long_help = OPTIONS_HELP)]
     options: Vec<String>,
     /// Stay in the foreground until the mount ends
@@ -108,6 +110,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         },
         demangle: options.demangle,
         views: options.views,
+        libraries: options.libraries,
     };
     for message in state::rescue_orphans(&real) {
         log::warn!(target: ALERT, "{message}");

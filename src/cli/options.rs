@@ -4,7 +4,7 @@ use crate::edit::SaveMode;
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::Ownership;
-use crate::tree::Listed;
+use crate::tree::{Listed, Recognition};
 use fuser::{MountOption, SessionACL};
 use std::path::PathBuf;
 
@@ -36,6 +36,7 @@ pub struct MountOptions {
     pub without_history: bool,
     pub demangle: bool,
     pub views: Listed,
+    pub libraries: Recognition,
     pub lower: bool,
     pub admits: SessionACL,
     /// Flags that the kernel itself enforces.
@@ -44,32 +45,44 @@ pub struct MountOptions {
     pub log_file: Option<PathBuf>,
 }
 
-/// Commas separate options, but not inside double quotes, where an SELinux context may have some.
-fn split(list: &str) -> impl Iterator<Item = &str> {
-    let mut is_quoted = false;
-    list.split(move |character| {
+/// Commas separate options, except inside double quotes or after a backslash.
+fn split(list: &str) -> Result<Vec<&str>> {
+    let (mut is_quoted, mut previous) = (false, ' ');
+    let is_separator = |character| {
         is_quoted ^= character == '"';
-        character == ',' && !is_quoted
-    })
+        std::mem::replace(&mut previous, character) != '\\' && character == ',' && !is_quoted
+    };
+    let options = list.split(is_separator).collect();
+    if is_quoted {
+        fail!(Invalid, "a double quote is not closed in the options {}", escape::text(list.as_bytes()));
+    }
+    Ok(options)
+}
+
+/// An option without the quotes and backslashes that kept it whole.
+fn unquote(option: &str) -> String {
+    option.replace('"', "").replace("\\,", ",")
 }
 
 impl MountOptions {
     /// A later option overrides an earlier one.
     pub fn parse(options: &[String]) -> Result<Self> {
         let mut parsed = MountOptions::default();
-        for option in options.iter().flat_map(|list| split(list)) {
-            let shown = escape::text(option.as_bytes());
+        let lists = options.iter().map(|list| split(list)).collect::<Result<Vec<_>>>()?;
+        for option in lists.concat() {
+            let (shown, unquoted) = (escape::text(option.as_bytes()), unquote(option));
             let number = |text: &str, radix, most: u32| {
                 let number = u32::from_str_radix(text, radix).ok().filter(|&number| number <= most);
                 let wanted = if radix == 8 { "an octal number up to 777" } else { "a number" };
                 number.map(Some).ok_or_else(|| ErrorKind::Invalid.because(format!("the option {shown} needs {wanted}")))
             };
-            match option.split_once('=').unwrap_or((option, "")) {
+            match unquoted.split_once('=').unwrap_or((&unquoted, "")) {
                 (access @ ("ro" | "rw"), "") => parsed.writable = Some(access == "rw"),
                 ("exec", "") => parsed.flags.retain(|flag| *flag != MountOption::NoExec),
                 ("noexec", "") => parsed.flags.push(MountOption::NoExec),
                 // Each change is on disk before its call returns.
                 ("sync" | "dirsync", "") => parsed.save = SaveMode::Close,
+                // The kernel parses these itself, quotes included.
                 ("context" | "fscontext" | "defcontext" | "rootcontext", _) => {
                     parsed.flags.push(MountOption::CUSTOM(option.into()))
                 }
@@ -81,7 +94,13 @@ impl MountOptions {
                 ("views", "none") => parsed.views = Listed::None,
                 ("views", "usual") => parsed.views = Listed::Usual,
                 ("views", "all") => parsed.views = Listed::All,
-                ("views", _) => fail!(Invalid, "the option {shown} must be views=none, views=usual or views=all"),
+                ("views", "text") => parsed.views = Listed::Text,
+                ("views", _) => {
+                    fail!(Invalid, "the option {shown} must be views=none, views=usual, views=text or views=all")
+                }
+                ("libraries", "usual") => parsed.libraries = Recognition::Usual,
+                ("libraries", "all") => parsed.libraries = Recognition::All,
+                ("libraries", _) => fail!(Invalid, "the option {shown} must be libraries=usual or libraries=all"),
                 ("lower", "") => parsed.lower = true,
                 ("demangle", "") => parsed.demangle = true,
                 ("allow_other", "") => parsed.admits = SessionACL::All,

@@ -2,10 +2,10 @@
 
 use super::target::behind_mount;
 use super::{Exit, complain, say};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
-use crate::format::{Archive, has_library_extension};
-use crate::store::{LazyAbove, Store};
+use crate::format::{Archive, Extension};
+use crate::store::{self, LazyAbove, Store};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -44,7 +44,15 @@ struct Candidate {
 #[derive(Clone, PartialEq, Eq)]
 enum Chosen {
     ByName,
-    ByExtension,
+    ByExtension(Extension),
+}
+
+fn open(path: &Path, chosen: Chosen) -> Result<(Store, Archive)> {
+    let (store, library) = Store::open(path, LazyAbove::NEVER)?;
+    if chosen == Chosen::ByExtension(Extension::Other) && !store::sniff(path)?.is_library_by_content(&library) {
+        fail!(NotALibrary, "not a library: it is a single object");
+    }
+    Ok((store, library))
 }
 
 impl Selection {
@@ -63,9 +71,10 @@ impl Selection {
             }
             for entry in walkdir::WalkDir::new(&real).sort_by_file_name() {
                 match entry {
-                    Ok(entry) if entry.file_type().is_file() && has_library_extension(entry.path()) => {
-                        files.push((candidate(entry.path()), Ok(Chosen::ByExtension)))
-                    }
+                    Ok(entry) if entry.file_type().is_file() => match Extension::of(entry.path()) {
+                        Extension::Unknown => {}
+                        known => files.push((candidate(entry.path()), Ok(Chosen::ByExtension(known)))),
+                    },
                     Ok(_) => {}
                     Err(error) => {
                         files.push((candidate(error.path().unwrap_or(&real)), Err(std::io::Error::from(error).into())))
@@ -94,12 +103,14 @@ impl Selection {
             }
             progress.inc(1);
             let label = escape::path(&path);
-            let opened = chosen.clone().and_then(|_| Store::open(&real, LazyAbove::NEVER));
+            let opened = chosen.clone().and_then(|chosen| open(&real, chosen));
             let mut finding = match opened
                 .and_then(|(store, library)| crate::error::catch_panic(|| examine(&label, store, library)))
             {
                 Ok(finding) => finding,
-                Err(error) if error.kind() == ErrorKind::NotALibrary && chosen == Ok(Chosen::ByExtension) => {
+                Err(error)
+                    if error.kind() == ErrorKind::NotALibrary && matches!(chosen, Ok(Chosen::ByExtension(_))) =>
+                {
                     passed_over += 1;
                     continue;
                 }

@@ -1,10 +1,11 @@
 //! `.map` at a folder's root: the maps of all the libraries below it, one after another.
 
+use super::options::Recognition;
+use super::recognise::{Recognised, recognise};
 use super::view::{Body, Item, Spool, combine, map};
 use crate::edit::{Editor, Settings};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
-use crate::format;
 use crate::store::{Stamp, safe_path};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -15,7 +16,11 @@ use std::time::SystemTime;
 /// The libraries of a folder at one moment.
 #[derive(Default)]
 pub struct FolderScan {
+    recognition: Recognition,
+    /// The files that may be libraries.
     pub libraries: Vec<PathBuf>,
+    /// Each directory that could not be listed, with the reason.
+    unlisted: Vec<String>,
     version: u64,
     newest: Option<SystemTime>,
     /// Whether some user may not read one of them.
@@ -24,17 +29,22 @@ pub struct FolderScan {
 
 impl FolderScan {
     /// The caller must have checked `folder` with [`safe_path`].
-    pub fn take(folder: &Path) -> Self {
-        let mut scan = FolderScan::default();
+    pub fn take(folder: &Path, recognition: Recognition) -> Self {
+        let mut scan = FolderScan { recognition, ..FolderScan::default() };
         scan.walk(folder, false);
         scan
     }
 
     fn walk(&mut self, folder: &Path, is_secret: bool) {
-        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let entries = match fs::read_dir(folder) {
+            Ok(entries) => entries.flatten(),
+            Err(error) => {
+                self.version = combine(self.version, folder);
+                return self.unlisted.push(omission(folder, &error.into()));
+            }
+        };
         let is_wanted = |entry: &fs::DirEntry| {
-            entry.file_type().is_ok_and(|kind| kind.is_dir())
-                || format::has_library_extension(entry.file_name().as_ref())
+            entry.file_type().is_ok_and(|kind| kind.is_dir()) || self.recognition.considers(entry.file_name().as_ref())
         };
         let mut paths: Vec<PathBuf> = entries.filter(is_wanted).map(|entry| entry.path()).collect();
         paths.sort_unstable();
@@ -60,9 +70,21 @@ pub struct FolderMap {
     modified: SystemTime,
     has_secrets: bool,
     body: Body,
+    /// What may be or hold a library but could not be read, each with the reason.
+    pub left_out: Vec<String>,
 }
 
-/// One library's lines. A file that is no library has none.
+/// What one file adds to the map.
+enum Part {
+    Lines(Body),
+    LeftOut(String),
+}
+
+fn omission(path: &Path, error: &Error) -> String {
+    format!("{}: {error}", escape::path(path))
+}
+
+/// One library's lines.
 pub fn part(editor: &Editor, folder: &Path, demangles: bool) -> Result<Body> {
     let path = editor.store().path();
     let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
@@ -72,15 +94,16 @@ pub fn part(editor: &Editor, folder: &Path, demangles: bool) -> Result<Body> {
     spool.finish()
 }
 
-fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bool) -> Result<Body> {
-    match Editor::open(path, settings, None) {
-        Ok(editor) => part(&editor, folder, demangles),
-        Err(error) => {
-            if error.kind() != ErrorKind::NotALibrary {
-                log::warn!("{}: {error}; it is left out of .map", escape::path(path));
-            }
-            Ok(Body::default())
-        }
+fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bool) -> Result<Part> {
+    let opened = recognise(path, settings).and_then(|recognised| match recognised {
+        Recognised::Library => Editor::open(path, settings, None).map(Some),
+        Recognised::Opened(editor) => Ok(Some(*editor)),
+        Recognised::PlainFile => Ok(None),
+    });
+    match opened {
+        Ok(Some(editor)) => part(&editor, folder, demangles).map(Part::Lines),
+        Ok(None) => Ok(Part::Lines(Body::default())),
+        Err(error) => Ok(Part::LeftOut(omission(path, &error))),
     }
 }
 
@@ -100,25 +123,35 @@ impl FolderMap {
         demangles: bool,
     ) -> Result<Self> {
         let threads = std::thread::available_parallelism().map_or(1, |count| count.get().min(8));
-        let mut spool = Spool::default();
+        let (mut spool, mut left_out) = (Spool::default(), scan.unlisted.clone());
         std::thread::scope(|scope| {
             let start = |first: usize| {
                 let (sender, parts) = sync_channel(8);
                 let own = scan.libraries.iter().zip(edited).skip(first).step_by(threads);
                 scope.spawn(move || {
                     let read = |path| part_from_disk(path, folder, settings, demangles);
-                    own.map(|(path, edited)| edited.clone().map_or_else(|| read(path), Ok))
+                    own.map(|(path, edited)| edited.clone().map_or_else(|| read(path), |lines| Ok(Part::Lines(lines))))
                         .try_for_each(|part| sender.send(part))
                 });
                 parts
             };
             let workers: Vec<_> = (0..threads).map(start).collect();
             workers.iter().cycle().take(scan.libraries.len()).try_for_each(|parts| {
-                spool.append(&parts.recv().map_err(|_| ErrorKind::Internal.because("internal error in making .map"))??)
+                match parts.recv().map_err(|_| ErrorKind::Internal.because("internal error in making .map"))?? {
+                    Part::Lines(lines) => spool.append(&lines)?,
+                    Part::LeftOut(omission) => left_out.push(omission),
+                }
+                Ok::<(), Error>(())
             })
         })?;
         let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);
-        Ok(FolderMap { version: scan.version, modified, has_secrets: scan.has_secrets, body: spool.finish()? })
+        Ok(FolderMap {
+            version: scan.version,
+            modified,
+            has_secrets: scan.has_secrets,
+            body: spool.finish()?,
+            left_out,
+        })
     }
 
     pub fn item(&self) -> Item {

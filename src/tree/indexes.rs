@@ -7,7 +7,7 @@ use super::byte_lru::ByteLru;
 use super::symbol_index::SymbolIndex;
 use crate::error::{Result, catch_panic};
 use crate::escape;
-use crate::format::has_library_extension;
+use crate::format::Extension;
 use crate::store::{Stamp, safe_path};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
@@ -100,7 +100,7 @@ impl Monitor {
 fn following(path: &Path, earlier: &Path) -> VecDeque<PathBuf> {
     let entries = path.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
     let mut paths: Vec<PathBuf> =
-        entries.map(|entry| entry.path()).filter(|path| has_library_extension(path)).collect();
+        entries.map(|entry| entry.path()).filter(|path| Extension::of(path) == Extension::Usual).collect();
     let order = earlier.as_os_str().cmp(path.as_os_str());
     paths.retain(|other| path.as_os_str().cmp(other.as_os_str()) == order);
     paths.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));

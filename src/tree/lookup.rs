@@ -10,12 +10,13 @@ use super::maintenance;
 use super::namespace::{Namespace, RECHECK, not_a_directory};
 use super::nodes::{Ino, Key};
 use super::passthrough::{self, Passthrough};
+use super::recognise::{Recognised, recognise};
 use super::symbol_index::SymbolsName;
 use super::view::{Item, absent};
 use crate::edit::{Editor, FileId, Resume, Settings};
 use crate::error::{ErrorKind, Result};
 use crate::escape::{self, NAME_MAX};
-use crate::format::{self, Sniff, View};
+use crate::format::View;
 use crate::store::{self, Stamp};
 use std::fs;
 use std::path::Path;
@@ -119,7 +120,7 @@ fn enter_view(namespace: &mut Namespace, library: Ino, view: View) -> Result<Loo
 fn update_folder_map(namespace: &mut Namespace, folder: &Path) -> Result<Item> {
     maintenance::save_all_blocking(namespace)?;
     passthrough::check_way(folder)?;
-    let scan = FolderScan::take(folder);
+    let scan = FolderScan::take(folder, namespace.options().libraries);
     if let Some(map) = namespace.folder_map().filter(|map| map.is_of(&scan)) {
         return Ok(map.item());
     }
@@ -166,9 +167,10 @@ fn lookup_in_folder(namespace: &mut Namespace, parent: Ino, path: &Path) -> Resu
     let plain = Key::Passthrough(Box::new(Passthrough::new(path, &metadata)));
     let is_refused = namespace.find(&plain).is_some_and(|ino| !namespace.libraries().is_unread(ino));
     let mut may_open_later = false;
-    if metadata.is_file() && format::has_library_extension(path) && !is_refused {
+    if metadata.is_file() && namespace.options().libraries.considers(path) && !is_refused {
         match enter_library(namespace, parent, path, Stamp::from(&metadata)) {
-            Ok(entry) => return Ok(entry),
+            Ok(Some(entry)) => return Ok(entry),
+            Ok(None) => {}
             Err(error) => {
                 log::warn!("{}: {error}; shown as a plain file", escape::path(path));
                 may_open_later = store::is_transient(&error);
@@ -183,15 +185,15 @@ fn lookup_in_folder(namespace: &mut Namespace, parent: Ino, path: &Path) -> Resu
 }
 
 /// Most libraries are recognised by their first bytes, and are not opened until they are entered.
-fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<LookupReply> {
+fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Stamp) -> Result<Option<LookupReply>> {
     let key = Key::Library(path.into());
     let known = namespace.find(&key);
     let mut opened = None;
     if !known.is_some_and(|ino| namespace.libraries().knows(ino, stamp)) {
-        match store::sniff(path)? {
-            Sniff::Library => {}
-            Sniff::Unsure => opened = Some(Editor::open(path, &namespace.options().editor, None)?),
-            Sniff::Other(error) => return Err(error),
+        match recognise(path, &namespace.options().editor)? {
+            Recognised::Library => {}
+            Recognised::Opened(editor) => opened = Some(*editor),
+            Recognised::PlainFile => return Ok(None),
         }
     }
     let entry = enter(namespace, key, parent, true)?;
@@ -199,5 +201,5 @@ fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Sta
     if let Some(editor) = opened.filter(|_| known.is_none()) {
         namespace.libraries().insert(entry.attributes.ino, editor);
     }
-    Ok(entry)
+    Ok(Some(entry))
 }

@@ -1,7 +1,8 @@
 //! How a tree was asked to behave.
 
 use crate::edit;
-use crate::format::View;
+use crate::format::{Extension, View};
+use std::path::Path;
 
 /// Which views a listing has. All can be reached by name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -9,12 +10,35 @@ pub enum Listed {
     None,
     #[default]
     Usual,
+    Text,
     All,
 }
 
 impl Listed {
     pub fn has(self, view: View) -> bool {
-        self == Listed::All || self == Listed::Usual && view.is_usual()
+        match self {
+            Listed::None => false,
+            Listed::Usual => view.is_usual(),
+            Listed::Text => view == View::Text,
+            Listed::All => true,
+        }
+    }
+}
+
+/// Which files of a folder, and of `expanded/`, are opened as libraries.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Recognition {
+    /// In a folder, those with a usual extension. In `expanded/`, CP/M libraries.
+    #[default]
+    Usual,
+    /// Also every file that is a library by content.
+    All,
+}
+
+impl Recognition {
+    /// Whether a file of a folder is looked into.
+    pub fn considers(self, path: &Path) -> bool {
+        self == Recognition::All || Extension::of(path) == Extension::Usual
     }
 }
 
@@ -26,6 +50,7 @@ pub struct Options {
     pub editor: edit::Settings,
     pub demangle: bool,
     pub views: Listed,
+    pub libraries: Recognition,
 }
 
 impl Options {

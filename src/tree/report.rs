@@ -40,6 +40,8 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
         read_only.map_or_else(|| format!("writable, save={save}"), |why| format!("read-only: {why}")),
     ));
     lines.push(("inodes", namespace.nodes().count().to_string()));
+    let left_out = namespace.folder_map().into_iter().flat_map(|map| &map.left_out);
+    lines.extend(left_out.map(|omission| ("left out of .map", omission.clone())));
     let before = lines.len();
     for (_, editor) in namespace.open_libraries() {
         let prefix = if is_folder { editor.label() + "/" } else { String::new() };
