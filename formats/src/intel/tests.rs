@@ -136,6 +136,15 @@ fn a_module_takes_the_files_stem_unless_only_the_case_differs() {
 }
 
 #[test]
+fn the_number_of_a_repeated_name_stays_out_of_the_module() {
+    let (library, greet) = (empty(Dialect::Omf86), file("omf86", "greet.obj"));
+    assert_eq!(member(&library, "GREET~12.obj", &greet).unwrap().stored, greet);
+    for other in ["GREET~.obj", "GREET~A.obj", "OTHER~2.obj"] {
+        assert_eq!(member(&library, other, &greet).unwrap().name, other);
+    }
+}
+
+#[test]
 fn an_omf_51_module_is_renamed_in_its_scope_and_end_records_too() {
     let renamed = member(&empty(Dialect::Omf51), "OTHER.obj", &file("omf51", "debug.obj")).unwrap();
     let has_new_name = |record: &record::Record| record.body.windows(6).any(|part| part == b"\x05OTHER");

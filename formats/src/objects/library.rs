@@ -34,12 +34,15 @@ impl<C: Container> ObjectLibrary<C> {
         archive
     }
 
-    /// Gives an object a member's name. An object that has the name inside already keeps its bytes.
+    /// Gives an object a member's name. An object that has the name inside already, numbering aside, keeps its bytes.
     fn named(&self, object: Object, name: &[u8]) -> Result<Object> {
         let conventions = self.container.conventions();
+        let has = |name: &[u8]| {
+            object.name == name || (conventions.names_ignore_case && object.name.eq_ignore_ascii_case(name))
+        };
         if !conventions.names_in_objects {
             Ok(Object { name: Bytes::copy_from_slice(name), ..object })
-        } else if object.name == name || (conventions.names_ignore_case && object.name.eq_ignore_ascii_case(name)) {
+        } else if has(name) || super::without_number(name).is_some_and(|name| has(&name)) {
             Ok(object)
         } else {
             self.container.read_object(&self.container.rename_module(&object.module, name)?)

@@ -28,3 +28,10 @@ pub fn is_object_name(name: &[u8]) -> bool {
     let stem = strip_suffix(name, ".obj").or_else(|| strip_suffix(name, ".o"));
     name.len() <= 255 && stem.is_some_and(|stem| !stem.is_empty() && stem.iter().all(u8::is_ascii_graphic))
 }
+
+/// `name.obj` for `name~2.obj`, which is how a mount shows the second member of one name.
+pub fn without_number(name: &[u8]) -> Option<Vec<u8>> {
+    let (numbered, extension) = name.split_at(memchr::memrchr(b'.', name)?);
+    let (stem, number) = numbered.split_at(memchr::memrchr(b'~', numbered)?);
+    (number.len() > 1 && number[1..].iter().all(u8::is_ascii_digit)).then(|| [stem, extension].concat())
+}
