@@ -110,7 +110,7 @@ impl ChangeDetector {
         }
         let was_rejected =
             self.rejected.is_some_and(|(other, why)| other == stamp && (only_if_whole || why == Rejection::Unparsable));
-        let may_change_unseen = file.disk.needs_checksum(&stamp) && self.is_change_recent();
+        let may_change_unseen = file.disk.is_ambiguous(&stamp) && self.is_change_recent();
         if was_rejected && !may_change_unseen {
             return Ok(Polled::StillUnreadable);
         }

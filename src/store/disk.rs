@@ -1,6 +1,6 @@
 //! What may be assumed of the filesystem that a library is on.
 
-use super::stamp::Stamp;
+use super::stamp::{SETTLING, Stamp};
 use crate::error::{Result, os_error};
 use std::fs::File;
 use std::io;
@@ -36,18 +36,27 @@ impl FsKind {
         const ZFS: u32 = 0x2FC1_2FC1;
         const TMPFS: u32 = 0x0102_1994;
         const OVERLAY: u32 = 0x794C_7630;
+        const SQUASHFS: u32 = 0x7371_7368;
+        const EROFS: u32 = 0xE0F5_E1E2;
+        const ISO_9660: u32 = 0x9660;
         const CIFS: u32 = 0xFF53_4D42;
         const SMB2: u32 = 0xFE53_4D42;
         match magic {
-            EXT | XFS | BTRFS | F2FS | ZFS | TMPFS | OVERLAY => FsKind::Local,
+            EXT | XFS | BTRFS | F2FS | ZFS | TMPFS | OVERLAY | SQUASHFS | EROFS | ISO_9660 => FsKind::Local,
             CIFS | SMB2 => FsKind::Smb,
             _ => FsKind::Other,
         }
     }
 
-    /// Whether a file could change and keep its stamp.
-    pub fn needs_checksum(self, stamp: &Stamp) -> bool {
+    /// Whether two states of a file could have this one stamp.
+    pub fn is_ambiguous(self, stamp: &Stamp) -> bool {
         self != FsKind::Local || stamp.is_coarse()
+    }
+
+    /// Whether a file that is read from now on could change and keep its stamp. On a local disk, that ends with
+    /// the clock tick in which the file last changed.
+    pub fn needs_checksum(self, stamp: &Stamp) -> bool {
+        self != FsKind::Local || stamp.is_coarse() && !stamp.is_older_than(SETTLING)
     }
 
     /// Whether any program has a file open for writing, as far as that can be learned.

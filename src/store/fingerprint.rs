@@ -1,13 +1,11 @@
 //! Knowing whether a file is still the one that was read or written.
 
 use super::file::open_file;
-use super::stamp::{Stamp, checksum};
+use super::stamp::{SETTLING, Stamp, checksum};
 use crate::error::Result;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// Longer than any filesystem's clock tick. A change after this gives another stamp.
-const SETTLING: Duration = Duration::from_millis(2500);
 const COMPARE_EVERY: Duration = Duration::from_millis(500);
 /// A file this old had settled before it was read, even if the server's clock differs from ours.
 const LONG_AGO: Duration = Duration::from_secs(60);

@@ -113,11 +113,12 @@ pub fn load(path: &Path, lazy_above: LazyAbove) -> Result<Loaded> {
         let library = catch_panic(|| open(Image::File(backing.clone())))?;
         return backing.check().map(|()| Loaded { library, stamp, disk, checksum: None, backing: Some(backing) });
     }
+    let needs_checksum = disk.needs_checksum(&stamp);
     let data = read_whole(&file, stamp.size as usize);
     if Stamp::of(&file)? != stamp {
         fail!(Stale, "another program is writing the file");
     }
     let data = data?;
-    let checksum = disk.needs_checksum(&stamp).then(|| crc32fast::hash(&data));
+    let checksum = needs_checksum.then(|| crc32fast::hash(&data));
     Ok(Loaded { library: catch_panic(|| format::open(data))?, stamp, disk, checksum, backing: None })
 }

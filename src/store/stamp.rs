@@ -7,6 +7,9 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+/// Longer than any filesystem's clock tick. A change after this gives another stamp.
+pub const SETTLING: Duration = Duration::from_millis(2500);
+
 /// A file's inode, size and times. On a local disk, any change to the file gives another stamp.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stamp {
