@@ -6,6 +6,7 @@ mod reading;
 use super::{Format, IndexEntry, MAX_LIBRARY, Member, Strength, SymbolTable};
 use crate::error::{Result, fail};
 use crate::escape;
+use crate::format::written_size;
 use crate::name_table::NameTable;
 use bytes::Bytes;
 use std::collections::BTreeMap;
@@ -97,8 +98,9 @@ impl Archive {
 
     pub fn check_room(&self) -> Result<()> {
         let totals = self.totals();
-        // The allowance is for headers, padding and the index.
-        if (totals.bytes + totals.bytes / 8 + 128 * totals.members) as u64 > MAX_LIBRARY {
+        // Only writing tells the size of headers, padding and index, which is worth the time near the limit.
+        let is_near_limit = totals.bytes as u64 + 128 * totals.members as u64 > MAX_LIBRARY / 2;
+        if is_near_limit && written_size(&*self.format, &self.members())? > MAX_LIBRARY {
             fail!(Full, "the library would outgrow the limit of {} GiB", MAX_LIBRARY >> 30);
         }
         self.format.as_limits().map_or(Ok(()), |limits| limits.check_room(totals))

@@ -1,8 +1,9 @@
 //! The trait that each format implements.
 
 use crate::error::Result;
-use crate::{CpmFiles, Fault, Limits, Member, Property, Repair, Rules, Sink, Symbols, WordSet};
+use crate::{CpmFiles, Extent, Fault, Limits, Member, Property, Repair, Rules, Sink, Symbols, WordSet};
 use bytes::Bytes;
+use std::io::{self, Seek, SeekFrom, Write};
 use std::time::SystemTime;
 
 /// The largest library that is opened or written.
@@ -82,7 +83,56 @@ pub trait Format: Send + Sync {
 
 /// Writes a library to memory.
 pub fn to_bytes(format: &dyn Format, members: &[&Member]) -> Result<Vec<u8>> {
-    let mut sink = std::io::Cursor::new(Vec::new());
+    let mut sink = io::Cursor::new(Vec::new());
     format.write(members, &mut sink)?;
     Ok(sink.into_inner())
+}
+
+/// The size that a library would have if it were written. No member is read from its file for this.
+pub fn written_size(format: &dyn Format, members: &[&Member]) -> Result<u64> {
+    let mut sink = CountingSink::default();
+    format.write(members, &mut sink)?;
+    Ok(sink.size)
+}
+
+#[derive(Default)]
+struct CountingSink {
+    position: u64,
+    size: u64,
+}
+
+impl CountingSink {
+    fn advance(&mut self, length: usize) {
+        self.position += length as u64;
+        self.size = self.size.max(self.position);
+    }
+}
+
+impl Write for CountingSink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.advance(bytes.len());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for CountingSink {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = match to {
+            SeekFrom::Start(position) => position,
+            SeekFrom::Current(distance) => self.position.saturating_add_signed(distance),
+            SeekFrom::End(distance) => self.size.saturating_add_signed(distance),
+        };
+        Ok(self.position)
+    }
+}
+
+impl Sink for CountingSink {
+    fn copy(&mut self, extent: &Extent) -> Result<()> {
+        self.advance(extent.range.len());
+        Ok(())
+    }
 }

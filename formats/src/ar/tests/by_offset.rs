@@ -139,3 +139,29 @@ fn a_failed_read_is_never_taken_for_no_symbols() {
     assert_eq!((symbols.references(members[0]).defines.len(), symbols.index(&members[..1]).len()), (3, 3));
     assert_eq!(open(&saved(&library)).find_symbol(b"first"), Some(Slot(0)));
 }
+
+/// An archive with one member of zeros, which takes no memory.
+struct Sparse {
+    head: Vec<u8>,
+    size: usize,
+}
+
+impl Backing for Sparse {
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn read(&self, range: Range<usize>) -> Result<Vec<u8>> {
+        Ok(range.map(|at| self.head.get(at).copied().unwrap_or(0)).collect())
+    }
+}
+
+#[test]
+fn an_archive_grows_to_exactly_the_stated_limit() {
+    let size = crate::MAX_LIBRARY as usize - 60 - 100;
+    let head = format!("!<arch>\n{:<16}{:<12}{:<6}{:<6}{:<8}{:<10}`\n", "big/", 0, 0, 0, 644, size - 68).into_bytes();
+    let mut archive = ar::open(Image::File(Arc::new(Sparse { head, size }))).unwrap();
+    let mut insert = |length| archive.insert("note", vec![b'x'; length], std::time::SystemTime::UNIX_EPOCH);
+    assert_eq!(insert(101).unwrap_err().kind(), crate::ErrorKind::Full);
+    insert(100).unwrap();
+}
