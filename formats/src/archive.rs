@@ -129,13 +129,18 @@ impl Archive {
 
     /// The member that a linker would take for a symbol.
     ///
-    /// The file's dictionary answers first. Shipped dictionaries have holes and wrong entries, so
-    /// a hit counts only if the member bears it out, and a miss goes to the members' own records.
+    /// Until the table of all symbols is needed, the file's dictionary answers. Shipped dictionaries have holes and
+    /// wrong entries, so a hit counts only if the member bears it out, and a miss goes to the members' own records.
     pub fn find_symbol(&self, name: &[u8]) -> Option<Slot> {
+        /// In a larger member, searching the entries at each lookup would cost more than building the table.
+        const FEW_ENTRIES: usize = 256;
+        if let Some(table) = self.symbols.get() {
+            return table.find(name);
+        }
         let confirmed = self.format.as_symbols()?.probe(name).and_then(|origin| {
             let slot = *self.origins.get(origin)?;
             let indexed = |symbol: &IndexEntry| symbol.precedence == IndexEntry::INDEXED && symbol.name == name;
-            self.get(slot)?.known_index_entries().iter().any(indexed).then_some(slot)
+            self.get(slot)?.known_index_entries().iter().take(FEW_ENTRIES).any(indexed).then_some(slot)
         });
         confirmed.or_else(|| self.symbols().find(name))
     }

@@ -5,6 +5,7 @@ use super::change::check_changeable_directory;
 use super::lookup::enter_file;
 use super::namespace::{Namespace, RECHECK};
 use super::nodes::{Ino, Key, Pages, outdated_name};
+use super::partly_read::PartlyRead;
 use super::prefetch::{Prefetcher, is_small};
 use super::refusal::changeable;
 use super::view::Body;
@@ -54,6 +55,7 @@ pub struct OpenFiles {
     files: HashMap<HandleId, Handle>,
     last_handle: u64,
     prefetcher: Prefetcher,
+    partly_read: PartlyRead,
     /// Each retired inode that is still open, with a thread whose last `open` of it was refused.
     refused: HashSet<(Ino, u32)>,
 }
@@ -61,6 +63,11 @@ pub struct OpenFiles {
 impl OpenFiles {
     pub fn is_empty(&self) -> bool {
         self.files.is_empty()
+    }
+
+    /// To be called now and then, to free memory.
+    pub fn expire(&mut self) {
+        self.partly_read.expire();
     }
 
     pub fn is_open(&self, ino: Ino) -> bool {
@@ -148,13 +155,10 @@ impl OpenFiles {
                 namespace.editor(library)?.read(id, offset, length)
             }
             Key::Passthrough(passthrough) => passthrough.read(offset, length).map(Cow::from),
-            _ => {
-                let content = match self.files.get(&handle) {
-                    Some(Handle::InView(content)) => content.clone(),
-                    _ => namespace.view_content(ino)?,
-                };
-                content.read(offset, length).map(Cow::from)
-            }
+            _ => match self.files.get(&handle) {
+                Some(Handle::InView(content)) => content.read(offset, length).map(Cow::from),
+                _ => self.partly_read.read(ino, offset, length, || namespace.view_content(ino)).map(Cow::from),
+            },
         }
     }
 

@@ -18,6 +18,7 @@ mod maintenance;
 mod namespace;
 mod nodes;
 mod options;
+mod partly_read;
 mod passthrough;
 mod prefetch;
 mod recognise;
@@ -98,6 +99,7 @@ impl Tree {
         if self.state_directory().is_some() {
             self.safety_copies.update(&self.namespace);
         }
+        self.files.expire();
         maintenance::tick(&mut self.namespace)
     }
 

@@ -10,6 +10,7 @@ mod expanded;
 mod families;
 mod faults;
 mod folder;
+mod growth;
 mod history;
 mod inspect;
 mod large;

@@ -60,7 +60,7 @@ fn a_folder_mount_names_the_library_in_a_refusal_and_to_info() {
         ["touch mnt/x.lib/a.txt", "echo text > mnt/x.lib/m0.obj", "mkdir mnt/x.lib/d", "rm mnt/x.lib/symbols/s0"]
     {
         assert_eq!(sandbox.run(script).code, Some(1));
-        assert_eq!(sandbox.sh("libraryfs status mnt | tail -n 1 | grep -o x.lib"), "x.lib\n", "{script}");
+        assert_eq!(sandbox.sh("libraryfs status mnt | tail -n 1 | grep -Fo x.lib"), "x.lib\n", "{script}");
     }
     sandbox.expect("libraryfs info mnt/x.lib", 0, "mnt/x.lib\n  format: omf");
     sandbox.expect("libraryfs check mnt", 0, "1 checked");

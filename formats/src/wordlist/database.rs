@@ -3,8 +3,9 @@
 use super::decode::{Chunk, Opening, Reading, Tables};
 use super::encode::Style;
 use super::pdb::{Container, number};
-use super::{MAX_ALPHABET, MAX_SHARED, MAX_TEXT};
-use crate::error::{ErrorKind, Result, fail};
+use super::{MAX_ALPHABET, MAX_SHARED, MAX_TEXT, text};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::name_table::NameTable;
 use crate::{Fault, FaultCode};
 use bytes::Bytes;
 use std::sync::OnceLock;
@@ -20,6 +21,15 @@ pub struct Database {
     records: Vec<(usize, Bytes)>,
     reading: Reading,
     decoded: Vec<OnceLock<Result<Chunk, &'static str>>>,
+    by_initial: Vec<OnceLock<WordIndex>>,
+}
+
+/// The words that have one initial.
+struct WordIndex {
+    /// The number of each word's chunk, and the word's offset in the chunk's lines.
+    places: NameTable<(u32, u32)>,
+    /// Why a chunk could not be indexed.
+    damage: Option<Error>,
 }
 
 impl Database {
@@ -30,12 +40,22 @@ impl Database {
         let Some(mut database) = Self::recognise(image, container, records) else {
             fail!(NotALibrary, "not a wordlist: it is a Palm database of type '{kind}' and creator '{creator}'");
         };
-        let bound = |(length, words)| length + words * usize::from(MAX_SHARED);
-        if database.sizes().map(bound).sum::<usize>() > MAX_TEXT {
-            fail!(TooLarge, "the words may expand beyond the limit of {} MiB", MAX_TEXT >> 20);
-        }
         database.reading = database.detect_reading();
+        if database.is_too_large() {
+            fail!(TooLarge, "the words expand beyond the limit of {} MiB", MAX_TEXT >> 20);
+        }
         Ok(database)
+    }
+
+    /// The chunks' stated sizes give a bound. Only if that is beyond the limit are they decoded, one at a time.
+    fn is_too_large(&self) -> bool {
+        let bound = |(length, words)| length + words * usize::from(MAX_SHARED);
+        let mut total = 0;
+        let exceeds = |chunk| {
+            total += self.decode(chunk, self.reading).map_or(0, |chunk| chunk.lines.len() - 1);
+            total > MAX_TEXT
+        };
+        self.sizes().map(bound).sum::<usize>() > MAX_TEXT && (0..self.chunks()).any(exceeds)
     }
 
     fn recognise(image: Bytes, container: Container, records: Vec<(usize, Bytes)>) -> Option<Self> {
@@ -63,6 +83,7 @@ impl Database {
             records: chunks.to_vec(),
             reading: Reading::default(),
             decoded: chunks.iter().map(|_| OnceLock::new()).collect(),
+            by_initial: (0..=u8::MAX).map(|_| OnceLock::new()).collect(),
         })
     }
 
@@ -126,18 +147,34 @@ impl Database {
         self.check_total().map(|()| lines)
     }
 
-    /// Decodes only the chunks whose range of initials holds the word's.
-    pub fn contains(&self, word: &[u8]) -> Result<bool> {
-        let Some(initial) = word.first().filter(|_| !word.contains(&b'\n')) else { return Ok(false) };
-        let (line, mut answer) = ([b"\n", word, b"\n"].concat(), Ok(false));
-        for (chunk, &[first, last]) in self.index.as_chunks().0.iter().enumerate() {
-            match (first..=last).contains(initial).then(|| self.chunk(chunk)) {
-                Some(Ok(chunk)) if memchr::memmem::find(&chunk.lines, &line).is_some() => return Ok(true),
-                Some(Err(error)) => answer = Err(error),
-                _ => {}
+    /// Decodes only the chunks whose range of initials holds this one.
+    fn index_words(&self, initial: u8) -> WordIndex {
+        let mut index = WordIndex { places: NameTable::new(0, false), damage: None };
+        let ranges = self.index.as_chunks().0.iter().enumerate();
+        for (number, _) in ranges.filter(|&(_, &[first, last])| (first..=last).contains(&initial)) {
+            let Ok(chunk) = self.chunk(number).inspect_err(|error| index.damage = Some(error.clone())) else {
+                continue;
+            };
+            let mut start = 1;
+            for word in text::split(&chunk.lines[1..]) {
+                if word.first() == Some(&initial) {
+                    index.places.insert(word, (number as u32, start as u32));
+                }
+                start += word.len() + 1;
             }
         }
-        answer
+        index
+    }
+
+    /// Fails if the word is not found, but may be in a damaged chunk.
+    pub fn contains(&self, word: &[u8]) -> Result<bool> {
+        let Some(&initial) = word.first() else { return Ok(false) };
+        let index = self.by_initial[usize::from(initial)].get_or_init(|| self.index_words(initial));
+        let is_there = |(number, start): (u32, u32)| {
+            self.chunk(number as usize)
+                .is_ok_and(|chunk| text::split(&chunk.lines[start as usize..]).next() == Some(word))
+        };
+        if index.places.candidates(word).any(is_there) { Ok(true) } else { index.damage.clone().map_or(Ok(false), Err) }
     }
 
     pub fn faults(&self) -> Vec<Fault> {

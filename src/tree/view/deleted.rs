@@ -2,35 +2,44 @@
 //! was loaded.
 
 use super::body::Body;
+use super::named::Named;
 use super::{Item, Viewer, absent, combine};
 use crate::edit::UniqueNames;
 use crate::error::Result;
 use crate::format::Member;
 
+/// The view's files, with the number of reloads after which they were found.
+#[derive(Default)]
+pub struct DeletedFiles(Option<(u64, Named<Member>)>);
+
 impl Viewer<'_> {
-    fn deleted(&self) -> Vec<(Box<str>, Member)> {
-        let members = self.editor.archive().format.as_cpm_files().map(|packed| packed.deleted()).unwrap_or_default();
-        let names = UniqueNames::default().assign(members.iter().map(|member| self.editor.spelled(&member.name)));
-        names.into_iter().zip(members).collect()
+    fn deleted(&mut self) -> &Named<Member> {
+        let (editor, known) = (self.editor, &mut self.views.deleted.0);
+        known.take_if(|(reloads, _)| *reloads != editor.reload_count());
+        let find = || {
+            let members = editor.archive().format.as_cpm_files().map(|packed| packed.deleted()).unwrap_or_default();
+            let names = UniqueNames::default().assign(members.iter().map(|member| editor.spelled(&member.name)));
+            (editor.reload_count(), Named::new(names.into_iter().zip(members), true))
+        };
+        &known.get_or_insert_with(find).1
     }
 
-    fn deleted_member(&self, name: &[u8]) -> Result<(Member, u64)> {
-        let matching = self.deleted().into_iter().filter(|(own, _)| own.as_bytes().eq_ignore_ascii_case(name));
-        let (_, member) = matching.min_by_key(|(own, _)| own.as_bytes() != name).ok_or_else(absent)?;
+    fn deleted_member(&mut self, name: &[u8]) -> Result<(Member, u64)> {
+        let member = self.deleted().find(name).ok_or_else(absent)?.1.clone();
         let version = combine(self.editor.identity(), &member.stored);
         Ok((member, version))
     }
 
-    pub(super) fn list_deleted(&self) -> Vec<Box<str>> {
-        self.deleted().into_iter().map(|(name, _)| name).collect()
+    pub(super) fn list_deleted(&mut self) -> Vec<Box<str>> {
+        self.deleted().names()
     }
 
-    pub(super) fn find_deleted(&self, name: &[u8]) -> Result<Item> {
+    pub(super) fn find_deleted(&mut self, name: &[u8]) -> Result<Item> {
         let (member, version) = self.deleted_member(name)?;
         Ok(Item::File { size: member.size(), modified: member.modified.unwrap_or(self.editor.modified()), version })
     }
 
-    pub(super) fn read_deleted(&self, path: &[&str], wanted: u64) -> Result<Body> {
+    pub(super) fn read_deleted(&mut self, path: &[&str], wanted: u64) -> Result<Body> {
         let (member, version) = self.deleted_member(path.concat().as_bytes())?;
         if version == wanted { Ok(Body::Memory(member.content()?.into_owned().into())) } else { Err(absent()) }
     }

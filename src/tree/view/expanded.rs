@@ -1,6 +1,7 @@
 //! `expanded/`: each member under its original name, decompressed; a nested library as a directory.
 //! `.text/` is the same tree with only the text files, as Unix text.
 
+use super::named::Named;
 use super::{Item, Viewer, absent, combine};
 use crate::codec;
 use crate::edit::UniqueNames;
@@ -18,6 +19,7 @@ use std::time::SystemTime;
 
 const MAX_NESTING: usize = 8;
 const CACHE_BYTES: usize = 32 << 20;
+const ENTERED_LIBRARIES: NonZeroUsize = NonZeroUsize::new(2 * MAX_NESTING).unwrap();
 const REMEMBERED_SIZES: NonZeroUsize = NonZeroUsize::new(1 << 17).unwrap();
 
 /// Whether a file is shown as in `expanded/`, or as in `.text/`.
@@ -38,10 +40,9 @@ struct PackedFile {
 }
 
 /// The top of `expanded/`, or a nested library.
-#[derive(Default)]
 struct Directory {
     entries: Vec<PackedFile>,
-    positions: HashMap<Box<str>, usize>,
+    positions: Named<usize>,
     /// The format of a nested library.
     format: Option<Arc<dyn Format>>,
 }
@@ -73,11 +74,18 @@ struct Expansion {
 pub struct Expansions {
     recent: ByteLru<u64, Expansion>,
     summaries: LruCache<u64, Result<Summary>>,
+    /// The nested libraries on the latest paths. Their members could push them out of `recent`, and each
+    /// lookup would then decode them again.
+    entered: LruCache<u64, Arc<Directory>>,
 }
 
 impl Default for Expansions {
     fn default() -> Self {
-        Expansions { recent: ByteLru::new(CACHE_BYTES), summaries: LruCache::sparse(REMEMBERED_SIZES) }
+        Expansions {
+            recent: ByteLru::new(CACHE_BYTES),
+            summaries: LruCache::sparse(REMEMBERED_SIZES),
+            entered: LruCache::new(ENTERED_LIBRARIES),
+        }
     }
 }
 
@@ -91,7 +99,7 @@ fn origin(editor: &Editor, member: &Member) -> (Vec<u8>, Option<SystemTime>) {
 
 /// Names each entry that has no name yet, or whose name is taken. A member that is not compressed gets its
 /// own name, even if a compressed member had that name before.
-fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> HashMap<Box<str>, usize> {
+fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> Named<usize> {
     let mut namer = UniqueNames::default();
     let (compressed, plain): (Vec<usize>, Vec<usize>) =
         (0..entries.len()).partition(|&at| codec::is_compressed(&entries[at].member.stored));
@@ -102,7 +110,7 @@ fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> HashMap<Bo
             entries[at].name = name;
         }
     }
-    entries.iter().enumerate().map(|(at, entry)| (entry.name.clone(), at)).collect()
+    Named::new(entries.iter().enumerate().map(|(at, entry)| (entry.name.clone(), at)), true)
 }
 
 impl Directory {
@@ -124,10 +132,8 @@ impl Directory {
     }
 
     fn find(&self, name: &[u8]) -> Result<&PackedFile> {
-        let exact = |name: &str| self.positions.get(name).map(|&at| &self.entries[at]);
-        let escaped = escape::file_name(name);
-        let in_any_case = || self.entries.iter().find(|entry| entry.name.as_bytes().eq_ignore_ascii_case(name));
-        str::from_utf8(name).ok().and_then(exact).or_else(|| exact(&escaped)).or_else(in_any_case).ok_or_else(absent)
+        let found = self.positions.find(name).or_else(|| self.positions.find(escape::file_name(name).as_bytes()));
+        found.map(|(_, &at)| &self.entries[at]).ok_or_else(absent)
     }
 }
 
@@ -145,6 +151,7 @@ impl Expansions {
         if let Some(Err(error)) = self.summaries.get(&entry.version) {
             return Err(error.clone());
         }
+        log::debug!("expanding {}", entry.name);
         // The decoder gets whole sectors: a pad count sometimes cuts into the stream.
         let stored = &entry.member.stored;
         let content = match codec::is_compressed(stored) {
@@ -157,6 +164,16 @@ impl Expansions {
             |found: &Expansion| Summary { size: found.content.len() as u64, is_library: found.directory.is_some() };
         self.summaries.put(entry.version, expansion.as_ref().map(summary).map_err(Clone::clone));
         Ok(self.keep(entry.version, expansion?))
+    }
+
+    /// The directory of a nested library.
+    fn enter(&mut self, editor: &Editor, entry: &PackedFile) -> Result<Arc<Directory>> {
+        if let Some(directory) = self.entered.get(&entry.version) {
+            return Ok(directory.clone());
+        }
+        let directory = self.expand(editor, entry)?.directory.ok_or_else(absent)?;
+        self.entered.put(entry.version, directory.clone());
+        Ok(directory)
     }
 
     /// The Unix text of an entry. It is absent if the entry is no text.
@@ -218,7 +235,7 @@ impl Viewer<'_> {
 
     fn directory(&mut self, path: &[&str]) -> Result<Arc<Directory>> {
         path.iter().try_fold(self.top_level(), |directory, name| {
-            self.expansions.expand(self.editor, directory.find(name.as_bytes())?)?.directory.ok_or_else(absent)
+            self.expansions.enter(self.editor, directory.find(name.as_bytes())?)
         })
     }
 

@@ -6,12 +6,13 @@ mod deleted;
 mod expanded;
 mod history;
 pub mod map;
+mod named;
 mod spelling;
 mod symbols;
+mod words;
 
 use crate::edit::Editor;
 use crate::error::{Error, ErrorKind, Result};
-use crate::escape;
 use crate::format::View;
 pub use body::{Body, Spool};
 pub use expanded::Expansions;
@@ -35,7 +36,9 @@ pub enum Item {
 /// What the views of one library remember. All of it is built at first use.
 pub struct Views {
     spelling: spelling::SymbolNames,
-    xref: symbols::LastMember,
+    xref: symbols::RecentSides,
+    words: words::ShortenedNames,
+    deleted: deleted::DeletedFiles,
     expanded: expanded::TopLevel,
     /// With its version.
     map: Option<(u64, Body)>,
@@ -63,6 +66,8 @@ impl Views {
         Views {
             spelling: spelling::SymbolNames::new(demangle),
             xref: Default::default(),
+            words: Default::default(),
+            deleted: Default::default(),
             expanded: Default::default(),
             map: None,
         }
@@ -95,7 +100,7 @@ impl<'a> Viewer<'a> {
             (View::Text, path) => self.list_expanded(&path),
             (View::Deleted, _) => Ok(self.list_deleted()),
             (View::Map, _) => Err(absent()),
-            (View::Words(_), _) => self.list_keys(),
+            (View::Words(_), _) => self.list_words(),
             (View::History, path) => self.list_history(&path),
         }
     }
@@ -108,7 +113,7 @@ impl<'a> Viewer<'a> {
             (View::Text, path) => self.find_expanded(&path, name, Form::Text),
             (View::Deleted, _) => self.find_deleted(name),
             (View::Map, _) => Err(absent()),
-            (View::Words(_), _) => self.find_key(name),
+            (View::Words(_), _) => self.find_word(name),
             (View::History, path) => self.find_history(&path, name),
         }
     }
@@ -122,36 +127,5 @@ impl<'a> Viewer<'a> {
             (View::History, path) => self.read_history(&path, version),
             _ => Ok(Body::default()),
         }
-    }
-
-    fn list_keys(&self) -> Result<Vec<Box<str>>> {
-        let library = self.editor.archive();
-        let mut names: Vec<Box<str>> = Vec::new();
-        for member in library.members() {
-            names.extend(
-                library
-                    .format
-                    .as_word_set()
-                    .ok_or_else(absent)?
-                    .keys(member)?
-                    .iter()
-                    .map(|key| escape::file_name(key).into()),
-            );
-        }
-        let mut seen = foldhash::HashSet::default();
-        names.retain(|name| seen.insert(name.clone()));
-        Ok(names)
-    }
-
-    fn find_key(&self, name: &[u8]) -> Result<Item> {
-        let (library, key) = (self.editor.archive(), escape::stored_name(name));
-        let mut found = false;
-        for member in library.members() {
-            found = found || library.format.as_word_set().ok_or_else(absent)?.has_key(member, &key)?;
-        }
-        if found || escape::looks_shortened(name) && self.list_keys()?.iter().any(|other| other.as_bytes() == name) {
-            return Ok(Item::File { size: 0, modified: self.editor.modified(), version: 0 });
-        }
-        Err(absent())
     }
 }
