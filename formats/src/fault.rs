@@ -55,6 +55,8 @@ pub enum FaultCode {
     Overlap,
     /// A member's directory entry follows an unused one, so no librarian lists the member.
     HiddenEntry,
+    /// Bytes that no member claims may be a member, or part of one.
+    HiddenMember,
     /// A chunk of words does not decode.
     Chunk,
     /// The header counts other words than the chunks hold.
@@ -125,7 +127,7 @@ impl FaultCode {
     /// Whether part of the file cannot be read, so that writing the library anew would lose it.
     pub fn is_damage(self) -> bool {
         use FaultCode::*;
-        matches!(self, Truncated | Unreadable | Overlap | HiddenEntry | Chunk | WordCount)
+        matches!(self, Truncated | Unreadable | Overlap | HiddenEntry | HiddenMember | Chunk | WordCount)
     }
 
     /// The code as `libraryfs check` prints it.
@@ -134,6 +136,7 @@ impl FaultCode {
             FaultCode::Truncated => "truncated",
             FaultCode::Unreadable => "unreadable",
             FaultCode::Overlap => "overlap",
+            FaultCode::HiddenMember => "hidden-member",
             FaultCode::Chunk => "chunk",
             FaultCode::WordCount => "word-count",
             FaultCode::Header => "header",

@@ -117,6 +117,7 @@ mod symbol_table;
 mod table;
 #[cfg(test)]
 mod testing;
+mod unclaimed;
 #[allow(missing_docs)]
 mod views;
 #[cfg(feature = "wordlist")]

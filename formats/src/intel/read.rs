@@ -115,7 +115,7 @@ impl Reader {
     }
 
     /// The lists after the modules, which end at `offset`. Reports what is wrong around them.
-    fn find_lists<'a>(&mut self, image: &'a [u8], header: &LibraryHeader, offset: usize) -> Option<[Record<'a>; 3]> {
+    fn find_lists<'a>(&mut self, image: &'a Bytes, header: &LibraryHeader, offset: usize) -> Option<[Record<'a>; 3]> {
         let (counted, found) = (header.modules, self.intel.offsets.len());
         let Some(lists) = index::read_lists(image, offset) else {
             self.contents.report(

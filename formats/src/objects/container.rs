@@ -15,6 +15,8 @@ use std::time::{Duration, SystemTime};
 /// - The six required methods of this trait.
 /// - A function `open`, which walks the file, gives each object and each fault to a
 ///   [`Contents`](super::Contents), and ends with [`ObjectLibrary::open`](super::ObjectLibrary::open).
+///   Bytes that a save would drop go to [`check_end`](super::Contents::check_end) or
+///   [`pass_over`](super::Contents::pass_over).
 /// - A function `recognises`, and a row in the table of formats, whose `create` calls
 ///   [`ObjectLibrary::create`](super::ObjectLibrary::create).
 ///

@@ -2,7 +2,10 @@
 
 use super::symbols::index_entries;
 use super::{Container, Header, Object, is_padding};
+use crate::unclaimed::{Boundary, hidden_member};
 use crate::{Fault, FaultCode, Member};
+use bytes::Bytes;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// What a format's reader has found in a file.
@@ -13,6 +16,15 @@ pub struct Contents {
     pub faults: Vec<Fault>,
     /// Why the library cannot be written even if it is sound.
     pub read_only: Option<String>,
+    unclaimed: Vec<Unclaimed>,
+}
+
+/// Bytes of the file that a save would drop.
+struct Unclaimed {
+    offset: usize,
+    /// The member that ends at `offset`, if one does, and then the unclaimed bytes.
+    bytes: Bytes,
+    member_length: usize,
 }
 
 impl Contents {
@@ -26,10 +38,40 @@ impl Contents {
     }
 
     /// Reports anything but padding after `end`, where the library ends.
-    pub fn check_end(&mut self, image: &[u8], end: usize) {
+    pub fn check_end(&mut self, image: &Bytes, end: usize) {
+        self.pass_over(image, end..image.len());
         if let Some(rest) = image.get(end..).filter(|rest| !is_padding(rest)) {
             self.report(FaultCode::TrailingBytes, end, format!("{} bytes follow the end of the library", rest.len()));
         }
+    }
+
+    /// Notes bytes that a save would drop. If they may be a member's, the library becomes read-only.
+    /// Call this before the member that follows them is added.
+    pub fn pass_over(&mut self, image: &Bytes, range: Range<usize>) {
+        let Some(bytes) = image.get(range.clone()).filter(|bytes| !bytes.is_empty()) else { return };
+        let previous = self.members.last().filter(|member| member.stored.as_ptr_range().end == bytes.as_ptr());
+        let member_length = previous.map_or(0, |member| member.stored.len().min(range.start));
+        let bytes = image.slice(range.start - member_length..range.end);
+        self.unclaimed.push(Unclaimed { offset: range.start, bytes, member_length });
+    }
+
+    /// A fault for each run of bytes that was passed over, and may be a member's.
+    pub(super) fn hidden_members(&self, container: &impl Container) -> Vec<Fault> {
+        let is_in_doubt =
+            self.faults.iter().any(|fault| matches!(fault.code, FaultCode::Header | FaultCode::BadObject));
+        let judge = |&Unclaimed { offset, ref bytes, member_length }: &Unclaimed| {
+            let goes_on = || container.read_object(bytes).is_ok_and(|object| object.module.len() > member_length);
+            let boundary = match is_in_doubt {
+                true if member_length > 0 && goes_on() => Boundary::Contradicted,
+                true => Boundary::Unconfirmed,
+                false => Boundary::Confirmed,
+            };
+            let starts_module = |data: &[u8]| {
+                container.check_start(data).is_ok() && container.read_object(&bytes.slice_ref(data)).is_ok()
+            };
+            hidden_member(&bytes[member_length..], offset, boundary, starts_module)
+        };
+        self.unclaimed.iter().filter_map(judge).collect()
     }
 }
 

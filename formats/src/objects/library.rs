@@ -26,7 +26,9 @@ impl<C: Container> ObjectLibrary<C> {
 
     /// The library that has been read into `contents`.
     pub fn open(container: C, contents: Contents) -> Archive {
-        let Contents { members, faults, read_only } = contents;
+        let hidden_members = contents.hidden_members(&container);
+        let Contents { members, mut faults, read_only, .. } = contents;
+        faults.extend(hidden_members);
         let damage = faults.iter().find(|fault| fault.code.is_damage()).map(|fault| fault.detail.clone());
         let read_only = damage.or(read_only);
         let mut archive = Archive::new(ObjectLibrary { container, faults, is_read_only: read_only.is_some() }, members);

@@ -70,6 +70,7 @@ impl<'a> Reader<'a> {
             offset = entry.object.end;
             self.add(entry, module);
         }
+        self.contents.check_end(self.image, offset);
     }
 
     fn entry_1(&self, offset: usize) -> Option<MemberEntry> {
@@ -104,6 +105,7 @@ impl<'a> Reader<'a> {
                 return self.salvage(end);
             };
             unused += entry.object.start - end;
+            self.contents.pass_over(self.image, end..entry.object.start);
             end = entry.object.end;
             self.add(entry, module);
         }
@@ -112,6 +114,7 @@ impl<'a> Reader<'a> {
             return self.salvage(end);
         }
         unused += range.start - end;
+        self.contents.pass_over(self.image, end..range.start);
         if unused > 0 {
             self.contents.report(FaultCode::UnusedBytes, START_2, format!("{unused} bytes belong to no member"));
         }
@@ -144,7 +147,11 @@ impl<'a> Reader<'a> {
     /// If the object cannot be read, the library's list gives the member's symbols.
     fn add(&mut self, MemberEntry { name, header, exports, object: range }: MemberEntry, module: Bytes) {
         let symbols = match object::read(&module) {
-            Ok(Object { mut symbols, .. }) => {
+            Ok(Object { mut symbols, module: read, .. }) => {
+                if memchr::memmem::find(&module[read.len()..], object::SIGNATURE).is_some() {
+                    let detail = format!("another object follows the end of {}, within its stated size", text(&name));
+                    self.contents.report(FaultCode::HiddenMember, range.start + read.len(), detail);
+                }
                 symbols.retain(|symbol| !symbol.is_need());
                 self.contents.faults.extend(objects::listing_faults(&name, range.start, &exports, &symbols));
                 symbols
