@@ -5,6 +5,7 @@ use super::record::{EXTENDED_DICTIONARY, LIBRARY_END, Record};
 use super::trailer::{stray_bytes, trailer};
 use super::{LAST_PAGE, Omf, extended};
 use crate::escape::text;
+use crate::objects::is_padding;
 use crate::{Fault, FaultCode, IndexEntry, Member, Strength, Symbols};
 use foldhash::HashSet;
 
@@ -119,8 +120,8 @@ fn dictionary_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
 }
 
 fn trailer_faults(omf: &Omf, members: &[&Member], faults: &mut Vec<Fault>) {
-    let (trailer, stray, length) = (trailer(omf), stray_bytes(omf), omf.layout.image.len());
-    if stray > 0 {
+    let (trailer, stray, length) = (trailer(omf), stray_bytes(omf).len(), omf.layout.image.len());
+    if !is_padding(stray_bytes(omf)) {
         faults.push(Fault::new(
             FaultCode::TrailingBytes,
             length - stray,

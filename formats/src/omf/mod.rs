@@ -9,6 +9,7 @@ mod check;
 mod definitions;
 mod dictionary;
 mod extended;
+mod extent;
 mod index;
 mod module;
 mod read;
@@ -19,7 +20,7 @@ mod tests;
 mod trailer;
 mod write;
 
-use super::objects::strip_suffix;
+use super::objects::{is_padding, strip_suffix};
 use super::{
     Definition, Depth, Fault, Format, FormatId, IndexEntry, Limits, Member, NewMember, Property, Repair, Rules, Sink,
     Symbol, Symbols, Totals,
@@ -170,7 +171,7 @@ impl Format for Omf {
         let entries = self.dictionary.entries().count();
         let buckets = self.dictionary.blocks() * dictionary::BUCKETS;
         let trailer = match trailer::trailer(self) {
-            [] => "none",
+            rest if is_padding(rest) => "none",
             [record::EXTENDED_DICTIONARY, ..] => "Microsoft",
             [0xAD, 0x2B, ..] => "Borland",
             _ => "unknown",

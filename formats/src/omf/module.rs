@@ -13,6 +13,7 @@ use std::sync::Arc;
 pub struct Module<'a> {
     /// Through MODEND; `None` if there is none.
     pub length: Option<usize>,
+    pub end_record: Option<Record<'a>>,
     /// Where the first record ends.
     header_end: usize,
     pub header_name: &'a [u8],
@@ -39,7 +40,7 @@ impl<'a> Module<'a> {
                 self.malformed.get_or_insert(record.start);
             }
             if record.kind == MODEND {
-                self.length = Some(record.end);
+                (self.length, self.end_record) = (Some(record.end), Some(record));
             }
         }
     }

@@ -3,12 +3,14 @@
 use super::dictionary::{BLOCK_SIZE, Dictionary};
 use super::module::Module;
 use super::record::{EXTENDED_DICTIONARY, LHEADR, LIBRARY_END, LIBRARY_HEADER, THEADR};
-use super::{LAST_PAGE, Layout, Omf, Settings, is_page_size};
+use super::{LAST_PAGE, Layout, Omf, Settings, extent, is_page_size};
 use crate::cursor::Cursor;
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::{Archive, Fault, FaultCode, IndexEntry, Member, Strength};
 use bytes::Bytes;
+use foldhash::HashSet;
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 /// The page size, the dictionary's offset and block count, and the flags.
@@ -49,6 +51,9 @@ pub fn open(image: Bytes) -> Result<Archive> {
         let detail = "the dictionary lies outside the file, which is probably cut short";
         omf.layout.damage.push(Fault::new(FaultCode::Truncated, dictionary_offset, detail));
     }
+    if omf.layout.damage.is_empty() {
+        omf.layout.damage.extend(extent::around_modules(&omf));
+    }
     omf.indexes_communals = members.iter().any(|member| indexes_a_communal(member.known_index_entries()));
     let read_only = omf.layout.damage.first().map(|fault| fault.detail.clone());
     let mut library = Archive::new(omf, members);
@@ -70,6 +75,7 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     let mut module_entries: Vec<(u16, &[u8])> = named.map(|entry| (entry.page, entry.name)).collect();
     module_entries.sort_by_key(|&(page, _)| page);
     let wrapped = data.len() / page_size > LAST_PAGE + BLOCK_SIZE / page_size + 1;
+    let indexed_pages = LazyCell::new(|| HashSet::from_iter(dictionary.entries().map(|entry| usize::from(entry.page))));
 
     let (mut members, mut module, budget) = (Vec::new(), Module::default(), dictionary.budget());
     let (mut offset, mut lost, mut failures) = (page_size, false, 0);
@@ -84,7 +90,10 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
             _ => false,
         };
         module.read(if plausible { rest } else { &[] });
-        let Some(length) = module.length else {
+        let is_indexed = |start| !wrapped && indexed_pages.contains(&((offset + start) / page_size));
+        let Some(length) =
+            module.length.filter(|&length| !extent::runs_into_another(rest, length, page_size, is_indexed))
+        else {
             if !std::mem::replace(&mut lost, true) {
                 let detail = match escape::text(module.header_name) {
                     name if plausible => format!("module {name} at {offset:#x} ends without MODEND"),
@@ -110,6 +119,9 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
             let detail = format!("module {} has a malformed record at {:#x}", escape::text(&name), offset + at);
             layout.damage.push(Fault::new(FaultCode::Unreadable, offset + at, detail));
         }
+        layout
+            .damage
+            .extend(module.end_record.as_ref().and_then(|end| extent::after_module(rest, offset, end, page_size)));
         members.push(Arc::new(module.member(image.slice(offset..offset + length), &name, |symbol| {
             match dictionary.probe_within(symbol, &budget) {
                 Some(entry) if entry.page == page => IndexEntry::INDEXED,

@@ -47,6 +47,16 @@ impl<'a> Record<'a> {
         let body = &cursor.take(length)?[..length.saturating_sub(1)];
         Some(Record { kind: kind & !1, wide: kind & 1 == 1, body, start, end: start + 3 + length })
     }
+
+    /// Whether a module could have this record: it has room for a checksum, and a type in the range that is in use.
+    pub fn is_regular(&self) -> bool {
+        (0x6E..=0xCE).contains(&self.kind) && self.end > self.start + 3
+    }
+
+    /// `data` is what the record was read from.
+    pub fn has_right_checksum(&self, data: &[u8]) -> bool {
+        data[self.start..self.end].iter().fold(0u8, |sum, &byte| sum.wrapping_add(byte)) == 0
+    }
 }
 
 /// The whole records from the start of `data`, through the first MODEND.

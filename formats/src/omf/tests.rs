@@ -1,3 +1,4 @@
+mod damage;
 mod objects;
 
 use super::dictionary::{Hash, Probe};

@@ -9,13 +9,13 @@ pub fn trailer(omf: &Omf) -> &[u8] {
     omf.layout.image.get(end..).filter(|_| omf.dictionary.blocks() > 0).unwrap_or_default()
 }
 
-/// How many bytes at the end of the file belong to no dictionary.
-pub fn stray_bytes(omf: &Omf) -> usize {
+/// The bytes at the end of the file that belong to no dictionary.
+pub fn stray_bytes(omf: &Omf) -> &[u8] {
     match trailer(omf) {
-        [0xAD, 0x2B, ..] => 0,
+        [0xAD, 0x2B, ..] => &[],
         [EXTENDED_DICTIONARY, low, high, rest @ ..] => {
-            rest.len().saturating_sub(u16::from_le_bytes([*low, *high]).into())
+            rest.get(u16::from_le_bytes([*low, *high]).into()..).unwrap_or_default()
         }
-        other => other.len(),
+        other => other,
     }
 }

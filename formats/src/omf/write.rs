@@ -6,6 +6,7 @@ use super::module::Module;
 use super::record::{LIBRARY_END, LIBRARY_HEADER};
 use super::{LAST_PAGE, Omf, PAGE_SIZES, extended, module_name, trailer};
 use crate::error::{Result, fail};
+use crate::objects::is_padding;
 use crate::{MAX_LIBRARY, Member, Sink};
 use std::thread;
 
@@ -111,8 +112,9 @@ pub fn write(omf: &Omf, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<
     if omf.settings.extended_dictionary && trailer.is_none() {
         warnings.push("the extended dictionary would exceed 64 KiB and is left out; linkers do without".into());
     }
-    if let stray @ 1.. = trailer::stray_bytes(omf) {
-        warnings.push(format!("the {stray} bytes that followed the dictionary are left out"));
+    let stray = trailer::stray_bytes(omf);
+    if !is_padding(stray) {
+        warnings.push(format!("the {} bytes that followed the dictionary are left out", stray.len()));
     }
     Ok(warnings)
 }

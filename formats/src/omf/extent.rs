@@ -1,0 +1,79 @@
+//! Whether damage has moved a module's end, or has hidden a module.
+//!
+//! Only its records' lengths and its MODEND say where a module ends. With one wrong byte among them, a module can end
+//! early, or run on through the next one.
+
+use super::dictionary::BLOCK_SIZE;
+use super::module::has_header;
+use super::record::{LHEADR, LIBRARY_END, MODEND, Record, THEADR, records};
+use super::{Omf, trailer};
+use crate::Fault;
+use crate::objects::is_padding;
+use crate::unclaimed::{Boundary, hidden_member};
+
+/// The size of the library header's fields. The rest of the first page is unused.
+const HEADER_SIZE: usize = 10;
+/// A record's type and length.
+const RECORD_HEAD: usize = 3;
+/// How many regular records tell a module from data that happens to look like a header record.
+const CONVINCING_RECORDS: usize = 8;
+
+/// Whether `data` starts with a module's header record, and goes on like a module.
+pub fn starts_module(data: &[u8]) -> bool {
+    let is_last = |(number, record): (usize, Record)| record.kind == MODEND || number == CONVINCING_RECORDS;
+    has_header(data) && records(data).take_while(Record::is_regular).enumerate().any(is_last)
+}
+
+/// Whether the module in the first `length` bytes of `data` has run on into another.
+///
+/// A sound module can hold more header records, for its include files, and one may fall on the start of a page. It
+/// opens a module of its own only if the dictionary has that page, or the record before it is damaged.
+pub fn runs_into_another(data: &[u8], length: usize, page_size: usize, is_indexed: impl Fn(usize) -> bool) -> bool {
+    let pages = (page_size..length).step_by(page_size);
+    let mut starts = pages.filter(|&start| matches!(data[start], THEADR | LHEADR) && starts_module(&data[start..]));
+    let mut records = records(data).peekable();
+    starts.any(|start| {
+        while records.next_if(|record| record.end < start).is_some() {}
+        let is_sound = |record: &Record| {
+            let ends_without_checksum = record.end == start && data[start - 1] == 0;
+            record.is_regular() && (ends_without_checksum || record.has_right_checksum(data))
+        };
+        !records.peek().is_some_and(is_sound) || is_indexed(start)
+    })
+}
+
+/// Judges the rest of a module's last page. `data` starts with the module, which is at `offset` in the file.
+pub fn after_module(data: &[u8], offset: usize, end_record: &Record, page_size: usize) -> Option<Fault> {
+    let is_plain = matches!(data[end_record.start..end_record.end], [_, 2, 0, _, 0]);
+    if is_plain || end_record.is_regular() && end_record.has_right_checksum(data) {
+        return None;
+    }
+    let rest = &data[end_record.end..end_record.end.next_multiple_of(page_size).min(data.len())];
+    hidden_member(rest, offset + end_record.end, Boundary::Unconfirmed, starts_module)
+}
+
+/// Judges the unused bytes before the first module, after the last, and after the dictionary.
+pub fn around_modules(omf: &Omf) -> Option<Fault> {
+    let (image, end) = (&omf.layout.image[..], omf.layout.end);
+    let judge = |start, end, boundary| hidden_member(image.get(start..end)?, start, boundary, starts_module);
+    let dictionary = if omf.dictionary.blocks() > 0 { omf.layout.dictionary_offset } else { image.len() };
+    let after_last = if end >= dictionary {
+        // There is no end record, so a wrong offset of the dictionary may have cut the modules short.
+        let is_module = image.get(end..).is_some_and(starts_module);
+        is_module.then(|| judge(end, image.len().min(end + BLOCK_SIZE), Boundary::Unconfirmed)).flatten()
+    } else {
+        let boundary = if is_end_record(omf) { Boundary::Confirmed } else { Boundary::Unconfirmed };
+        judge(end + RECORD_HEAD, dictionary, boundary)
+    };
+    judge(HEADER_SIZE, omf.settings.page_size, Boundary::Confirmed)
+        .or(after_last)
+        .or_else(|| judge(image.len() - trailer::stray_bytes(omf).len(), image.len(), Boundary::Confirmed))
+}
+
+/// Whether the record after the last module is a real F1 record, and not a module's header with a damaged type.
+fn is_end_record(omf: &Omf) -> bool {
+    let (image, end) = (&omf.layout.image, omf.layout.end);
+    let Some(record) = Record::at(image, end).filter(|_| image[end] == LIBRARY_END) else { return false };
+    // A body of one zero is the empty name that a header record may have.
+    record.end == omf.layout.dictionary_offset || is_padding(record.body) && record.body != [0]
+}
