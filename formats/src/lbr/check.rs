@@ -1,7 +1,7 @@
 //! The structural faults of a library as it was read.
 
-use super::Lbr;
 use super::entry::{self, ACTIVE, ENTRY_SIZE, Field, SECTOR, UNUSED};
+use super::{Lbr, unclaimed};
 use crate::codec;
 use crate::error::ErrorKind;
 use crate::escape::text;
@@ -37,13 +37,13 @@ pub fn damage(lbr: &Lbr) -> Vec<Fault> {
         let detail = format!("{} follows an unused entry, so no librarian lists it", text(&entry.name()));
         faults.push(Fault::new(FaultCode::HiddenEntry, slot * ENTRY_SIZE, detail));
     }
-    faults
+    if faults.is_empty() { unclaimed::hidden_members(lbr) } else { faults }
 }
 
 pub fn faults(lbr: &Lbr) -> Vec<Fault> {
     let (image, own) = (&lbr.image, lbr.own_entry());
     let mut faults = damage(lbr);
-    if !image.len().is_multiple_of(SECTOR) {
+    if !image.len().is_multiple_of(SECTOR) && !unclaimed::ends_with_padding(lbr) {
         faults.push(Fault::new(FaultCode::SectorMultiple, image.len(), "the file does not end on a whole sector"));
     }
     // A stored CRC of zero means that none was recorded.

@@ -2,13 +2,12 @@
 //! leave the sectors alone until the library is reorganised.
 
 use super::Lbr;
-use super::entry::{self, ACTIVE, Entry, Field, SECTOR, UNUSED};
+use super::entry::{self, ACTIVE, Entry, Field, SECTOR};
 use std::ops::Range;
 
 /// Each deleted entry whose sectors are whole and its own, with its slot.
 pub fn recoverable(lbr: &Lbr) -> Vec<(usize, Entry)> {
-    let listed = lbr.entries().take_while(|(_, entry)| entry.status() != UNUSED);
-    let mut deleted: Vec<_> = listed.filter(|(_, entry)| entry.status() != ACTIVE).collect();
+    let mut deleted: Vec<_> = lbr.listed_entries().filter(|(_, entry)| entry.status() != ACTIVE).collect();
     deleted.retain(|(_, entry)| entry.extent().is_empty() || entry.extent().end <= lbr.image.len());
     if deleted.is_empty() {
         return deleted;

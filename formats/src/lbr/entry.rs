@@ -7,6 +7,8 @@ use std::time::SystemTime;
 pub const SECTOR: usize = 128;
 pub const ENTRY_SIZE: usize = 32;
 pub const ACTIVE: u8 = 0x00;
+/// What librarians write. Any status but the other two means the same.
+pub const DELETED: u8 = 0xFE;
 pub const UNUSED: u8 = 0xFF;
 const DAY_ZERO: Date = date(1977, 12, 31);
 /// Zero is the format's own "unknown". Some librarians fill the field with ones instead.

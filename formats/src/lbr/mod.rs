@@ -7,6 +7,7 @@ mod deleted;
 mod entry;
 #[cfg(test)]
 mod tests;
+mod unclaimed;
 
 use super::{
     Archive, CpmFiles, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, NewMember, Property, Repair, Rules,
@@ -75,9 +76,12 @@ impl Lbr {
     }
 
     /// The first unused entry ends the directory.
+    fn listed_entries(&self) -> impl Iterator<Item = (usize, Entry)> {
+        self.entries().take_while(|(_, entry)| entry.status() != UNUSED)
+    }
+
     fn active_entries(&self) -> impl Iterator<Item = (usize, Entry)> {
-        let listed = self.entries().take_while(|(_, entry)| entry.status() != UNUSED);
-        listed.filter(|(_, entry)| entry.status() == ACTIVE)
+        self.listed_entries().filter(|(_, entry)| entry.status() == ACTIVE)
     }
 
     fn member(&self, slot: usize, entry: Entry) -> Member {
@@ -189,9 +193,16 @@ impl Format for Lbr {
         for member in members {
             sink.write_all(&member.stored)?;
         }
-        let warning =
-            format!("the directory has more than {PORTABLE_ENTRIES} entries; NULU and LU may run out of memory");
-        Ok(Vec::from_iter((directory.len() > PORTABLE_ENTRIES).then_some(warning)))
+        let mut warnings = Vec::new();
+        if directory.len() > PORTABLE_ENTRIES {
+            warnings.push(format!(
+                "the directory has more than {PORTABLE_ENTRIES} entries; NULU and LU may run out of memory"
+            ));
+        }
+        if let junk @ 1.. = unclaimed::junk(self) {
+            warnings.push(format!("the {junk} bytes that belonged to no entry are left out"));
+        }
+        Ok(warnings)
     }
 
     fn properties(&self) -> Vec<(&'static str, Property)> {

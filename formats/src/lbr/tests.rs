@@ -75,6 +75,57 @@ fn a_rewrite_that_would_lose_data_is_ruled_out() {
     }
 }
 
+/// A library of A, which ends in a sector of zeros, and B. `has_crcs` says whether it records any CRC.
+fn two_members(has_crcs: bool) -> Vec<u8> {
+    let library = open(&create().unwrap());
+    let contents = [("A", [[b'a'; SECTOR], [0; SECTOR]].concat()), ("B", vec![b'b'; 2 * SECTOR])];
+    let mut image = saved_with(&library, &contents.map(|(name, content)| member(&library, name, &content).unwrap()));
+    for slot in (0..3).filter(|_| !has_crcs) {
+        edit(&mut image, slot, |entry| entry.set(Field::Crc, 0));
+    }
+    image
+}
+
+#[test]
+fn sectors_that_a_damaged_entry_no_longer_claims_make_the_library_read_only() {
+    type Damage = fn(&mut Entry);
+    let shortened: Damage = |entry| entry.set(Field::Sectors, 1);
+    let cases: [(bool, usize, Damage); 7] = [
+        (true, 1, shortened),
+        (true, 2, shortened),
+        (false, 2, shortened),
+        (true, 1, |entry| entry.0[0] = entry::DELETED),
+        (false, 1, |entry| entry.0[0] = 1),
+        (true, 2, |entry| entry.0[0] = UNUSED),
+        (false, 2, |entry| entry.0[0] = UNUSED),
+    ];
+    for (number, (has_crcs, slot, damage)) in cases.into_iter().enumerate() {
+        let mut image = two_members(has_crcs);
+        edit(&mut image, slot, damage);
+        let library = open(&image);
+        assert_eq!(fault_codes(&library)[0], "hidden-member", "case {number}");
+        assert!(library.read_only.is_some(), "case {number}");
+        assert_eq!(crate::testing::repaired(&library), None, "case {number}");
+    }
+}
+
+#[test]
+fn a_wrong_directory_crc_with_only_padding_unclaimed_stays_writable() {
+    let mut image = two_members(true);
+    image[Field::Crc as usize] ^= 1;
+    image.resize(1024, 0x1A);
+    let library = open(&image);
+    assert_eq!((fault_codes(&library), &library.read_only), (vec!["directory-crc"], &None));
+}
+
+#[test]
+fn junk_after_a_sound_library_is_dropped_with_a_warning_but_a_second_library_is_not() {
+    let library = open(&[two_members(true), vec![b'x'; SECTOR]].concat());
+    let warnings = library.write_to(std::io::Cursor::new(Vec::new())).unwrap();
+    assert_eq!(warnings, ["the 128 bytes that belonged to no entry are left out"]);
+    assert_eq!(fault_codes(&open(&two_members(true).repeat(2))), ["hidden-member"]);
+}
+
 #[test]
 fn a_date_of_all_ones_is_no_date() {
     let mut entry = Entry::blank(ACTIVE);
