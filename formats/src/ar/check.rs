@@ -14,7 +14,10 @@ use std::sync::OnceLock;
 
 /// The faults that only reading the members shows.
 pub fn faults(archive: &ArFormat, members: &[&Member]) -> Vec<Fault> {
-    let mut faults = Vec::new();
+    let padding = |offset| {
+        Fault::warning(FaultCode::TrailingBytes, offset, "padding follows the last member; some linkers refuse that")
+    };
+    let mut faults = Vec::from_iter(archive.padding.map(padding));
     if archive.package.is_some() {
         return faults;
     }
@@ -91,9 +94,13 @@ fn first_and_count<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Option<Stri
 
 impl Repair for ArFormat {
     fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        let is_of_index =
-            |fault: &Fault| matches!(fault.code, FaultCode::NoIndex | FaultCode::BadIndex | FaultCode::StaleIndex);
-        if faults.is_empty() || !faults.iter().all(is_of_index) {
+        let is_mended = |fault: &Fault| {
+            matches!(
+                fault.code,
+                FaultCode::NoIndex | FaultCode::BadIndex | FaultCode::StaleIndex | FaultCode::TrailingBytes
+            )
+        };
+        if faults.is_empty() || !faults.iter().all(is_mended) {
             return Ok(None);
         }
         if faults.iter().any(|fault| fault.code == FaultCode::BadIndex) {

@@ -25,6 +25,8 @@ pub struct ArFormat {
     /// By each member's `origin`.
     pub slots: Vec<Slot>,
     pub faults: Vec<Fault>,
+    /// Where the padding after the last member starts, if there is any.
+    pub padding: Option<usize>,
 }
 
 /// An archive that is no library. Its reader takes nothing before the first member: no index and no name table.
@@ -92,6 +94,7 @@ impl ArFormat {
             maps_before_names: None,
             slots: Vec::new(),
             faults: Vec::new(),
+            padding: None,
         }
     }
 

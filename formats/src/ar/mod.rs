@@ -15,6 +15,7 @@ mod special;
 mod symbols;
 #[cfg(test)]
 mod tests;
+mod unclaimed;
 mod window;
 mod write;
 

@@ -7,9 +7,10 @@ use super::names::{self, MAX_NAME, Stored};
 use super::scan::import;
 use super::special::Special;
 use super::window::Window;
-use super::{Flavour, MAGIC};
+use super::{Flavour, MAGIC, unclaimed};
 use crate::error::Result;
 use crate::escape::text;
+use crate::objects::is_padding;
 use crate::{Archive, Content, Extent, Fault, FaultCode, Image, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::ops::Range;
@@ -24,7 +25,7 @@ pub fn open(image: &Image) -> Result<Archive> {
         next = reader.read_member(offset)?;
     }
     reader.learn_habits();
-    reader.read_index();
+    reader.read_index()?;
     let mut library = Archive::new(reader.archive, reader.members);
     library.read_only = reader.read_only;
     Ok(library)
@@ -52,10 +53,23 @@ impl Reader<'_> {
         self.archive.faults.push(Fault::new(code, offset, detail));
     }
 
+    fn report(&mut self, damage: Option<Fault>) {
+        if let Some(Fault { code, offset, detail, .. }) = damage {
+            self.damaged(code, offset, detail);
+        }
+    }
+
     /// Returns where the next member starts, if reading can go on.
     fn read_member(&mut self, offset: usize) -> Result<Option<usize>> {
         let found = match self.read_header(offset)? {
             Ok(found) => found,
+            Err(_) if unclaimed::is_padding_from(&self.archive.image, offset)? => {
+                self.archive.padding = Some(offset);
+                if let Some(last) = self.archive.slots.last() {
+                    self.report(unclaimed::after_last_member(&self.archive.image, &last.content)?);
+                }
+                return Ok(None);
+            }
             Err(cause) => {
                 self.damaged(
                     FaultCode::Unreadable,
@@ -118,7 +132,11 @@ impl Reader<'_> {
                 if length > size || padded.len() < length {
                     return Ok(Err("a name is cut short"));
                 }
-                padded[..memchr::memchr(0, padded).unwrap_or(length)].to_vec()
+                let (name, padding) = padded.split_at(memchr::memchr(0, padded).unwrap_or(length));
+                if !is_padding(padding) {
+                    return Ok(Err("a name has more than padding after its end"));
+                }
+                name.to_vec()
             }
             Stored::InTable(at) => {
                 match self.archive.name_table.as_ref().and_then(|table| names::look_up(&table.body, at)) {
@@ -138,7 +156,9 @@ impl Reader<'_> {
         let body = self.present(&found.content);
         let inline_name = Bytes::copy_from_slice(self.window.get(found.offset + HEADER_SIZE..body.start)?);
         let pad = self.window.get(body.end..body.end + body.end % 2)?.first().copied().unwrap_or(b'\n');
-        Ok(Special { header: found.header, inline_name, body: self.archive.image.read(body)?, pad })
+        let (start, body) = (body.start, self.archive.image.read(body)?);
+        self.report(unclaimed::inside_table(&self.archive.image, &body, start)?);
+        Ok(Special { header: found.header, inline_name, body, pad })
     }
 
     fn add_member(&mut self, found: &Found) -> Result<()> {
@@ -215,13 +235,18 @@ impl Reader<'_> {
     }
 
     /// Gives each member its index entries. If the index is unsound, members speak for themselves.
-    fn read_index(&mut self) {
+    fn read_index(&mut self) -> Result<()> {
         let (mut coff_members, mut readable) = (Vec::new(), true);
         for map in &mut self.archive.maps {
             readable &= map.read(&coff_members);
             coff_members.clone_from(&map.members);
         }
-        let problem = if readable { self.find_stray_entry() } else { Some("the symbol index is unreadable".into()) };
+        // With one wrong byte, the name `/0` of a first member is that of an index.
+        if !readable && self.archive.maps_before_names.is_some() && self.archive.ec_map().is_none() {
+            let detail = "what follows the name table is named like an index, but may be a member".into();
+            self.damaged(FaultCode::HiddenMember, MAGIC.len(), detail);
+        }
+        let problem = if readable { self.find_stray_entry()? } else { Some("the symbol index is unreadable".into()) };
         self.archive.index_is_sound = problem.is_none() && !self.archive.maps.is_empty();
         if let Some(detail) = problem.filter(|_| readable || self.read_only.is_none()) {
             self.archive.faults.push(Fault::new(FaultCode::BadIndex, MAGIC.len(), detail));
@@ -233,25 +258,28 @@ impl Reader<'_> {
             }
             slot.listed = symbols;
         }
+        Ok(())
     }
 
     /// What is wrong with the first entry that leads to no member, unless damage to the file explains it.
-    fn find_stray_entry(&mut self) -> Option<String> {
+    fn find_stray_entry(&mut self) -> Result<Option<String>> {
         let archive = &self.archive;
-        let (name, offset) = archive.maps.iter().filter(|_| self.read_only.is_none()).find_map(|map| {
+        let stray = archive.maps.iter().filter(|_| self.read_only.is_none()).find_map(|map| {
             let (entry, _) = archive.owners(map).find(|(_, owner)| owner.is_none())?;
             Some((text(map.name(entry)).into_owned(), entry.member as usize))
-        })?;
-        let size = archive.image.size();
+        });
+        let Some((name, offset)) = stray else { return Ok(None) };
+        let size = archive.padding.unwrap_or(archive.image.size());
         if offset < size {
-            return Some(format!("the index entry for {name} points at no member"));
+            self.report(unclaimed::header_at(&archive.image, offset)?);
+            return Ok(Some(format!("the index entry for {name} points at no member")));
         }
         self.damaged(
             FaultCode::Truncated,
             size,
             format!("the file is cut short: the member that defines {name} is missing"),
         );
-        None
+        Ok(None)
     }
 }
 

@@ -1,4 +1,5 @@
 mod by_offset;
+mod damage;
 mod indexing;
 mod keeping;
 mod support;
