@@ -15,7 +15,8 @@ const HEADER_SIZE: usize = 4;
 
 /// The librarian leaves four zeros and a sector's padding when its last module is deleted.
 fn is_empty_library(data: &[u8]) -> bool {
-    data.strip_prefix(&[0; HEADER_SIZE]) == Some(objects::padding(HEADER_SIZE))
+    let rest = data.strip_prefix(&[0; HEADER_SIZE]).and_then(|rest| rest.strip_prefix(objects::padding(HEADER_SIZE)));
+    rest.is_some_and(objects::is_padding)
 }
 
 pub fn recognises(start: &[u8]) -> bool {

@@ -6,6 +6,7 @@ use super::pdb::{Container, number};
 use super::{MAX_ALPHABET, MAX_SHARED, MAX_TEXT, text};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::name_table::NameTable;
+use crate::objects::is_padding;
 use crate::{Fault, FaultCode};
 use bytes::Bytes;
 use std::sync::OnceLock;
@@ -66,7 +67,7 @@ impl Database {
             && alphabet.len() <= MAX_ALPHABET
             && alphabet.iter().enumerate().all(distinct)
             && roots.len() == 2 * alphabet.len()
-            && index.len() == 2 * chunks.len();
+            && (index.len() == 2 * chunks.len() || chunks.is_empty() && is_padding(index));
         let zero = alphabet.iter().position(|&byte| byte == 0).filter(|_| is_wordlist)?;
         Some(Database {
             image,
@@ -79,7 +80,7 @@ impl Database {
                 roots: roots.chunks(2).map(number).collect(),
                 trees: trees.clone(),
             },
-            index: index.clone(),
+            index: index.slice(..2 * chunks.len()),
             records: chunks.to_vec(),
             reading: Reading::default(),
             decoded: chunks.iter().map(|_| OnceLock::new()).collect(),
@@ -124,7 +125,7 @@ impl Database {
     }
 
     fn decode(&self, chunk: usize, reading: Reading) -> Result<Chunk, &'static str> {
-        self.tables.decode(&self.records[chunk].1, &self.index[2 * chunk..][..2], reading)
+        self.tables.decode(&self.records[chunk].1, &self.index[2 * chunk..][..2], chunk + 1 == self.chunks(), reading)
     }
 
     fn chunk(&self, chunk: usize) -> Result<&Chunk> {

@@ -3,7 +3,11 @@
 use super::huffman::LEAF;
 use super::pdb::number;
 use super::{MAX_SHARED, SUCCESSOR};
+use crate::objects::is_padding;
 use bytes::Bytes;
+
+/// An encoder may round a chunk up to a multiple of four bytes.
+const SPARE_BYTES: usize = 3;
 
 /// How a chunk's opening 0 is stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,8 +50,8 @@ fn require(condition: bool, problem: &'static str) -> Checked<()> {
 }
 
 impl Tables {
-    /// `initials` is the chunk's entry in the index.
-    pub fn decode(&self, record: &[u8], initials: &[u8], reading: Reading) -> Checked<Chunk> {
+    /// `initials` is the chunk's entry in the index. The last record runs to the end of the file, so it may be padded.
+    pub fn decode(&self, record: &[u8], initials: &[u8], is_last: bool, reading: Reading) -> Checked<Chunk> {
         let (head, stream) = record.split_at_checked(4).ok_or("it is cut short")?;
         let (length, word_count) = (number(&head[..2]), number(&head[2..]));
         let mut position = 0;
@@ -95,7 +99,11 @@ impl Tables {
             }
         }
         require(words > 0 && symbol == self.zero, "it does not close with 0")?;
-        require(plain >= length && stream.len() * 8 - position < 32, "it is shorter than it says")?;
+        let surplus = stream.get(position.div_ceil(8) + SPARE_BYTES..).unwrap_or_default();
+        require(
+            plain >= length && (surplus.is_empty() || is_last && is_padding(surplus)),
+            "it is shorter than it says",
+        )?;
         require(initials == [lines[1], lines[previous.start]], "its words do not match the index")?;
         Ok(Chunk { lines, uncounted: plain - length })
     }
