@@ -1,6 +1,7 @@
 //! A library in memory: a format and its members in order.
 
 mod editing;
+mod linking;
 mod reading;
 
 use super::{Format, IndexEntry, MAX_LIBRARY, Member, Strength, SymbolTable};

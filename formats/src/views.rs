@@ -13,6 +13,7 @@ pub enum View {
     Text,
     Deleted,
     History,
+    Pulls,
 }
 
 impl View {
@@ -28,6 +29,7 @@ impl View {
             packed.then_some(View::Text),
             packed.then_some(View::Deleted),
             Some(View::History),
+            symbols.then_some(View::Pulls),
         ]
         .into_iter()
         .flatten()
@@ -52,6 +54,7 @@ impl View {
             View::Text => ".text",
             View::Deleted => ".deleted",
             View::History => ".history",
+            View::Pulls => ".pulls",
         }
     }
 }

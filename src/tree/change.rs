@@ -58,8 +58,8 @@ pub fn rename(namespace: &mut Namespace, from: (Ino, &[u8]), to: (Ino, &[u8]), i
     let ((id, listed), target) = namespace.change(library, |editor| {
         let source = find_file(editor, name)?.ok_or_else(absent)?;
         // A file may take the name of a view that gives way to one.
-        let is_free =
-            View::named(&*editor.archive().format, new_name) == Some(View::Map) && editor.find(new_name).is_none();
+        let view = View::named(&*editor.archive().format, new_name);
+        let is_free = matches!(view, Some(View::Map | View::Pulls)) && editor.find(new_name).is_none();
         let target =
             if is_free { None } else { find_file(editor, new_name)?.filter(|(target, _)| *target != source.0) };
         if target.is_some() && if_taken == IfTaken::Fail {

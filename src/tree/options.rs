@@ -20,7 +20,8 @@ impl Listed {
             Listed::None => false,
             Listed::Usual => view.is_usual(),
             Listed::Text => view == View::Text,
-            Listed::All => true,
+            // A walk of `.pulls` would take quadratic time.
+            Listed::All => view != View::Pulls,
         }
     }
 }

@@ -7,6 +7,7 @@ mod expanded;
 mod history;
 pub mod map;
 mod named;
+mod pulls;
 mod spelling;
 mod symbols;
 mod words;
@@ -39,6 +40,7 @@ pub struct Views {
     xref: symbols::RecentSides,
     words: words::ShortenedNames,
     deleted: deleted::DeletedFiles,
+    pulls: pulls::RecentPulls,
     expanded: expanded::TopLevel,
     /// With its version.
     map: Option<(u64, Body)>,
@@ -68,6 +70,7 @@ impl Views {
             xref: Default::default(),
             words: Default::default(),
             deleted: Default::default(),
+            pulls: Default::default(),
             expanded: Default::default(),
             map: None,
         }
@@ -95,6 +98,7 @@ impl<'a> Viewer<'a> {
         match self.split(directory)? {
             (View::Symbols, _) => Ok(self.list_symbols()),
             (View::Xref, path) => self.list_xref(&path),
+            (View::Pulls, path) => self.list_pulls(&path),
             (View::Expanded, path) => self.list_expanded(&path),
             // A member that is no text is not found, and so is left out.
             (View::Text, path) => self.list_expanded(&path),
@@ -109,6 +113,7 @@ impl<'a> Viewer<'a> {
         match self.split(directory)? {
             (View::Symbols, _) => self.find_symbol(name),
             (View::Xref, path) => self.find_xref(&path, name),
+            (View::Pulls, path) => self.find_pulled(&path, name),
             (View::Expanded, path) => self.find_expanded(&path, name, Form::Exact),
             (View::Text, path) => self.find_expanded(&path, name, Form::Text),
             (View::Deleted, _) => self.find_deleted(name),

@@ -4,7 +4,7 @@ use super::named::Named;
 use super::{Item, Viewer, absent};
 use crate::error::Result;
 use crate::escape;
-use crate::format::Member;
+use crate::format::{Member, Slot};
 use bytes::Bytes;
 use std::sync::{Arc, Weak};
 
@@ -32,10 +32,14 @@ impl Viewer<'_> {
         entries.map(|(symbol, _)| self.views.spelling.name(symbol)).collect()
     }
 
-    pub(super) fn find_symbol(&mut self, name: &[u8]) -> Result<Item> {
-        let library = self.editor.archive();
+    /// The member that defines the symbol with this file name.
+    pub(super) fn definer(&mut self, name: &[u8]) -> Result<Slot> {
         self.views.spelling.learn(self.editor);
-        let slot = library.find_symbol(&self.views.spelling.symbol(self.editor, name)).ok_or_else(absent)?;
+        self.editor.archive().find_symbol(&self.views.spelling.symbol(self.editor, name)).ok_or_else(absent)
+    }
+
+    pub(super) fn find_symbol(&mut self, name: &[u8]) -> Result<Item> {
+        let slot = self.definer(name)?;
         Ok(Item::Link(["../", self.editor.name_at(slot).ok_or_else(absent)?].concat().into()))
     }
 
