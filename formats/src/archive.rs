@@ -148,7 +148,7 @@ impl Archive {
 
     /// A warning for each member at `fresh` that defines what is defined elsewhere too or, where
     /// case is ignored, differs from that only in case.
-    pub fn second_definitions(&self, fresh: &[Slot]) -> Vec<String> {
+    pub fn second_definitions(&self, fresh: &[Slot]) -> Vec<(Slot, String)> {
         let fresh = fresh.iter().filter_map(|&slot| Some((slot, self.get(slot)?)));
         let wanted: Vec<(Slot, &IndexEntry)> = fresh
             .flat_map(|(slot, member)| member.known_index_entries().iter().map(move |symbol| (slot, symbol)))
@@ -172,7 +172,7 @@ impl Archive {
                 }
             }
         }
-        warnings.into_values().collect()
+        warnings.into_iter().map(|((slot, _), warning)| (slot, warning)).collect()
     }
 }
 

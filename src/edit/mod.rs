@@ -10,6 +10,7 @@ mod diary;
 mod directory;
 mod draft;
 mod handles;
+mod link_warnings;
 mod listing;
 #[cfg(test)]
 mod model;

@@ -2,6 +2,7 @@
 
 use super::deferral::{Deferrable, Interrupted, Outcome};
 use super::diary::Diary;
+use super::link_warnings::LinkWarnings;
 use super::save_job::{SaveJob, Snapshot, WrittenSave};
 use crate::error::{Error, Result, fail};
 use crate::escape;
@@ -76,6 +77,7 @@ pub struct WriteBack {
     written: Option<WrittenSave>,
     /// Why the file that is at the path now could not be read. No change is taken meanwhile.
     unreadable: Option<Error>,
+    link_warnings: LinkWarnings,
 }
 
 impl WriteBack {
@@ -89,6 +91,7 @@ impl WriteBack {
             defer_above: LARGE,
             written: None,
             unreadable: None,
+            link_warnings: LinkWarnings::default(),
         }
     }
 
@@ -270,7 +273,7 @@ impl WriteBack {
     /// Renames the file that a job has written over the library. Changes that came after its snapshot stay unsaved.
     fn commit_save(&mut self, save: WrittenSave) -> Result<()> {
         let WrittenSave { snapshot, written, mut entry } = save;
-        let (successor, mut warnings) = written?;
+        let (successor, warnings) = written?;
         let installed = self.store.install(successor, || {
             entry.iter_mut().for_each(|entry| entry.keep());
             Ok(())
@@ -283,21 +286,19 @@ impl WriteBack {
             return Err(error);
         }
         self.diary.saved(snapshot.deeds, entry);
-        let mut fresh = Vec::new();
-        for slot in std::mem::take(&mut self.unsaved).originals.into_keys() {
+        self.link_warnings.note_start(&self.library, || self.unsaved.members_on_disk(&self.library));
+        for (slot, original) in std::mem::take(&mut self.unsaved).originals {
+            self.link_warnings.note_change(&self.library, slot, original.as_deref());
             let at = snapshot.members.binary_search_by_key(&slot, |(slot, _)| *slot);
             let saved = at.ok().map(|at| snapshot.members[at].1.clone());
-            if saved.as_ref().map(Arc::as_ptr) == self.library.get(slot).map(Arc::as_ptr) {
-                warnings.extend(saved.and_then(|member| member.warning.as_deref().map(str::to_owned)));
-                fresh.push(slot);
-            } else {
+            if saved.as_ref().map(Arc::as_ptr) != self.library.get(slot).map(Arc::as_ptr) {
                 self.unsaved.originals.insert(slot, saved);
                 self.unsaved.between = Some((Instant::now(), Instant::now()));
             }
         }
-        for warning in warnings.into_iter().chain(self.library.second_definitions(&fresh)) {
-            log::warn!("{}: {warning}", self.label());
-        }
+        let label = self.label();
+        warnings.iter().for_each(|warning| log::warn!("{label}: {warning}"));
+        self.link_warnings.review(&self.library, &label);
         Ok(())
     }
 
@@ -367,6 +368,7 @@ impl WriteBack {
     pub fn replace_archive(&mut self, loaded: Loaded, slots: Vec<Slot>) -> (Archive, Originals) {
         let mut library = self.store.accept(loaded);
         library.restore_slots(slots);
+        self.link_warnings.review(&library, &self.label());
         self.unreadable = None;
         // The next save must keep what the other program made.
         self.end_step();

@@ -1,20 +1,15 @@
 //! The log. Warnings and refusals are also remembered, since `status` is where users read them.
 
 use super::desktop;
-use crate::clock;
 use crate::error::{ALERT, Result};
+use crate::{clock, recent};
 use log::{Level, LevelFilter, Log, Metadata, Record};
-use parking_lot::Mutex;
-use std::collections::VecDeque;
 use std::io::Write;
 use std::path::Path;
 use std::time::SystemTime;
 
-const REMEMBERED: usize = 200;
 /// Takes `env_logger` filters, such as `fuser=debug` to see every request.
 const FILTER_VARIABLE: &str = "LIBRARYFS_LOG";
-
-static RECENT: Mutex<VecDeque<(SystemTime, String)>> = Mutex::new(VecDeque::new());
 
 struct Logger(Vec<env_logger::Logger>);
 
@@ -25,12 +20,7 @@ impl Log for Logger {
 
     fn log(&self, record: &Record) {
         if record.level() <= Level::Warn && record.target().starts_with(env!("CARGO_CRATE_NAME")) {
-            let (message, mut recent) = (record.args().to_string(), RECENT.lock());
-            recent.retain(|(_, earlier)| *earlier != message);
-            if recent.len() == REMEMBERED {
-                recent.pop_front();
-            }
-            recent.push_back((SystemTime::now(), message));
+            recent::remember(record.args().to_string());
         }
         if record.target() == ALERT {
             let origin = (record.file_static().unwrap_or_default(), record.line().unwrap_or_default());
@@ -69,10 +59,4 @@ pub fn start(file: Option<&Path>, on_desktop: bool) -> Result<()> {
         log::error!("internal error: {}", crate::escape::text(panic.to_string().replace('\n', " ").as_bytes()));
     }));
     Ok(())
-}
-
-/// The latest warnings and refusals, oldest first, each with its time of day.
-pub fn recent() -> Vec<String> {
-    let recent = RECENT.lock();
-    recent.iter().map(|(time, message)| format!("{} {message}", clock::format(*time, "%T"))).collect()
 }

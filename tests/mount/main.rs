@@ -15,6 +15,7 @@ mod history;
 mod inspect;
 mod large;
 mod lbr;
+mod linking;
 mod model;
 mod notices;
 mod omf;

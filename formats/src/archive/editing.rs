@@ -92,7 +92,8 @@ impl Archive {
         let of_the_file = catch_panic(|| self.format.write(&self.members(), &mut output))?;
         output.flush()?;
         let inserted = self.iter().filter(|(_, member)| member.origin.is_none());
-        let mut warnings = self.second_definitions(&Vec::from_iter(inserted.map(|(slot, _)| slot)));
+        let clashes = self.second_definitions(&Vec::from_iter(inserted.map(|(slot, _)| slot)));
+        let mut warnings = Vec::from_iter(clashes.into_iter().map(|(_, warning)| warning));
         warnings.extend(self.members.values().filter_map(|member| member.warning.as_deref().map(String::from)));
         warnings.extend(of_the_file);
         Ok(warnings)

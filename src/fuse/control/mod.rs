@@ -6,7 +6,6 @@
 pub mod client;
 mod reply;
 
-use super::logging;
 use crate::tree::Tree;
 pub use reply::HistoryReply;
 use reply::{StatusReply, UnmountOutcome, UnmountReply};
@@ -48,7 +47,7 @@ impl Request {
         match self {
             Request::Status => {
                 let lines = tree.status().into_iter().map(|(label, value)| (label.into(), value)).collect();
-                json!(StatusReply { pid, lines, recent: logging::recent() })
+                json!(StatusReply { pid, lines, recent: crate::recent::list() })
             }
             Request::EndStep | Request::Unlock => {
                 // What could not be saved stays pending, and `status` shows it.
