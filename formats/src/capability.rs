@@ -1,6 +1,7 @@
 //! What a format may offer beyond members that can be read and written.
 
 use super::{Fault, Member, References, Symbol, Totals};
+use crate::demangle::Origin;
 use crate::error::Result;
 use crate::escape::text;
 use bytes::Bytes;
@@ -58,6 +59,11 @@ pub trait Symbols {
     /// Looks a symbol up in the dictionary that the file had when it was read. Gives the member's [`Member::origin`].
     fn probe(&self, _symbol: &[u8]) -> Option<usize> {
         None
+    }
+
+    /// What the format says about the code in its members, for demangling their symbols.
+    fn origin_of_code(&self) -> Origin {
+        Origin::Unknown
     }
 
     /// The symbols that a linker can find, in order of precedence. Names may repeat.

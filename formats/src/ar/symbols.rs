@@ -5,6 +5,7 @@
 use super::Flavour;
 use super::format::ArFormat;
 use super::scan::{self, Scan};
+use crate::demangle::Origin;
 use crate::error::Result;
 use crate::symbol::copy_names;
 use crate::{Definition, IndexEntry, Member, Strength, Symbol, SymbolKind, Symbols};
@@ -90,6 +91,10 @@ fn lost<'a>(archive: &'a ArFormat, members: &[&Member]) -> HashSet<&'a [u8]> {
 }
 
 impl Symbols for ArFormat {
+    fn origin_of_code(&self) -> Origin {
+        Origin::Flat
+    }
+
     fn index<'a>(&self, members: &[&'a Member]) -> Vec<Definition<'a>> {
         let mut entries = Vec::with_capacity(members.iter().map(|member| member.known_index_entries().len()).sum());
         let mut later = Vec::new();

@@ -67,7 +67,7 @@ impl Parser<'_> {
         }
         let (mut scope, mut class) = (String::new(), None);
         loop {
-            // A class's virtual table has no name of its own, and TLIB gives it none.
+            // A virtual table has no name of its own, so TLIB shows only its class and `::`.
             if class.is_some() && ["", "$vsn", "$vsf"].contains(&self.input.rest) {
                 self.input.rest = "";
                 return Some(scope);

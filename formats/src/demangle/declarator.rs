@@ -22,7 +22,7 @@ enum Shape {
 pub fn join(words: &[&str]) -> String {
     let mut text = String::new();
     for word in words.iter().filter(|word| !word.is_empty()) {
-        if !text.is_empty() && !text.ends_with(['*', '&', '(']) {
+        if !text.is_empty() && !text.ends_with(['*', '&', '(', ' ']) {
             text.push(' ');
         }
         text.push_str(word);
@@ -50,7 +50,16 @@ impl Type {
     }
 
     pub fn is_pointer(&self) -> bool {
-        self.before.ends_with(['*', '&']) || self.before.ends_with("*const") || self.before.ends_with("*volatile")
+        self.without_qualifiers().ends_with(['*', '&'])
+    }
+
+    /// The first half without the qualifiers at its end.
+    fn without_qualifiers(&self) -> &str {
+        let mut text = &self.before[..];
+        for word in ["__restrict", "volatile", "const"] {
+            text = text.strip_suffix(word).filter(|rest| rest.ends_with([' ', '*', '&'])).map_or(text, str::trim_end);
+        }
+        text
     }
 
     /// `const char`. A pointer's own qualifiers can only follow it.
@@ -64,6 +73,17 @@ impl Type {
     /// `char const`.
     pub fn qualified_after(self, qualifiers: &str) -> Self {
         Type { before: join(&[&self.before, qualifiers]), ..self }
+    }
+
+    /// The same, unless the type has these qualifiers already.
+    pub fn qualified_once(self, qualifiers: &str) -> Self {
+        let own = &self.before[self.without_qualifiers().len()..];
+        if own.contains(qualifiers) { self } else { self.qualified_after(qualifiers) }
+    }
+
+    /// With a blank after it even if it ends in `*`, as `llvm-undname` shows what a function returns.
+    pub fn set_apart(self) -> Self {
+        if self.before.is_empty() { self } else { Type { before: self.before + " ", ..self } }
     }
 
     /// A pointer or a reference to this type. `mark` is such as `*`, `far &` or `Shape::*`.

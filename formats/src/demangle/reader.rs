@@ -2,7 +2,7 @@
 
 use super::MAX_TEXT;
 
-const MAX_DEPTH: usize = 48;
+const MAX_DEPTH: usize = 64;
 
 pub struct Reader<'a> {
     /// What has not been read yet.
@@ -24,6 +24,13 @@ impl<'a> Reader<'a> {
         let letter = self.peek()?;
         self.rest = &self.rest[letter.len_utf8()..];
         Some(letter)
+    }
+
+    /// The next `length` bytes.
+    pub fn take(&mut self, length: usize) -> Option<&'a str> {
+        let (taken, rest) = self.rest.split_at_checked(length)?;
+        self.rest = rest;
+        Some(taken)
     }
 
     /// Passes `text` if it comes next.

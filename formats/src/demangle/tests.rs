@@ -1,4 +1,4 @@
-use super::{MAX_TEXT, demangle};
+use super::{MAX_TEXT, Origin, demangle, demangle_from};
 use crate::testing::{mutate, table};
 
 #[track_caller]
@@ -52,7 +52,37 @@ fn a_constructor_template_keeps_its_first_parameter() {
         ("_ZN2C1IiE1fEl", "C1<int>::f(long)"),
         ("_ZN2C1IiE1fIcEEvl", "void C1<int>::f<char>(long)"),
     ]);
-    assert_left_alone(&["_ZZN1AC1IiEET_lE5local"]);
+}
+
+#[test]
+fn itanium_and_microsoft_names_read_exactly_as_nm_and_undname_list_them() {
+    for row in [table("demangle/itanium.tsv"), table("demangle/microsoft.tsv")].concat() {
+        assert_eq!(demangle_from(row[0].as_bytes(), Origin::Flat).as_ref(), Some(&row[1]), "{}", row[0]);
+    }
+}
+
+#[test]
+fn standard_classes_clones_and_empty_packs_read_as_nm_shows_them() {
+    assert_read(&[
+        ("_ZNSs4swapERSs", "std::string::swap(std::string&)"),
+        ("_ZNSdD0Ev", "std::basic_iostream<char, std::char_traits<char> >::~basic_iostream()"),
+        ("_Z1fB5cxx11v.isra.0.cold", "f[abi:cxx11]() [clone .isra.0] [clone .cold]"),
+        ("_ZN1AIiJEE1fEv", "A<int>::f()"),
+        ("_ZZN1AC1IiEET_lE5local", "A::A<int>(int, long)::local"),
+        ("_ZN12_GLOBAL__N_117hGPR_and_tGPREvenE", "(anonymous namespace)::hGPR_and_tGPREven"),
+    ]);
+}
+
+#[test]
+fn unsound_itanium_and_microsoft_names_stay_as_they_are() {
+    assert_left_alone(&["_Z", "_Z9short", "_Z1fS_", "_Z1fT_", "_Z1fIiEvT0_", "_Z1fIT_EvT_", "_Z1fvE", "_ZNC1Ev"]);
+    assert_left_alone(&["?f@@YAXXZ!", "?f@@YAX0@Z", "?f@1@YAXXZ", "?f@@YAXH", "??0@@QAE@XZ"]);
+}
+
+#[test]
+fn a_reference_that_is_repeated_in_another_template_stays_as_it_is() {
+    // `c++filt` takes the last parameter for `int&`, and the compiler means a reference to the lambda.
+    assert_left_alone(&["_Z1gIZ1fIiEvRT_EUlvE_EvS2_"]);
 }
 
 #[test]
@@ -123,6 +153,7 @@ fn far_names_are_worded_like_flat_ones() {
 fn a_name_that_fits_both_16_and_64_bits_stays_as_it_is() {
     // This is `f(char far *, int)` or `f(int const volatile *)`.
     assert_left_alone(&["?f@@YAXPEDH@Z"]);
+    assert_eq!(demangle_from(b"?f@@YAXPEDH@Z", Origin::Flat).unwrap(), "void __cdecl f(int const volatile *)");
     assert_read(&[("?f@@YAXPECJPEAH@Z", "void __cdecl f(long volatile *, int *)")]);
 }
 
@@ -151,9 +182,42 @@ fn deep_and_self_repeating_names_are_given_up() {
     ]);
 }
 
+/// The substitution for the candidate of this number.
+fn substitution(number: u32) -> String {
+    let Some(index) = number.checked_sub(1) else { return "S_".into() };
+    let digits = [index / 36 / 36, index / 36 % 36, index % 36].map(|digit| char::from_digit(digit, 36).unwrap());
+    format!("S{}_", String::from_iter(digits).to_uppercase())
+}
+
+#[test]
+fn hostile_itanium_and_microsoft_names_are_given_up_within_a_small_stack() {
+    let chain =
+        |count, link: fn(&str) -> String| (0..count).map(|number| link(&substitution(number))).collect::<String>();
+    let symbols = [
+        format!("_Z1f{}i", "P".repeat(100_000)),
+        format!("_Z1fI{}", "J".repeat(100_000)),
+        format!("_Z1fIX{}", "ng".repeat(100_000)),
+        format!("_Z{}", "Z1fE".repeat(100_000)),
+        format!("_Z{}", "Th0_".repeat(100_000)),
+        format!("_ZN{}E", "1a".repeat(100_000)),
+        format!("_Z1fPi{}", chain(5000, |last| format!("P{last}"))),
+        format!("_Z1fPi{}", chain(60, |last| format!("Fv{last}{last}E"))),
+        // The pattern of an empty pack is searched, but not printed.
+        format!("_Z1fIJEEvDpFv{}T_E", chain(60, |last| format!("Fv{last}{last}E"))),
+        format!("?f@@YAXPAD{}@Z", (0..9).map(|n| format!("P6AX{}@Z", n.to_string().repeat(40))).collect::<String>()),
+        format!("?f@@YAX{}H{}@Z", "V?$a@".repeat(30), "@@V1@V1@".repeat(29) + "@@"),
+        format!("?f@@YAX{}H@Z", "PA".repeat(2000)),
+        format!("?x@{}", "?1??x@".repeat(600)),
+        format!("?x@@3{}", "V?$a@".repeat(800)),
+    ];
+    let test = move || assert_left_alone(&symbols.each_ref().map(String::as_str));
+    std::thread::Builder::new().stack_size(1 << 20).spawn(test).unwrap().join().unwrap();
+}
+
 #[test]
 fn mutated_names_are_survived() {
-    let rows = ["turbo-cpp", "cpp-builder", "digital-mars"].map(|name| table(&format!("demangle/{name}.tsv")));
+    let rows = ["turbo-cpp", "cpp-builder", "digital-mars", "itanium", "microsoft"]
+        .map(|name| table(&format!("demangle/{name}.tsv")));
     let samples: Vec<Vec<u8>> = rows.concat().into_iter().map(|row| row[0].clone().into_bytes()).collect();
     mutate(&samples, 500, |symbol| assert!(demangle(symbol).is_none_or(|text| text.len() < 2 * MAX_TEXT)));
 }

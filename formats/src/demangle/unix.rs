@@ -1,11 +1,9 @@
-//! The Itanium C++ scheme of GCC and Clang, and Rust's two schemes.
+//! The names in ELF and Mach-O objects: the Itanium C++ scheme, and Rust's two schemes.
 
-use super::MAX_TEXT;
+use super::{MAX_TEXT, itanium};
 use std::fmt::{self, Write};
 
-/// Finding the end of a constructor's name takes time in the square of this.
-const MAX_CONSTRUCTOR: usize = 2048;
-
+/// Text that refuses to grow beyond [`MAX_TEXT`].
 #[derive(Default)]
 struct Bounded(String);
 
@@ -19,49 +17,22 @@ pub fn demangle(symbol: &str) -> Option<String> {
     let (symbol, version) = symbol.split_at(symbol.find('@').unwrap_or(symbol.len()));
     // Mach-O puts one more underscore in front.
     let symbol = symbol.strip_prefix('_').filter(|rest| rest.starts_with('_')).unwrap_or(symbol);
-    let stem = symbol.split(".llvm.").next().unwrap_or(symbol).as_bytes();
-    let has_rust_hash = stem.len() > 20 && stem[stem.len() - 20..].starts_with(b"17h") && stem.ends_with(b"E");
-    let text = if symbol.starts_with("_R") || symbol.starts_with("_ZN") && has_rust_hash {
-        rust(symbol)?
-    } else if !symbol.starts_with("_Z") {
-        return None;
-    } else if ["C1I", "C2I"].iter().any(|code| symbol.contains(code)) {
-        with_constructor_template(symbol)?
-    } else {
-        itanium(symbol)?
-    };
+    let text = if is_rust(symbol) { rust(symbol)? } else { itanium::demangle(symbol)? };
     Some(text + version)
+}
+
+/// Rust's older scheme looks like a C++ name whose last part is `h` and 16 digits of a hash.
+fn is_rust(symbol: &str) -> bool {
+    let stem = symbol.split(".llvm.").next().unwrap_or(symbol).as_bytes();
+    let has_hash = matches!(
+        stem.last_chunk::<20>(),
+        Some([b'1', b'7', b'h', digits @ .., b'E']) if digits.iter().all(u8::is_ascii_hexdigit)
+    );
+    symbol.starts_with("_R") || symbol.starts_with("_ZN") && has_hash
 }
 
 fn rust(symbol: &str) -> Option<String> {
     let mut text = Bounded::default();
     write!(text, "{:#}", rustc_demangle::try_demangle(symbol).ok()?).ok()?;
     Some(text.0)
-}
-
-fn itanium(symbol: &str) -> Option<String> {
-    let mut text = Bounded::default();
-    cpp_demangle::Symbol::new(symbol).ok()?.structured_demangle(&mut text, &Default::default()).ok()?;
-    Some(text.0)
-}
-
-/// `cpp_demangle` drops the first parameter of a constructor template, taking it for the return
-/// type that other templates have. So it is given a `void` to drop instead.
-fn with_constructor_template(symbol: &str) -> Option<String> {
-    // A name that is local to a function, such as a lambda's, has that function inside it.
-    let has_local_name = symbol["_Z".len()..].contains("ZN");
-    if has_local_name || symbol.len() > MAX_CONSTRUCTOR {
-        return None;
-    }
-    let mut splits = symbol.match_indices("EE").flat_map(|(at, _)| [at + 2, at + 3]);
-    let split = splits.find_map(|at| {
-        let (name, parameters) = symbol.split_at_checked(at)?;
-        cpp_demangle::Symbol::new(name).is_ok().then_some((name, parameters))
-    });
-    let mended = split.and_then(|(name, parameters)| {
-        let bare = itanium(&format!("{name}vv"))?;
-        let is_template_without_return_type = bare.ends_with(">()") && !bare.starts_with("void ");
-        is_template_without_return_type.then(|| itanium(&format!("{name}v{parameters}")))?
-    });
-    mended.or_else(|| itanium(symbol))
 }

@@ -2,7 +2,7 @@
 
 use super::body::{Body, Spool};
 use super::{Item, Viewer, combine};
-use crate::demangle::demangle;
+use crate::demangle::demangle_from;
 use crate::edit::Editor;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
@@ -25,7 +25,7 @@ fn word(kind: SymbolKind) -> &'static str {
 pub fn write(editor: &Editor, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
     let Some(format) = editor.archive().format.as_symbols() else { return Ok(()) };
     let push_symbol = |lines: &mut Vec<u8>, symbol: &[u8]| {
-        let readable = if demangles { demangle(symbol) } else { None };
+        let readable = if demangles { demangle_from(symbol, format.origin_of_code()) } else { None };
         escape::push_whole_name(lines, readable.as_ref().map_or(symbol, String::as_bytes));
     };
     let mut lines = Vec::new();

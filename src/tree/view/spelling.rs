@@ -1,6 +1,6 @@
 //! The file name of each symbol, and the way back.
 
-use crate::demangle;
+use crate::demangle::{Origin, demangle_from};
 use crate::edit::Editor;
 use crate::edit::UniqueNames;
 use crate::escape;
@@ -11,6 +11,7 @@ use foldhash::HashMap;
 #[derive(Default)]
 pub struct SymbolNames {
     demangle: bool,
+    origin: Origin,
     /// The version of the library whose symbols have all been named.
     learned: Option<u64>,
     /// Several symbols can demangle alike, so their names are handed out once and kept.
@@ -38,6 +39,8 @@ impl SymbolNames {
 
     fn name_all(&mut self, editor: &Editor) {
         if self.learned.replace(editor.version()) != Some(editor.version()) {
+            self.origin =
+                editor.archive().format.as_symbols().map(|symbols| symbols.origin_of_code()).unwrap_or_default();
             for (symbol, _) in editor.archive().symbols().entries() {
                 self.name(symbol);
             }
@@ -48,7 +51,7 @@ impl SymbolNames {
         if let Some(name) = self.names.get(symbol) {
             return name.clone();
         }
-        let readable = self.demangle.then(|| demangle::demangle(symbol)).flatten();
+        let readable = self.demangle.then(|| demangle_from(symbol, self.origin)).flatten();
         let mut name: Box<str> = escape::file_name(readable.as_ref().map_or(symbol, |text| text.as_bytes())).into();
         if self.demangle && !self.namer.reserve(&name) {
             name = self.namer.repeat(&name, name.len());
