@@ -38,6 +38,22 @@
       <match type="string" offset="0" value="LIB\x02"/>
     </magic>
   </mime-type>
+  <mime-type type="application/x-cc65-library">
+    <comment>cc65 object library</comment>
+    <generic-icon name="package-x-generic"/>
+    <magic priority="60">
+      <match type="string" offset="0" value="naUz\x0d\x00"/>
+    </magic>
+  </mime-type>
+  <mime-type type="application/x-z88dk-library">
+    <comment>z88dk object library</comment>
+    <generic-icon name="package-x-generic"/>
+    <!-- The signature, and the first digit of the version. -->
+    <magic priority="60">
+      <match type="string" offset="0" value="Z80LMF0"/>
+      <match type="string" offset="0" value="Z80LMF1"/>
+    </magic>
+  </mime-type>
   <mime-type type="application/x-lbr">
     <comment>CP/M library</comment>
     <generic-icon name="package-x-generic"/>

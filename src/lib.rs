@@ -1,4 +1,4 @@
-//! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q and HI-TECH C, and CP/M `.LBR`,
+//! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q, HI-TECH C, cc65 and z88dk, and CP/M `.LBR`,
 //! `ar` and Palm wordlist libraries.
 //!
 //! This is the engine of the `libraryfs` filesystem, usable without FUSE. [`Library`] works on a

@@ -95,6 +95,18 @@ pub fn hitech(data: &[u8]) {
     library_or_object(&["hitech"], data);
 }
 
+pub fn cc65(data: &[u8]) {
+    library_or_object(&["cc65"], data);
+}
+
+/// The object goes to a library of its own version, whether or not `create` offers that.
+pub fn z88dk(data: &[u8]) {
+    library(data);
+    for version in [1, 8, 9, 14, 16, 18] {
+        content(&crate::z88dk::create(version).expect("an empty library is written"), "X.o", data);
+    }
+}
+
 #[cfg(feature = "wordlist")]
 pub fn wordlist(data: &[u8]) {
     library(data);

@@ -1,6 +1,6 @@
 //! Reads and writes object libraries and their relatives, in memory.
 //!
-//! It knows the OMF `.LIB` files of DOS, `ar` archives (`.a`, `.rlib`, COFF `.lib`), Intel, Keil, Psy-Q and HI-TECH C
+//! It knows the OMF `.LIB` files of DOS, `ar` archives (`.a`, `.rlib`, COFF `.lib`), Intel, Keil, Psy-Q, HI-TECH C, cc65 and z88dk
 //! libraries, CP/M `.LBR` files, and Palm wordlists; [`FormatId::creatable`] has the list. One type, [`Archive`],
 //! stands for a library in any of them. The crate opens no library's file: the caller brings the bytes and stores them.
 //!
@@ -79,6 +79,7 @@ mod ar;
 mod archive;
 #[allow(missing_docs)]
 mod capability;
+mod cc65;
 #[allow(missing_docs)]
 mod clock;
 mod codec;
@@ -122,6 +123,7 @@ mod unclaimed;
 mod views;
 #[cfg(feature = "wordlist")]
 mod wordlist;
+mod z88dk;
 
 pub use archive::Archive;
 #[doc(no_inline)]

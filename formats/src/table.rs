@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Archive, Image, ar, hitech, intel, lbr, omf, psyq};
+use super::{Archive, Image, ar, cc65, hitech, intel, lbr, omf, psyq, z88dk};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -144,6 +144,24 @@ pub static FAMILIES: &[Family] = &[
             variant("psyq1", &[], |_| psyq::create(psyq::Version::One)),
             variant("psyq2", &[], |_| psyq::create(psyq::Version::Two)),
         ],
+    },
+    Family {
+        recognises: cc65::recognises,
+        is_certain: cc65::is_library,
+        open: Open::Whole(cc65::open),
+        extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 1,
+        variants: &[variant("cc65", &[], |_| cc65::create())],
+    },
+    Family {
+        recognises: z88dk::recognises,
+        is_certain: z88dk::is_library,
+        open: Open::Whole(z88dk::open),
+        extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 1,
+        variants: &[variant("z88dk16", &[], |_| z88dk::create(16)), variant("z88dk18", &[], |_| z88dk::create(18))],
     },
     Family {
         recognises: hitech::recognises,

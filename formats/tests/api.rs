@@ -39,11 +39,21 @@ const OBJECTS: &[(&str, &str)] = &[
     ("psyq1", "psyq"),
     ("psyq2", "psyq"),
     ("hitech", "hitech"),
+    ("cc65", "cc65"),
+    ("z88dk16", "z88dk/v16"),
+    ("z88dk18", "z88dk/v18"),
 ];
+
+/// The file names of three objects, with the extension that the folder's tools give.
+fn greet_putstr_hello(folder: &str) -> [&'static str; 3] {
+    let has_short_extension = ["cc65", "z88dk"].iter().any(|family| folder.starts_with(family));
+    if has_short_extension { ["greet.o", "putstr.o", "hello.o"] } else { ["greet.obj", "putstr.obj", "hello.obj"] }
+}
 
 fn with_objects(format: &str, folder: &str) -> Archive {
     let mut archive = create(format);
-    for name in ["greet.obj", "putstr.obj"] {
+    let [greet, putstr, _] = greet_putstr_hello(folder);
+    for name in [greet, putstr] {
         archive.insert(name, data(&format!("{folder}/{name}")), NEVER).unwrap();
     }
     archive
@@ -63,10 +73,11 @@ fn every_format_makes_a_sound_empty_library() {
 #[test]
 fn what_one_member_needs_leads_to_the_member_that_defines_it() {
     for (format, folder) in OBJECTS {
+        let [greet, putstr, _] = greet_putstr_hello(folder);
         let built = with_objects(format, folder);
         for archive in [&built, &reparsed(&built)] {
-            let putstr = archive.member("putstr.obj").unwrap();
-            let symbols = archive.symbols_of(archive.member("greet.obj").unwrap()).unwrap();
+            let putstr = archive.member(putstr).unwrap();
+            let symbols = archive.symbols_of(archive.member(greet).unwrap()).unwrap();
             let mut needs = symbols.iter().filter(|symbol| symbol.kind == SymbolKind::Needs);
             let met = needs.find(|symbol| archive.member_defining(&symbol.name).is_some()).expect(format);
             assert_eq!(archive.member_defining(&met.name).unwrap().name(), putstr.name(), "{format}");
@@ -80,14 +91,15 @@ fn what_one_member_needs_leads_to_the_member_that_defines_it() {
 #[test]
 fn members_are_renamed_replaced_and_removed() {
     for (format, folder) in OBJECTS.iter().chain(&[("lbr", "omf/tiny")]) {
+        let [greet, putstr, hello] = greet_putstr_hello(folder);
         let mut archive = reparsed(&with_objects(format, folder));
-        assert_eq!(archive.rename("greet.obj", "putstr.obj").unwrap_err().kind(), ErrorKind::Exists, "{format}");
-        archive.rename("greet.obj", "hello.obj").unwrap();
-        archive.insert("hello.obj", data(&format!("{folder}/greet.obj")), NEVER).unwrap();
-        assert_eq!(names(&reparsed(&archive)), ["hello.obj", "putstr.obj"], "{format}");
-        archive.remove("putstr.obj").unwrap();
-        assert_eq!(archive.remove("putstr.obj").unwrap_err().kind(), ErrorKind::NotFound, "{format}");
-        assert_eq!(names(&reparsed(&archive)), ["hello.obj"], "{format}");
+        assert_eq!(archive.rename(greet, putstr).unwrap_err().kind(), ErrorKind::Exists, "{format}");
+        archive.rename(greet, hello).unwrap();
+        archive.insert(hello, data(&format!("{folder}/{greet}")), NEVER).unwrap();
+        assert_eq!(names(&reparsed(&archive)), [hello, putstr], "{format}");
+        archive.remove(putstr).unwrap();
+        assert_eq!(archive.remove(putstr).unwrap_err().kind(), ErrorKind::NotFound, "{format}");
+        assert_eq!(names(&reparsed(&archive)), [hello], "{format}");
         assert_eq!(reparsed(&archive).faults(), [], "{format}");
         let mut written = Cursor::new(Vec::new());
         assert_eq!(archive.write_to(&mut written).unwrap(), [""; 0], "{format}");
@@ -99,8 +111,8 @@ fn members_are_renamed_replaced_and_removed() {
 fn the_rules_say_whether_a_date_is_stored() {
     let time = NEVER + Duration::from_secs(800_000_000);
     for (format, folder) in OBJECTS.iter().chain(&[("lbr", "omf/tiny")]) {
-        let mut archive = create(format);
-        archive.insert("greet.obj", data(&format!("{folder}/greet.obj")), time).unwrap();
+        let (mut archive, [greet, ..]) = (create(format), greet_putstr_hello(folder));
+        archive.insert(greet, data(&format!("{folder}/{greet}")), time).unwrap();
         assert_eq!(
             reparsed(&archive).members()[0].modified(),
             archive.rules().stores_dates.then_some(time),
@@ -171,9 +183,10 @@ fn a_second_definition_is_written_with_a_warning() {
 #[test]
 fn an_error_says_where_an_object_goes_wrong() {
     for (format, folder) in OBJECTS.iter().filter(|(format, _)| !create(format).rules().stores_empty) {
-        let mut object = data(&format!("{folder}/greet.obj"));
+        let [greet, ..] = greet_putstr_hello(folder);
+        let mut object = data(&format!("{folder}/{greet}"));
         object.truncate(60);
-        let error = create(format).insert("greet.obj", object, NEVER).unwrap_err();
+        let error = create(format).insert(greet, object, NEVER).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Invalid, "{format}");
         assert_eq!(error.offset(), Some(60), "{format}: {error}");
     }

@@ -1,4 +1,4 @@
-//! Intel, Keil, Psy-Q and HI-TECH C libraries. What is saved is compared with the files that the
+//! The libraries of object modules other than OMF and ar. What is saved is compared with the files that the
 //! original librarians made from the same objects.
 
 use crate::support::*;
@@ -11,10 +11,13 @@ struct Kit {
     members: [&'static str; 2],
     /// What the two modules define.
     symbols: [&'static str; 2],
+    /// The extension of object files.
+    extension: &'static str,
 }
 
 const fn intel(format: &'static str, folder: &'static str) -> Kit {
-    Kit { format, folder, library: "demo.lib", members: ["GREET.obj", "PUTSTR.obj"], symbols: ["GREET", "PUTSTR"] }
+    let (members, symbols) = (["GREET.obj", "PUTSTR.obj"], ["GREET", "PUTSTR"]);
+    Kit { format, folder, library: "demo.lib", members, symbols, extension: "obj" }
 }
 
 const OMF_51: Kit = intel("omf51", "intel/omf51");
@@ -22,7 +25,11 @@ const PSYQ_1: Kit = Kit { library: "demo1.lib", symbols: ["greet", "putstr"], ..
 const PSYQ_2: Kit = Kit { format: "psyq2", library: "demo2.lib", members: ["greet.obj", "putstr.obj"], ..PSYQ_1 };
 const HITECH: Kit =
     Kit { members: ["GREET.OBJ", "PUTSTR.OBJ"], symbols: ["_greet", "_putstr"], ..intel("hitech", "hitech") };
-const KITS: [Kit; 8] = [
+const CC65: Kit =
+    Kit { members: ["greet.o", "putstr.o"], symbols: ["greet", "putstr"], extension: "o", ..intel("cc65", "cc65") };
+const Z88DK_16: Kit = Kit { format: "z88dk16", folder: "z88dk/v16", ..CC65 };
+const Z88DK_18: Kit = Kit { format: "z88dk18", folder: "z88dk/v18", ..CC65 };
+const KITS: [Kit; 11] = [
     intel("omf80", "intel/omf80"),
     intel("omf86", "intel/omf86"),
     intel("omf86", "intel/dr86"),
@@ -31,6 +38,9 @@ const KITS: [Kit; 8] = [
     PSYQ_1,
     PSYQ_2,
     HITECH,
+    CC65,
+    Z88DK_16,
+    Z88DK_18,
 ];
 
 impl Kit {
@@ -45,7 +55,8 @@ impl Kit {
     /// Copies both objects in, dated as they were when the librarian took them.
     fn copy_objects(&self, sandbox: &Sandbox) {
         let date = if self.format == "hitech" { "@0" } else { "1997-03-04 05:06:08" };
-        for (source, member) in ["greet.obj", "putstr.obj"].into_iter().zip(self.members) {
+        for (stem, member) in ["greet", "putstr"].into_iter().zip(self.members) {
+            let source = format!("{stem}.{}", self.extension);
             sandbox.sh(&format!("cp $DATA/{}/{source} mnt/{member}; touch -d '{date}' mnt/{member}", self.folder));
         }
     }
@@ -128,14 +139,17 @@ fn a_renamed_member_reads_the_same_before_and_after_a_remount() {
     for kit in KITS {
         let (sandbox, [greet, _]) = (kit.mounted(), kit.members);
         let original = sandbox.read(&format!("mnt/{greet}"));
-        sandbox.sh(&format!("mv mnt/{greet} mnt/WELCOME.obj"));
-        let renamed = sandbox.read("mnt/WELCOME.obj");
-        assert_eq!(renamed.windows(8).any(|part| part == b"\x07WELCOME"), kit.folder.starts_with("intel"));
+        let welcome = format!("WELCOME.{}", kit.extension);
+        sandbox.sh(&format!("mv mnt/{greet} mnt/{welcome}"));
+        let renamed = sandbox.read(&format!("mnt/{welcome}"));
+        let has_name_inside = ["intel", "z88dk"].iter().any(|family| kit.folder.starts_with(family));
+        assert_eq!(renamed.windows(7).any(|part| part == b"WELCOME"), has_name_inside);
         sandbox.remount("x.lib");
-        assert_eq!(sandbox.link(&format!("mnt/symbols/{}", kit.symbols[0])), "../WELCOME.obj");
-        assert_eq!(sandbox.read("mnt/WELCOME.obj"), renamed);
-        sandbox.sh(&format!("libraryfs check x.lib; mv mnt/WELCOME.obj mnt/{greet}"));
-        assert_eq!(sandbox.read(&format!("mnt/{greet}")), original);
+        assert_eq!(sandbox.link(&format!("mnt/symbols/{}", kit.symbols[0])), format!("../{welcome}"));
+        assert_eq!(sandbox.read(&format!("mnt/{welcome}")), renamed);
+        sandbox.sh(&format!("libraryfs check x.lib; mv mnt/{welcome} mnt/{greet}"));
+        // An object with a table of strings keeps each name that it has had.
+        assert_eq!(sandbox.read(&format!("mnt/{greet}")) == original, kit.format != Z88DK_18.format);
     }
 }
 
@@ -144,11 +158,13 @@ fn what_does_not_belong_is_refused_with_a_reason_and_changes_nothing() {
     for kit in KITS {
         let (sandbox, [greet, _]) = (kit.mounted(), kit.members);
         sandbox.sh(&format!("echo notes > notes; head -c 60 mnt/{greet} > half; cat mnt/{greet} mnt/{greet} > two"));
+        let extension = kit.extension;
+        let (no_object, naming) = (format!("NEW.{extension}: not a"), format!("must be named NAME.{extension}"));
         for (script, reason) in [
-            ("cp notes mnt/NEW.obj".into(), "NEW.obj: not a"),
+            (format!("cp notes mnt/NEW.{extension}"), &no_object[..]),
             (format!("cp half mnt/{greet}"), "without its end"),
             (format!("cp two mnt/{greet}"), "a second module"),
-            ("cp half mnt/notes.txt".into(), "must be named NAME.obj"),
+            ("cp notes mnt/notes.txt".into(), if kit.format == CC65.format { "notes.txt: not a" } else { &naming }),
         ] {
             sandbox.expect(&script, 1, "Invalid argument");
             sandbox.assert_status(reason);
@@ -170,15 +186,25 @@ fn keil_takes_each_symbol_once_and_psyq_warns() {
 }
 
 #[test]
+fn members_of_one_name_are_copied_to_another_library_unchanged() {
+    let sandbox = Sandbox::mounted("x.lib", &Z88DK_18.file("processors.lib"), "");
+    sandbox.sh("mkdir out; ls -U mnt | grep putstr > names; cp mnt/*.o out; libraryfs create y.lib --format z88dk18");
+    sandbox.remount("y.lib");
+    sandbox.sh("cd out; xargs cp -t ../mnt < ../names; cmp putstr~32.o ../mnt/putstr~32.o");
+    assert_eq!(sandbox.read("y.lib"), sandbox.read("x.lib"));
+}
+
+#[test]
 fn dates_are_shown_and_stored() {
-    for kit in [PSYQ_1, PSYQ_2] {
-        assert_eq!(kit.mounted().sh("date -r mnt/greet.obj '+%F %T'"), "1997-03-04 05:06:08\n");
+    let date = |kit: &Kit| format!("date -r mnt/{} '+%F %T'", kit.members[0]);
+    for kit in [PSYQ_1, PSYQ_2, CC65] {
+        assert_eq!(kit.mounted().sh(&date(&kit)), "1997-03-04 05:06:08\n");
     }
-    for kit in [PSYQ_1, PSYQ_2, HITECH] {
+    for kit in [PSYQ_1, PSYQ_2, HITECH, CC65] {
         let sandbox = kit.mounted();
-        sandbox.sh("touch -d '2001-02-03 04:05:06' mnt/greet.obj");
+        sandbox.sh(&format!("touch -d '2001-02-03 04:05:06' mnt/{}", kit.members[0]));
         sandbox.remount("x.lib");
-        assert_eq!(sandbox.sh("date -r mnt/greet.obj '+%F %T'"), "2001-02-03 04:05:06\n");
+        assert_eq!(sandbox.sh(&date(&kit)), "2001-02-03 04:05:06\n");
     }
 }
 
@@ -201,7 +227,8 @@ fn a_new_hitech_member_stays_before_what_it_needs_through_later_saves() {
 
 #[test]
 fn a_wrong_index_is_reported_and_repaired() {
-    for kit in KITS {
+    let without_index = [CC65.format, Z88DK_16.format];
+    for kit in KITS.iter().filter(|kit| !without_index.contains(&kit.format)) {
         let (sandbox, mut image) = (Sandbox::new(), kit.file(kit.library));
         let name = if kit.folder.starts_with("intel") { b"LIMIT" } else { b"limit" };
         let mut places = image.windows(5).enumerate().filter(|(_, part)| part == name).map(|(at, _)| at);

@@ -7,7 +7,7 @@ mod trouble;
 use crate::support::*;
 
 /// A library of each format, with at least two members but for the wordlist.
-const LIBRARIES: [&str; 12] = [
+const LIBRARIES: [&str; 15] = [
     "omf/tiny/ms320.lib",
     "lbr/lbr/NULUDEL.LBR",
     "ar/gnu.a",
@@ -20,6 +20,9 @@ const LIBRARIES: [&str; 12] = [
     "psyq/demo1.lib",
     "psyq/demo2.lib",
     "hitech/demo.lib",
+    "cc65/demo.lib",
+    "z88dk/v16/demo.lib",
+    "z88dk/v18/demo.lib",
 ];
 
 /// Each mistake that the library allows, as a script.
@@ -29,7 +32,7 @@ fn mistakes(sandbox: &Sandbox) -> Vec<String> {
     vec![
         "find mnt -maxdepth 1 -type f -delete".into(),
         format!("mv 'mnt/{second}' out; cp out 'mnt/{first}'"),
-        format!("mv 'mnt/{first}' mnt/OTHER.OBJ"),
+        format!("mv 'mnt/{first}' mnt/OTHER.{}", if first.ends_with(".o") { "o" } else { "OBJ" }),
     ]
 }
 

@@ -2,6 +2,7 @@
 //! other people's tools, and never only by the product.
 
 mod ar;
+mod cc65;
 mod commands;
 mod crash;
 mod disk;

@@ -33,6 +33,19 @@ impl Contents {
         self.members.push(Arc::new(member(container, object, header)));
     }
 
+    /// Adds the objects at the start of `data`, whose names are lost. Each shows its own end, so no directory is needed.
+    pub fn salvage(&mut self, container: &impl Container, mut data: Bytes, extension: &str) {
+        while let Ok(object) = container.read_object(&data) {
+            data = data.slice(object.module.len()..);
+            self.add(container, Object { name: self.made_up_name(extension), ..object }, Header::default());
+        }
+    }
+
+    /// A name for the next member, if its own is lost.
+    pub fn made_up_name(&self, extension: &str) -> Bytes {
+        format!("module{}{extension}", self.members.len() + 1).into()
+    }
+
     pub fn report(&mut self, code: FaultCode, offset: usize, detail: impl Into<String>) {
         self.faults.push(Fault::new(code, offset, detail));
     }

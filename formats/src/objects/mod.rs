@@ -15,7 +15,7 @@ pub use container::{Container, Conventions, Header, Object, unix_stamp, unix_tim
 pub use contents::Contents;
 pub use library::ObjectLibrary;
 pub use padding::{holds_a_module, is_padding, padding, tail_warning};
-pub use symbols::{definitions, each_once, kind_by_name, listing_faults};
+pub use symbols::{definitions, each_once, kind_by_name, listing_faults, names_fit};
 
 /// The name without an ending, which may be in any letter case.
 pub fn strip_suffix<'a>(name: &'a [u8], suffix: &str) -> Option<&'a [u8]> {

@@ -24,6 +24,12 @@ pub fn each_once(mut symbols: Vec<Symbol>) -> Vec<Symbol> {
     symbols
 }
 
+/// Whether the names are about as long together as an object of this size can make them. Where symbols refer to a
+/// table of strings, a small object could otherwise repeat one long name without end.
+pub fn names_fit(symbols: &[Symbol], object_size: usize) -> bool {
+    symbols.iter().map(|symbol| symbol.name.len() as u64).sum::<u64>() <= 2 * object_size as u64
+}
+
 /// What a module offers to the library's index.
 pub(super) fn index_entries(symbols: &[Symbol]) -> Arc<[IndexEntry]> {
     let entry = |symbol: &Symbol| IndexEntry {

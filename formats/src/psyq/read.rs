@@ -128,13 +128,8 @@ impl<'a> Reader<'a> {
         Some(MemberEntry { name: name.to_vec(), header: Header { stamp, list }, exports, object })
     }
 
-    /// Adds the objects from `offset` on, under made-up names. Each shows its own end, so no directory is needed.
-    fn salvage(&mut self, mut offset: usize) {
-        while let Ok(object) = object::read(&self.image.slice_ref(self.fields_at(offset).0)) {
-            offset += object.module.len();
-            let name = format!("module{}{EXTENSION}", self.contents.members.len() + 1).into();
-            self.contents.add(&self.version, Object { name, ..object }, Header::default());
-        }
+    fn salvage(&mut self, offset: usize) {
+        self.contents.salvage(&self.version, self.image.slice_ref(self.fields_at(offset).0), EXTENSION);
     }
 
     /// A list of exports: its bytes, and the symbols in it.

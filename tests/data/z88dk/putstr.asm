@@ -1,0 +1,3 @@
+        public putstr
+        section code_user
+putstr: defb 0xC9
