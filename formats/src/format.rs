@@ -1,7 +1,7 @@
 //! The trait that each format implements.
 
 use crate::error::Result;
-use crate::{CpmFiles, Extent, Fault, Limits, Member, Property, Repair, Rules, Sink, Symbols, WordSet};
+use crate::{CpmFiles, Extent, Fault, FormatId, Limits, Member, Property, Repair, Rules, Sink, Symbols, WordSet};
 use bytes::Bytes;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::time::SystemTime;
@@ -37,6 +37,12 @@ pub trait Format: Send + Sync {
     fn check_name(&self, name: &[u8]) -> Result<Vec<u8>>;
 
     fn make_member(&self, source: NewMember) -> Result<Member>;
+
+    /// A member of another library, whose format is `from`, with what a file could not bring along: its stored
+    /// name, its date, and its symbols if they cannot be read. `None` if the formats are unrelated.
+    fn copy_member(&self, original: &Member, from: FormatId, replaces: Option<&Member>) -> Result<Option<Member>> {
+        (from == self.rules().format).then(|| remake(self, original, replaces)).transpose()
+    }
 
     /// The same content under another name. `name` is a result of [`Format::check_name`].
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member>;
@@ -79,6 +85,14 @@ pub trait Format: Send + Sync {
     fn as_repair(&self) -> Option<&dyn Repair> {
         None
     }
+}
+
+/// Makes a member from the name, content and date of another library's.
+pub(crate) fn remake(format: &(impl Format + ?Sized), original: &Member, replaces: Option<&Member>) -> Result<Member> {
+    let (content, modified) = (original.content()?.into_owned().into(), original.modified);
+    let source =
+        NewMember { name: &original.name, content, modified: modified.unwrap_or(SystemTime::UNIX_EPOCH), replaces };
+    Ok(Member { modified, ..format.make_member(source)? })
 }
 
 /// Writes a library to memory.

@@ -1,13 +1,21 @@
 //! The command line: arguments in, words out. One file per command.
 
+mod cat;
 mod check;
+mod cp;
 mod create;
 mod desktop;
+mod direct;
 mod generate;
 mod history;
 mod info;
+mod ls;
 mod mount;
+mod mv;
 mod options;
+mod parse;
+mod progress;
+mod rm;
 mod scan;
 mod status;
 mod target;
@@ -28,13 +36,15 @@ Examples:
   libraryfs undo mnt                     take the last change back
   libraryfs unmount mnt                  save, unmount and wait
   libraryfs /media/cd cd                 mount every library in a folder
+  libraryfs ls -l SLIBCE.LIB             list a library without mounting it
+  libraryfs cp *.obj SLIBCE.LIB          add many members in one save
   libraryfs check --repair OLD.LIB       rebuild a faulty dictionary
 
 Exit codes:
   0 success; 1 failure; 2 wrong usage; 3 not a library; 4 busy or locked;
   5 something could not be stored; 6 check found faults";
 
-/// Mount .LIB, .LBR, ar and Palm wordlist libraries as directories
+/// Mount .LIB, .LBR, ar and Palm wordlist libraries as directories, or work on their members without a mount
 #[derive(Parser)]
 #[command(bin_name = "libraryfs", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 struct Arguments {
@@ -52,6 +62,11 @@ enum Command {
     Status(status::Arguments),
     History(history::Arguments),
     Undo(undo::Arguments),
+    Ls(ls::Arguments),
+    Cat(cat::Arguments),
+    Cp(cp::Arguments),
+    Mv(mv::Arguments),
+    Rm(rm::Arguments),
     Create(create::Arguments),
     Info(info::Arguments),
     Check(check::Arguments),
@@ -90,6 +105,11 @@ fn complain(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "libraryfs: {line}");
 }
 
+/// Whether the reader of the output has gone, which ends a command quietly.
+fn is_closed_pipe(error: &Error) -> bool {
+    error.kind() == ErrorKind::Os(libc::EPIPE)
+}
+
 fn run(command: Command) -> Result<Exit> {
     match command {
         Command::Mount(arguments) => mount::run(arguments),
@@ -97,6 +117,11 @@ fn run(command: Command) -> Result<Exit> {
         Command::Status(arguments) => status::run(arguments),
         Command::History(arguments) => history::run(arguments),
         Command::Undo(arguments) => undo::run(arguments),
+        Command::Ls(arguments) => ls::run(arguments),
+        Command::Cat(arguments) => cat::run(arguments),
+        Command::Cp(arguments) => cp::run(arguments),
+        Command::Mv(arguments) => mv::run(arguments),
+        Command::Rm(arguments) => rm::run(arguments),
         Command::Create(arguments) => create::run(arguments),
         Command::Info(arguments) => Ok(info::run(arguments)),
         Command::Check(arguments) => Ok(check::run(arguments)),
@@ -106,11 +131,13 @@ fn run(command: Command) -> Result<Exit> {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    let command = arguments.command.or(arguments.mount.map(Command::Mount));
-    let exit = command.map_or(Ok(Exit::Usage), run).unwrap_or_else(|error| {
-        complain(&error);
-        Exit::from(&error)
-    });
+    let exit = match parse::command(std::env::args_os().collect()).and_then(run) {
+        Ok(exit) => exit,
+        Err(error) if is_closed_pipe(&error) => Exit::Success,
+        Err(error) => {
+            complain(&error);
+            Exit::from(&error)
+        }
+    };
     ExitCode::from(exit as u8)
 }

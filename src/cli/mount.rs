@@ -42,7 +42,7 @@ pub struct Arguments {
     source: PathBuf,
     /// Made if missing, and then removed afterwards [default: the library's stem]
     #[arg(value_name = "MOUNTPOINT", value_hint = ValueHint::DirPath)]
-    mount_point: Option<PathBuf>,
+    pub(super) mount_point: Option<PathBuf>,
     /// Mount options: ro, rw, save=close|idle, history=off, views=none|text|all, libraries=all, lower, demangle, allow_other, uid=, gid=, umask=
     #[arg(short, value_name = "OPTION,...", long_help = OPTIONS_HELP)]
     options: Vec<String>,
@@ -142,9 +142,8 @@ fn mount(arguments: Arguments) -> Result<Exit> {
 
 /// `mount` is the default command, so a mistyped one arrives here.
 fn resolve_source(source: &Path) -> Result<PathBuf> {
-    let is_a_word = source.to_str().is_some_and(|text| text.bytes().all(|byte| byte.is_ascii_lowercase()));
-    store::resolve(source).map_err(|error| match error.kind() {
-        kind @ ErrorKind::NotFound if is_a_word => kind.because("no such file or command; see `libraryfs --help`"),
+    store::resolve(source).map_err(|error| match (error.kind(), super::parse::unknown_command(source.as_os_str())) {
+        (kind @ ErrorKind::NotFound, Some(message)) => kind.because(message),
         _ => error,
     })
 }

@@ -1,18 +1,14 @@
 //! Going through the files and folders given to `info` and `check`.
 
+use super::progress::Progress;
 use super::target::behind_mount;
 use super::{Exit, complain, say};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Extension};
 use crate::store::{self, LazyAbove, Store};
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
-
-/// A run shorter than this shows no progress bar.
-const LONG_RUN: Duration = Duration::from_millis(300);
 
 // The arguments that `info` and `check` share. As a doc comment, clap would print this in the help.
 #[derive(clap::Args)]
@@ -48,7 +44,7 @@ enum Chosen {
 }
 
 fn open(path: &Path, chosen: Chosen) -> Result<(Store, Archive)> {
-    let (store, library) = Store::open(path, LazyAbove::NEVER)?;
+    let (store, library) = Store::open(path, LazyAbove::LARGE)?;
     if chosen == Chosen::ByExtension(Extension::Other) && !store::sniff(path)?.is_library_by_content(&library) {
         fail!(NotALibrary, "not a library: it is a single object");
     }
@@ -88,20 +84,11 @@ impl Selection {
     /// Prints what `examine` finds. Returns the first exit code other than success, and how many
     /// files of the folders were passed over as not being libraries.
     pub fn survey(&self, mut examine: impl FnMut(&str, Store, Archive) -> Result<Finding>) -> (Exit, usize) {
-        let (files, start) = (self.files(), Instant::now());
-        let progress = ProgressBar::with_draw_target(Some(files.len() as u64), ProgressDrawTarget::hidden());
-        progress.set_style(
-            ProgressStyle::with_template("{wide_bar} {pos}/{len} files, {eta} left")
-                .unwrap_or_else(|_| ProgressStyle::default_bar()),
-        );
-        let (mut exit, mut passed_over, mut objects, mut shown) = (Exit::Success, 0, Vec::new(), false);
+        let files = self.files();
+        let mut progress = Progress::new(files.len());
+        let (mut exit, mut passed_over, mut objects) = (Exit::Success, 0, Vec::new());
         for (Candidate { named: path, real }, chosen) in files {
-            if !shown && start.elapsed() > LONG_RUN {
-                // This target draws nothing unless it is a terminal.
-                progress.set_draw_target(ProgressDrawTarget::stderr());
-                shown = true;
-            }
-            progress.inc(1);
+            progress.advance();
             let label = escape::path(&path);
             let opened = chosen.clone().and_then(|chosen| open(&real, chosen));
             let mut finding = match opened
@@ -127,7 +114,7 @@ impl Selection {
                 progress.suspend(|| say(finding.lines.join("\n")));
             }
         }
-        progress.finish_and_clear();
+        drop(progress);
         if self.json {
             say(format!("{:#}", Value::Array(objects)));
         }

@@ -20,6 +20,27 @@ pub fn behind_mount(path: &Path) -> Option<PathBuf> {
     }
 }
 
+/// The mounts that a user means by a path: the one on it, or else those that show it, alone or in a folder.
+pub fn mounts_named(path: &Path) -> Result<Vec<Mount>> {
+    if let Ok(mount) = mountpoint::find(path) {
+        return Ok(vec![mount]);
+    }
+    let mounts = mounts_showing(&real_source(path));
+    if mounts.is_empty() {
+        fail!(NotFound, "not a libraryfs mount point, nor mounted on one");
+    }
+    Ok(mounts)
+}
+
+/// The real path of a library or folder, which may be named by its place in a mount.
+pub fn real_source(path: &Path) -> PathBuf {
+    store::real_path(&behind_mount(path).unwrap_or_else(|| path.to_owned()))
+}
+
+fn mounts_showing(real: &Path) -> Vec<Mount> {
+    mounts::ours().into_iter().filter(|mount| real.starts_with(store::real_path(&mount.source))).collect()
+}
+
 /// The library that `history` or `undo` works on, with the mounts that must cooperate.
 pub struct Target {
     /// The real path. The file may be gone.
@@ -29,12 +50,11 @@ pub struct Target {
 
 impl Target {
     pub fn find(path: &Path) -> Result<Self> {
-        let library = store::real_path(&behind_mount(path).unwrap_or_else(|| path.to_owned()));
+        let library = real_source(path);
         if library.is_dir() {
             fail!(Invalid, "each library has its own history; give the path of one inside this folder");
         }
-        let mounts = mounts::ours().into_iter().filter(|mount| library.starts_with(store::real_path(&mount.source)));
-        Ok(Target { mounts: mounts.collect(), library })
+        Ok(Target { mounts: mounts_showing(&library), library })
     }
 
     pub fn library(&self) -> &Path {

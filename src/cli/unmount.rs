@@ -1,15 +1,17 @@
 //! `libraryfs unmount`.
 
+use super::target::{mounts_named, real_source};
 use super::{Exit, complain};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::fuse::control::client;
 use crate::fuse::mountpoint::{self, IfBusy};
 use crate::mounts::Mount;
+use crate::store::real_path;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use std::os::fd::OwnedFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 /// The daemon lives on if the mount is also held in another namespace.
@@ -18,13 +20,25 @@ const EXIT_TIMEOUT: Timespec = Timespec { tv_sec: 30, tv_nsec: 0 };
 /// Save, unmount, and wait for the daemon to finish
 #[derive(clap::Args)]
 pub struct Arguments {
-    #[arg(value_name = "MOUNTPOINT", value_hint = clap::ValueHint::DirPath)]
-    mount_point: PathBuf,
+    /// A mount point, or the library or folder that is mounted
+    #[arg(value_name = "MOUNTPOINT|LIBRARY", value_hint = clap::ValueHint::AnyPath)]
+    path: PathBuf,
 }
 
 pub fn run(arguments: Arguments) -> Result<Exit> {
-    let given = &arguments.mount_point;
-    mountpoint::find(given).and_then(|mount| unmount(&mount)).map_err(|error| error.context(escape::path(given)))
+    unmount_all(&arguments.path).map_err(|error| error.context(escape::path(&arguments.path)))
+}
+
+/// Ends the mount on a path, or else each mount of it. A path inside a mount, or inside a mounted folder, ends none.
+fn unmount_all(path: &Path) -> Result<Exit> {
+    let (mounts, resolved) = (mounts_named(path)?, mountpoint::resolve(path)?);
+    let is_meant = |mount: &Mount| mount.point == resolved || real_path(&mount.source) == real_source(path);
+    let (meant, around): (Vec<Mount>, Vec<Mount>) = mounts.into_iter().partition(is_meant);
+    if let Some(mount) = around.first().filter(|_| meant.is_empty()) {
+        fail!(NotFound, "it is mounted with its folder; `libraryfs unmount {}` ends that", escape::path(&mount.point));
+    }
+    let exits = meant.iter().map(unmount).collect::<Result<Vec<Exit>>>()?;
+    Ok(exits.into_iter().find(|exit| *exit != Exit::Success).unwrap_or(Exit::Success))
 }
 
 /// Frees the clients of a daemon that is stuck.

@@ -101,6 +101,9 @@ impl Editor {
             Err(_) => NameFit::Refused,
         };
         if is_scratch(given, creation, fit, |name| self.find(name).is_some()) {
+            if self.write_back.is_batch() {
+                fail!(Invalid, "{spelled} is the name of a temporary file, which a library does not store");
+            }
             return Ok(Destination::Scratch(spelled.into()));
         }
         let stored_name = checked.map_err(|error| error.context(&spelled))?;
@@ -110,6 +113,14 @@ impl Editor {
         }
         let tombstone = self.tombstone(name.as_bytes());
         Ok(Destination::Member(Box::new(self.member_target(name, stored_name, tombstone))))
+    }
+
+    /// The listed and the stored name of a member that is created under a name that no file has.
+    pub(super) fn names_for_new_member(&self, given: &[u8]) -> Result<(Box<str>, Vec<u8>)> {
+        match self.destination(given, Creation::Plain)? {
+            Destination::Member(target) => Ok((target.name, target.inherited.stored_name)),
+            Destination::Scratch(name) => fail!(Invalid, "{name}: this is a scratch name"),
+        }
     }
 
     /// What a file becomes when it is renamed over this one.

@@ -10,6 +10,7 @@ mod diary;
 mod directory;
 mod draft;
 mod handles;
+mod insert;
 mod link_warnings;
 mod listing;
 #[cfg(test)]
@@ -37,6 +38,7 @@ pub use deferral::{Deferrable, Outcome, Resume};
 use draft::Draft;
 use handles::Handles;
 pub use handles::{Access, HandleId};
+pub use insert::{CopiedMember, Incoming, Placement};
 use listing::Listing;
 pub use listing::{FileId, ListedFile};
 pub use opening::EvictedState;

@@ -55,6 +55,9 @@ impl PreviousVersion {
 impl Editor {
     /// Looks at the file, unless that was done within `max_age`. Returns whether it was read again.
     pub fn refresh(&mut self, max_age: Duration) -> bool {
+        if self.write_back.is_batch() && self.store().is_locked() {
+            return false;
+        }
         let Some(loaded) = self.poller.poll(&mut self.write_back, max_age, || self.handles.has_writers()) else {
             return false;
         };

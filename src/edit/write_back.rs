@@ -28,6 +28,8 @@ pub enum SaveMode {
     Close,
     /// Shortly after.
     Idle,
+    /// Only when the caller asks, and then all changes or none: none is merged with another program's.
+    Batch,
 }
 
 /// A slot, and what is to be in it.
@@ -97,6 +99,10 @@ impl WriteBack {
 
     pub fn archive(&self) -> &Archive {
         &self.library
+    }
+
+    pub fn is_batch(&self) -> bool {
+        self.mode == SaveMode::Batch
     }
 
     pub fn store(&self) -> &Store {
@@ -179,6 +185,10 @@ impl WriteBack {
         if !alters_the_file {
             changes.into_iter().for_each(|(slot, member)| drop(self.library.set(slot, member)));
             return Ok(());
+        }
+        if self.is_batch() {
+            self.diary.note(&self.library, &changes);
+            return self.attempt(changes, |_| Ok(()));
         }
         // Once a save of acknowledged changes has failed, each further change is saved at once or refused.
         let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.diary.is_full();

@@ -57,17 +57,22 @@ impl Settings {
 
 /// Turns a failure to mount into its likely cause and cure.
 fn explain(error: io::Error) -> Error {
+    let without_fuse = |cause: String| {
+        ErrorKind::NotPermitted.because(format!("{cause}; `libraryfs ls`, `cat`, `cp`, `mv` and `rm` need no mount"))
+    };
     match std::fs::File::options().read(true).write(true).open("/dev/fuse") {
-        Err(device) => {
-            ErrorKind::NotPermitted.because(Error::from(device).to_string()).context("FUSE is not available: /dev/fuse")
-        }
+        Err(device) => without_fuse(format!("FUSE is not available: /dev/fuse: {}", Error::from(device))),
         Ok(_) if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_none() => {
-            ErrorKind::NotPermitted.because(NO_HELPER)
+            without_fuse(NO_HELPER.into())
         }
         Ok(_) if error.to_string().contains("over filesystem type") => ErrorKind::NotPermitted.because(
             "fusermount3 lets users mount only on some kinds of disk, and not on this one; the library can stay \
              where it is, but name a mount point elsewhere, such as in your home directory",
         ),
+        // A container may have the device, but not the right to mount.
+        Ok(_) if error.raw_os_error() == Some(libc::EPERM) || error.to_string().contains("not permitted") => {
+            without_fuse(Error::from(error).to_string())
+        }
         Ok(_) => Error::from(error),
     }
 }

@@ -4,6 +4,7 @@
 //! library has; [`crate::format::Format`] says what it takes and offers.
 
 mod attributes;
+mod batch;
 mod byte_lru;
 mod change;
 mod directory;

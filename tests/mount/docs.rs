@@ -39,3 +39,8 @@ fn the_semantics_page_is_true() {
 fn the_history_page_is_true() {
     run_transcripts("docs/history.md", 8);
 }
+
+#[test]
+fn the_page_on_commands_is_true() {
+    run_transcripts("docs/commands.md", 7);
+}

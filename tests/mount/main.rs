@@ -5,6 +5,7 @@ mod ar;
 mod cc65;
 mod commands;
 mod crash;
+mod direct;
 mod disk;
 mod docs;
 mod expanded;

@@ -20,8 +20,8 @@ mod window;
 mod write;
 
 use super::{
-    Depth, Fault, Format, FormatId, Image, IndexEntry, Limits, Member, NewMember, Property, Repair, Rules, Sink,
-    Symbols, Totals,
+    Content, Depth, Fault, Format, FormatId, Image, IndexEntry, Limits, Member, NewMember, Property, Repair, Rules,
+    Sink, Symbols, Totals,
 };
 use crate::error::{Result, fail};
 use crate::escape;
@@ -44,6 +44,19 @@ pub enum Flavour {
     Gnu64,
     Bsd,
     Coff,
+}
+
+impl Flavour {
+    const ALL: [Flavour; 4] = [Flavour::Gnu, Flavour::Gnu64, Flavour::Bsd, Flavour::Coff];
+
+    fn id(self) -> FormatId {
+        FormatId(match self {
+            Flavour::Gnu => "gnu",
+            Flavour::Gnu64 => "gnu64",
+            Flavour::Bsd => "bsd",
+            Flavour::Coff => "coff",
+        })
+    }
 }
 
 pub fn recognises(start: &[u8]) -> bool {
@@ -83,12 +96,7 @@ fn with_symbols(member: Member, scan: Scan, old: &[IndexEntry]) -> Member {
 impl Format for ArFormat {
     fn rules(&self) -> Rules {
         Rules {
-            format: FormatId(match self.flavour {
-                Flavour::Gnu => "gnu",
-                Flavour::Gnu64 => "gnu64",
-                Flavour::Bsd => "bsd",
-                Flavour::Coff => "coff",
-            }),
+            format: self.flavour.id(),
             names_ignore_case: false,
             symbols_ignore_case: false,
             has_cpm_names: false,
@@ -128,6 +136,21 @@ impl Format for ArFormat {
             ..Member::default()
         };
         Ok(with_symbols(member, scan, source.replaces.map_or(&[], Member::known_index_entries)))
+    }
+
+    /// The flavours differ only in how they lay out names and the index, so members move freely between them.
+    fn copy_member(&self, original: &Member, from: FormatId, _replaces: Option<&Member>) -> Result<Option<Member>> {
+        if self.package.is_some() || !Flavour::ALL.iter().any(|flavour| flavour.id() == from) {
+            return Ok(None);
+        }
+        let stored = Bytes::from(original.content()?.into_owned());
+        let scan = scan::content(&stored);
+        let copy = Member { stored, content: Content::Stored, origin: None, ..original.clone() };
+        let listed = original.known_index_entries();
+        if listed.is_empty() || matches!(scan, Scan::Object(_)) {
+            return Ok(Some(with_symbols(copy, scan, &[])));
+        }
+        Ok(Some(Member { index_entries: Arc::<[_]>::from(listed).into(), warning: None, ..copy }))
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {

@@ -162,6 +162,18 @@ impl Format for Lbr {
         Ok(with_entry(Member { hidden, modified, stored: sectors.into(), ..Member::default() }, entry))
     }
 
+    /// The whole entry comes along, with its attributes, and with its CRC even if that is wrong.
+    fn copy_member(&self, original: &Member, from: FormatId, replaces: Option<&Member>) -> Result<Option<Member>> {
+        if from != self.rules().format {
+            return Ok(None);
+        }
+        let sectors = usize::from(Entry::from_header(&original.header).get(Field::Sectors));
+        if original.stored.len() != sectors * SECTOR {
+            return crate::format::remake(self, original, replaces).map(Some);
+        }
+        Ok(Some(Member { origin: None, ..original.clone() }))
+    }
+
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
         let mut entry = Entry::from_header(&member.header);
         entry.set_name(&self.check_name(name)?);

@@ -3,8 +3,8 @@
 use super::{Container, Contents, Header, Object, contents, one_pass, order};
 use crate::error::Result;
 use crate::{
-    Archive, Definition, Depth, Fault, FaultCode, Format, Limits, Member, MissedNeed, NewMember, Property, Repair,
-    Rules, Sink, Symbol, Symbols, Totals, to_bytes,
+    Archive, Definition, Depth, Fault, FaultCode, Format, FormatId, Limits, Member, MissedNeed, NewMember, Property,
+    Repair, Rules, Sink, Symbol, Symbols, Totals, to_bytes,
 };
 use bytes::Bytes;
 use std::io;
@@ -108,6 +108,17 @@ impl<C: Container> Format for ObjectLibrary<C> {
         // Refuses a member that would not fit even in a library of its own.
         self.container.write(&[&member], &mut io::sink())?;
         Ok(member)
+    }
+
+    fn copy_member(&self, original: &Member, from: FormatId, replaces: Option<&Member>) -> Result<Option<Member>> {
+        if from != self.container.conventions().format {
+            return Ok(None);
+        }
+        // The library's list of symbols stands in for an object that cannot be read.
+        if !Header::of(original).list.is_empty() && self.container.read_object(&original.stored).is_err() {
+            return Ok(Some(Member { origin: None, ..original.clone() }));
+        }
+        crate::format::remake(self, original, replaces).map(Some)
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {

@@ -56,6 +56,11 @@ impl History {
         History { state: state.to_owned(), folder, library: library.to_owned() }
     }
 
+    /// The state directory that it is in.
+    pub fn state(&self) -> &Path {
+        &self.state
+    }
+
     fn make_folder(&self) -> Result<()> {
         safe_path::check_start(&self.folder)?;
         let label = self.folder.join("library");
