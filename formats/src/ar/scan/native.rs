@@ -1,6 +1,7 @@
 //! ELF, Mach-O and XCOFF objects, through the `object` crate.
 
 use super::{NameBudget, gcc_lto};
+use crate::symbol::Listed;
 use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 use object::read::macho::{MachHeader, MachOFile, Nlist};
@@ -22,10 +23,18 @@ pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
             Some(target) => Symbol::new(name, SymbolKind::Alias)
                 .weak_if(is_weak)
                 .with_detail(content.slice_ref(budget.spend(target)?)),
+            None if is_arms_own(&name) && !symbol.is_undefined() => {
+                Symbol { listed: Listed::Rarely, ..Symbol::new(name, kind(&file, &symbol)).weak_if(is_weak) }
+            }
             None => Symbol::new(name, kind(&file, &symbol)).weak_if(is_weak),
         });
     }
     if file.format() == BinaryFormat::Elf { gcc_lto::read(content, &file, globals) } else { Some(globals) }
+}
+
+/// Arm's compiler labels its debugging records with these globals, and Arm's librarian leaves them out of the index.
+fn is_arms_own(name: &[u8]) -> bool {
+    name.starts_with(b"__ARM_grp") || name.starts_with(b"__ARM_asm")
 }
 
 fn kind(file: &File, symbol: &object::Symbol) -> SymbolKind {
