@@ -113,7 +113,7 @@ fn repair(store: &mut Store, library: &Archive, found: &Findings) -> Result<(Pat
     };
     let image = bytes::Bytes::from(image);
     let mended = Archive::parse(image.clone())?;
-    let (members, kept) = (by_name(members), by_name(mended.members()));
+    let (members, kept) = (by_content(members), by_content(mended.members()));
     if members.len() != kept.len() || !members.iter().zip(kept).all(|(old, new)| old.same_content(new)) {
         fail!(Damaged, "a repair would change the members");
     }
@@ -130,9 +130,9 @@ fn repair(store: &mut Store, library: &Archive, found: &Findings) -> Result<(Pat
     saved.map(|()| (backup, remaining.faults))
 }
 
-/// A repair may change the order of the members.
-fn by_name(mut members: Vec<&Member>) -> Vec<&Member> {
-    members.sort_by_key(|member| (&member.name, member.size()));
+/// A repair may change the order of the members, and their names.
+fn by_content(mut members: Vec<&Member>) -> Vec<&Member> {
+    members.sort_by_cached_key(|&member| member.content().ok());
     members
 }
 
