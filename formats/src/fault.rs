@@ -97,6 +97,14 @@ pub enum FaultCode {
     BadIndex,
     /// The symbol index does not agree with a member.
     StaleIndex,
+    /// An object's symbols cannot be read, and the index has none for it.
+    Unindexed,
+    /// A Mach-O member does not start where Apple's tools want it to.
+    Misaligned,
+    /// A member of an import library is not stored under its DLL's name.
+    ImportName,
+    /// The names of an import library's members do not keep those of one DLL together.
+    ImportOrder,
     /// A list of names, locations or symbols is malformed.
     DamagedIndex,
     /// A member has a symbol that the index lacks.
@@ -157,6 +165,10 @@ impl FaultCode {
             FaultCode::NoIndex => "no-index",
             FaultCode::BadIndex => "bad-index",
             FaultCode::StaleIndex => "stale-index",
+            FaultCode::Unindexed => "unindexed",
+            FaultCode::Misaligned => "misaligned",
+            FaultCode::ImportName => "import-name",
+            FaultCode::ImportOrder => "import-order",
             FaultCode::DamagedIndex => "damaged-index",
             FaultCode::MissingSymbol => "missing-symbol",
             FaultCode::StaleEntry => "stale-entry",

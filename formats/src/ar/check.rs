@@ -1,45 +1,127 @@
-//! Comparing the index with the members, and making it anew.
+//! The faults that only reading the members shows.
 
-use super::format::ArFormat;
-use super::index::{AddIndex, Side};
+use super::format::{ArFormat, Slot};
+use super::header::Header;
+use super::imports::{self, Part};
+use super::index::Side;
 use super::map::Map;
 use super::scan::{self, Scan};
-use super::{MAGIC, write};
-use crate::error::{Result, fail};
+use super::{Flavour, MAGIC, symbols};
+use crate::error::Result;
 use crate::escape::text;
 use crate::symbol::Listed;
-use crate::{Fault, FaultCode, Member, Repair, Symbol};
+use crate::{Fault, FaultCode, Member, Symbol};
 use foldhash::HashSet;
-use std::sync::OnceLock;
 
-/// The faults that only reading the members shows.
 pub fn faults(archive: &ArFormat, members: &[&Member]) -> Vec<Fault> {
     let padding = |offset| {
         Fault::warning(FaultCode::TrailingBytes, offset, "padding follows the last member; some linkers refuse that")
     };
-    let mut faults = Vec::from_iter(archive.padding.map(padding));
-    if archive.package.is_some() {
+    let faults = Vec::from_iter(archive.padding.map(padding));
+    if archive.package.is_some() || archive.flavour == Flavour::Aix {
         return faults;
     }
-    let tables: Vec<Table> = archive.maps.iter().map(|map| Table::new(archive, map)).collect();
+    let tables = archive.maps.iter().map(|map| Table::new(archive, map)).collect();
+    let mut survey = Survey { archive, tables, faults, objects: Objects::default() };
     for (member, origin) in members.iter().filter_map(|member| Some((member, archive.origin(member)?))) {
-        let (name, offset) = (text(&member.name), archive.slots[origin].offset);
-        match compare(archive, &tables, member, origin) {
-            Ok(None) => {}
-            Ok(Some(_)) if tables.is_empty() => {
-                return vec![Fault::new(
-                    FaultCode::NoIndex,
-                    MAGIC.len(),
-                    "the archive has no symbol index, which linkers need",
-                )];
-            }
-            Ok(Some(difference)) => {
-                faults.push(Fault::new(FaultCode::StaleIndex, offset, format!("{name} {difference}")))
-            }
-            Err(error) => return vec![Fault::new(FaultCode::Unreadable, offset, format!("{name}: {error}"))],
+        if let Err(error) = survey.visit(member, origin) {
+            let detail = format!("{}: {error}", text(&member.name));
+            return vec![Fault::new(FaultCode::Unreadable, archive.slots[origin].offset, detail)];
         }
     }
-    faults
+    survey.finish()
+}
+
+struct Survey<'a> {
+    archive: &'a ArFormat,
+    tables: Vec<Table<'a>>,
+    faults: Vec<Fault>,
+    objects: Objects<'a>,
+}
+
+/// What can be judged only when all members have been seen.
+#[derive(Default)]
+struct Objects<'a> {
+    offer_symbols: bool,
+    are_not_all_mach_o: bool,
+    /// With the alignment that each lacks.
+    misaligned: Vec<(&'a Member, &'a Slot, usize)>,
+    /// With what each is.
+    opaque: Vec<(&'a Member, &'a Slot, &'static str)>,
+    import_parts: Vec<Part<'a>>,
+}
+
+impl<'a> Survey<'a> {
+    fn visit(&mut self, member: &'a Member, origin: usize) -> Result<()> {
+        let (archive, objects) = (self.archive, &mut self.objects);
+        let slot = &archive.slots[origin];
+        let globals = match scan::member(member)? {
+            Scan::Object(globals) => globals,
+            // To SDCC's linker, anything else defines nothing.
+            _ if !slot.listed.is_empty() && archive.is_for_sdcc()? => Vec::new(),
+            Scan::Opaque(what) => {
+                objects.opaque.push((member, slot, what));
+                return Ok(());
+            }
+            Scan::Other => return Ok(()),
+        };
+        objects.offer_symbols |= globals.iter().any(Symbol::is_offered);
+        match scan::mach_o_alignment(member)? {
+            Some(alignment) if slot.content.start.is_multiple_of(alignment) => {}
+            Some(alignment) => objects.misaligned.push((member, slot, alignment)),
+            None => objects.are_not_all_mach_o = true,
+        }
+        objects.import_parts.extend(Part::of(member, slot.offset, &globals)?);
+
+        let side = if archive.ec_map().is_some() { Side::of(archive, member)? } else { Side::Native };
+        if let Some(difference) = self.tables.iter().find_map(|table| table.compare(&globals, origin, side)) {
+            let detail = format!("{} {difference}", text(&member.name));
+            self.faults.push(Fault::new(FaultCode::StaleIndex, slot.offset, detail));
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Vec<Fault> {
+        let Survey { archive, tables, mut faults, objects } = self;
+        if tables.is_empty() && objects.offer_symbols {
+            let detail = "the archive has no symbol index, which linkers need";
+            faults.push(Fault::new(FaultCode::NoIndex, MAGIC.len(), detail));
+        }
+        faults.extend(unindexed(&objects.opaque));
+        // Another flavour, with objects for other systems too, is not meant for Apple's linker.
+        if archive.flavour == Flavour::Bsd || !objects.are_not_all_mach_o {
+            faults.extend(objects.misaligned.iter().map(|&(member, slot, alignment)| {
+                let detail = format!(
+                    "{} does not start at a multiple of {alignment}, so Apple's tools may refuse it",
+                    text(&member.name)
+                );
+                // LLVM's linker takes any alignment, and only it reads the other flavours.
+                let fault = if archive.flavour == Flavour::Bsd && alignment == 8 { Fault::new } else { Fault::warning };
+                fault(FaultCode::Misaligned, slot.offset, detail)
+            }));
+        }
+        faults.extend(imports::faults(objects.import_parts));
+        faults
+    }
+}
+
+/// A fault for each object that neither its own bytes nor the index give symbols for.
+///
+/// An object may well define nothing. So this is only a warning where a librarian that could read the object has
+/// stored it: Microsoft's, or one that has indexed others of its kind.
+fn unindexed(opaque: &[(&Member, &Slot, &'static str)]) -> Vec<Fault> {
+    let (lacking, indexed): (Vec<_>, Vec<_>) = opaque.iter().partition(|(_, slot, _)| slot.listed.is_empty());
+    let indexed_kinds: HashSet<&str> = indexed.into_iter().map(|&(.., what)| what).collect();
+    let fault = |&(member, slot, what): &(&Member, &Slot, &'static str)| {
+        let header = Header::unpack(&slot.header);
+        let was_read = match what {
+            scan::COMPILED_WITH_GL => !header.has_owner(),
+            _ => indexed_kinds.contains(what) && !header.may_be_ours(),
+        };
+        let fault = if was_read { Fault::warning } else { Fault::new };
+        fault(FaultCode::Unindexed, slot.offset, symbols::not_indexed(&text(&member.name), what))
+    };
+    lacking.into_iter().map(fault).collect()
 }
 
 /// One table of the index, ready for look-up.
@@ -57,31 +139,21 @@ impl<'a> Table<'a> {
         }
         Table { map, names: map.entries.iter().map(|entry| map.name(entry)).collect(), by_origin }
     }
-}
 
-/// How the index differs from a member whose symbols can be read.
-fn compare(archive: &ArFormat, tables: &[Table], member: &Member, origin: usize) -> Result<Option<String>> {
-    let Scan::Object(globals) = scan::member(member)? else { return Ok(None) };
-    if tables.is_empty() {
-        return Ok(globals.iter().any(Symbol::is_offered).then(String::new));
-    }
-    let side = if archive.ec_map().is_some() { Side::of(archive, member)? } else { Side::Native };
-    let with = |wanted: fn(Listed) -> bool| {
-        globals.iter().filter(move |global| wanted(global.listed)).map(|global| &global.name[..])
-    };
-    let possible: HashSet<&[u8]> = with(|listed| listed != Listed::Never).collect();
-    for table in tables {
+    /// How the table differs from the globals of a member.
+    fn compare(&self, globals: &[Symbol], origin: usize, side: Side) -> Option<String> {
+        let with = |wanted: fn(Listed) -> bool| {
+            globals.iter().filter(move |global| wanted(global.listed)).map(|global| &global.name[..])
+        };
         // It is enough that an entry leads to some definer: a COFF index names only one.
-        let expected = with(|listed| listed == Listed::Always).filter(|name| side.is_listed_in(table.map, name));
-        if let Some(names) = first_and_count(expected.filter(|name| !table.names.contains(name))) {
-            return Ok(Some(format!("defines {names}, which the index lacks")));
+        let expected = with(|listed| listed == Listed::Always).filter(|name| side.is_listed_in(self.map, name));
+        if let Some(names) = first_and_count(expected.filter(|name| !self.names.contains(name))) {
+            return Some(format!("defines {names}, which the index lacks"));
         }
-        let entries = table.by_origin[origin].iter().copied();
-        if let Some(names) = first_and_count(entries.filter(|name| !possible.contains(name))) {
-            return Ok(Some(format!("does not define {names}, which the index has for it")));
-        }
+        let possible: HashSet<&[u8]> = with(|listed| listed != Listed::Never).collect();
+        let names = first_and_count(self.by_origin[origin].iter().copied().filter(|name| !possible.contains(name)))?;
+        Some(format!("does not define {names}, which the index has for it"))
     }
-    Ok(None)
 }
 
 fn first_and_count<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Option<String> {
@@ -90,32 +162,4 @@ fn first_and_count<'a>(mut names: impl Iterator<Item = &'a [u8]>) -> Option<Stri
         0 => first.into_owned(),
         more => format!("{first} and {more} more"),
     })
-}
-
-impl Repair for ArFormat {
-    fn repair(&self, members: &[&Member], faults: &[Fault]) -> Result<Option<Vec<u8>>> {
-        let is_mended = |fault: &Fault| {
-            matches!(
-                fault.code,
-                FaultCode::NoIndex | FaultCode::BadIndex | FaultCode::StaleIndex | FaultCode::TrailingBytes
-            )
-        };
-        if faults.is_empty() || !faults.iter().all(is_mended) {
-            return Ok(None);
-        }
-        if faults.iter().any(|fault| fault.code == FaultCode::BadIndex) {
-            for member in members {
-                let is_unlisted = self.place(member).slot.is_some_and(|slot| slot.listed.is_empty());
-                if is_unlisted && let Scan::Opaque(what) = scan::member(member)? {
-                    fail!(Damaged, "{} is {what}, so a new index would lack its symbols", text(&member.name));
-                }
-            }
-        }
-        // A member whose symbols are not known is read again, and keeps its entries only if it is opaque.
-        let forgetful: Vec<Member> =
-            members.iter().map(|&member| Member { index_entries: OnceLock::new(), ..member.clone() }).collect();
-        let mut image = std::io::Cursor::new(Vec::new());
-        write::write(self, &forgetful.iter().collect::<Vec<_>>(), AddIndex::Always, &mut image)?;
-        Ok(Some(image.into_inner()))
-    }
 }

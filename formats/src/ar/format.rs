@@ -3,8 +3,10 @@
 use super::Flavour;
 use super::header::{HEADER_SIZE, Header, NameField};
 use super::map::{Entry, Layout, Map};
+use super::scan::{self, sdcc};
 use super::special::Special;
-use crate::{Content, Fault, Image, IndexEntry, Member};
+use crate::error::Result;
+use crate::{Content, Extent, Fault, Image, IndexEntry, Member};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +22,9 @@ pub struct ArFormat {
     /// Whether there is an index, and all its entries lead to members.
     pub index_is_sound: bool,
     pub name_table: Option<Special>,
-    /// How many tables of the index precede the name table, if one follows it.
+    /// Whether the name table is Texas Instruments' `<filenames>`.
+    pub has_ti_names: bool,
+    /// Set if part of the index comes after the name table: how many tables come before.
     pub maps_before_names: Option<usize>,
     /// By each member's `origin`.
     pub slots: Vec<Slot>,
@@ -52,6 +56,8 @@ pub struct Slot {
     pub offset: usize,
     pub content: Range<usize>,
     pub name_field: NameField,
+    /// Where the name table has its name, if it does.
+    pub name_at: Option<usize>,
     /// A packed [`Header`].
     pub header: Bytes,
     pub is_import: bool,
@@ -60,6 +66,22 @@ pub struct Slot {
 }
 
 impl Slot {
+    pub fn new(offset: usize, content: Range<usize>, name_field: NameField, header: Bytes) -> Self {
+        Slot { offset, content, name_field, name_at: None, header, is_import: false, listed: Arc::default() }
+    }
+
+    /// The member that is here. Unless it has a `shown_name`, it goes by its stored name without directories.
+    pub fn member(&self, image: &Image, shown_name: Option<Bytes>) -> Member {
+        let header = Header::unpack(&self.header);
+        let name = shown_name.unwrap_or_else(|| self.header.slice(self.header.len() - header.last_component().len()..));
+        let member = Member { name, modified: header.modified(), header: self.header.clone(), ..Member::default() };
+        let range = self.content.clone();
+        match image {
+            Image::Memory(bytes) => Member { stored: bytes.slice(range), ..member },
+            Image::File(file) => Member { content: Content::InFile(Extent { file: file.clone(), range }), ..member },
+        }
+    }
+
     /// How many bytes of name lie between header and content.
     pub fn inline_length(&self) -> usize {
         self.content.start - self.offset - HEADER_SIZE
@@ -91,6 +113,7 @@ impl ArFormat {
             maps: Vec::new(),
             index_is_sound: false,
             name_table: None,
+            has_ti_names: false,
             maps_before_names: None,
             slots: Vec::new(),
             faults: Vec::new(),
@@ -98,7 +121,8 @@ impl ArFormat {
         }
     }
 
-    /// The number of a member's slot. Its `origin` is not enough: it may be from an earlier reading of the file.
+    /// The number of the slot that holds a member's content. `member.origin` alone is not enough, since the member
+    /// may come from an earlier reading of the file.
     pub fn origin(&self, member: &Member) -> Option<usize> {
         let slot = self.slots.get(member.origin?)?;
         let is_there = match (&self.image, &member.content) {
@@ -118,7 +142,7 @@ impl ArFormat {
         Placed { member, slot: self.origin(member).map(|origin| &self.slots[origin]) }
     }
 
-    /// The number of a member's slot, if its symbols are the entries that the index has for that.
+    /// As [`ArFormat::origin`], but only if the member's index entries are still those that the file has.
     pub fn indexed_origin(&self, member: &Member) -> Option<usize> {
         let symbols = member.index_entries.get()?;
         self.origin(member).filter(|&origin| Arc::ptr_eq(symbols, &self.slots[origin].listed))
@@ -137,9 +161,19 @@ impl ArFormat {
         })
     }
 
-    /// The tables without the first of a COFF library, which the second repeats.
+    /// The tables of the index, each entry once: in a COFF library the second table repeats the first.
     pub fn maps_for_linkers(&self) -> &[Map] {
         self.maps.get(usize::from(self.flavour == Flavour::Coff)..).unwrap_or_default()
+    }
+
+    /// Whether the file holds SDCC's objects, as far as its first members show.
+    pub fn is_for_sdcc(&self) -> Result<bool> {
+        for Slot { content, .. } in self.slots.iter().take(8) {
+            if sdcc::recognises(&self.image.read(content.start..content.end.min(content.start + scan::START))?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub fn ec_map(&self) -> Option<&Map> {

@@ -9,6 +9,8 @@ pub const NAME_FIELD: usize = 16;
 /// Time, owner, group and mode.
 const DETAILS: Range<usize> = 16..48;
 const TIME_FIELD: usize = 12;
+/// In the details.
+const OWNER: Range<usize> = 12..18;
 const SIZE: Range<usize> = 48..58;
 const END: &[u8] = b"`\n";
 /// The most that the twelve digits of the time field hold.
@@ -90,8 +92,25 @@ impl<'a> Header<'a> {
         self.name.rsplit(|byte| b"/\\".contains(byte)).next().unwrap_or_default()
     }
 
+    /// Microsoft's librarian leaves the owner blank.
     pub fn has_owner(&self) -> bool {
-        self.details[TIME_FIELD] != b' '
+        self.details[OWNER.start] != b' '
+    }
+
+    pub fn owner(&self) -> Option<usize> {
+        decimal(&self.details[OWNER])?.try_into().ok()
+    }
+
+    /// `None` if the number is too long for the field.
+    pub fn with_owner(mut self, owner: usize) -> Option<Self> {
+        let text = format!("{owner:<6}");
+        self.details[OWNER].copy_from_slice(Some(text.as_bytes()).filter(|text| text.len() == OWNER.len())?);
+        Some(self)
+    }
+
+    /// Whether it is as [`Header::new`] and [`Header::with_time`] make it.
+    pub fn may_be_ours(&self) -> bool {
+        self.modified().is_some() && self.details[TIME_FIELD..] == FILE_DETAILS[TIME_FIELD..]
     }
 
     /// The form that a member keeps in memory, with the name last.

@@ -17,7 +17,7 @@ pub enum AddIndex {
     Always,
 }
 
-/// The members of a save, sorted into those whose entries the file has and the others.
+/// The members of a save. Some keep the entries that the file has for them, and the others bring fresh ones.
 pub struct Plan<'a> {
     archive: &'a ArFormat,
     members: &'a [Placed<'a>],
@@ -38,7 +38,7 @@ impl<'a> Plan<'a> {
                 return Ok(None);
             }
             new_maps = match archive.flavour {
-                Flavour::Gnu | Flavour::Gnu64 => vec![Map::gnu()],
+                Flavour::Gnu | Flavour::Gnu64 | Flavour::Aix => vec![Map::gnu()],
                 Flavour::Coff => vec![Map::gnu(), Map::coff()],
                 Flavour::Bsd => vec![Map::bsd()],
             };
@@ -77,8 +77,8 @@ impl<'a> Plan<'a> {
         Ok(tables)
     }
 
-    /// Whether archivers would leave out a table that has lost all its entries. GNU ld wants one if there is an
-    /// object, and the other flavours are known by theirs.
+    /// Whether to leave out a table that has lost all its entries. It stays if there is still an object, for which
+    /// GNU ld wants an index, and in the other flavours, which only their index tells from GNU's.
     fn can_go(&self, map: &Map) -> Result<bool> {
         if map.entries.is_empty() || self.archive.flavour != Flavour::Gnu && map.layout != Layout::Ec {
             return Ok(false);
@@ -123,7 +123,8 @@ impl<'a> Plan<'a> {
         Ok(lines)
     }
 
-    /// A COFF index names one definer of a symbol. The one that it has stays; if that has gone, the next steps in.
+    /// A COFF index names only one member for each symbol. That member stays, and the next definer replaces one that
+    /// has gone.
     fn keep_one_definer<'m>(
         &'m self,
         map: &Map,
@@ -151,7 +152,7 @@ impl<'a> Plan<'a> {
     /// The positions of the members that the second table of a COFF library numbers, in its order.
     pub fn numbered_members(&self, tables: &[(&Map, Vec<Line>)]) -> Vec<usize> {
         let Some((map, _)) = tables.iter().find(|(map, _)| map.layout == Layout::Coff) else { return Vec::new() };
-        // A member that the table left out stays out while it has no entry.
+        // A member that the old table did not number gets a number only if it has gained an entry.
         let mut is_due: Vec<bool> =
             self.members.iter().map(|placed| placed.slot.is_none() || !self.archive.index_is_sound).collect();
         for line in tables.iter().flat_map(|(_, lines)| lines) {
@@ -217,7 +218,8 @@ pub enum Side {
 }
 
 impl Side {
-    /// For a library that has both. A member that does not name its machine is where its namesake was.
+    /// For a library with an EC map. A member that does not name its machine takes the side of the file's member of
+    /// the same name.
     pub fn of(archive: &ArFormat, member: &Member) -> Result<Side> {
         let is_namesake =
             |owner: usize| Header::unpack(&archive.slots[owner].header).name == Header::unpack(&member.header).name;

@@ -48,16 +48,18 @@ pub enum Layout {
 }
 
 impl Layout {
+    const GNU: Layout = Layout::Gnu(Number { width: 4, big_endian: true });
+    pub const GNU_64: Layout = Layout::Gnu(Number { width: 8, big_endian: true });
+
     /// The layout of the member with this name, if it is a table. `earlier` is that of the one before.
     pub fn of(name: &[u8], earlier: Option<Layout>) -> Option<Layout> {
-        let gnu = |width| Layout::Gnu(Number { width, big_endian: true });
         let bsd = |width| Layout::Bsd { number: Number { width, ..LONG }, sorted: name.ends_with(b" SORTED") };
         match (name, earlier) {
-            (b"/", None) => Some(gnu(4)),
-            (b"/SYM64/", None) => Some(gnu(8)),
+            (b"/", None) => Some(Layout::GNU),
+            (b"/SYM64/", None) => Some(Layout::GNU_64),
             (b"__.SYMDEF" | b"__.SYMDEF SORTED", None) => Some(bsd(4)),
             (b"__.SYMDEF_64" | b"__.SYMDEF_64 SORTED", None) => Some(bsd(8)),
-            (b"/", Some(Layout::Gnu(Number { width: 4, .. }))) => Some(Layout::Coff),
+            (b"/", Some(Layout::GNU)) => Some(Layout::Coff),
             (b"/<ECSYMBOLS>/", Some(Layout::Coff)) => Some(Layout::Ec),
             _ => None,
         }
@@ -112,7 +114,7 @@ impl Map {
     }
 
     pub fn gnu() -> Self {
-        Map::new(Layout::Gnu(Number { width: 4, big_endian: true }), Special::new(b"/", &INDEX_DETAILS))
+        Map::new(Layout::GNU, Special::new(b"/", &INDEX_DETAILS))
     }
 
     pub fn coff() -> Self {
@@ -123,7 +125,7 @@ impl Map {
         Map::new(Layout::Ec, Special::new(b"/<ECSYMBOLS>/", &INDEX_DETAILS))
     }
 
-    /// Of the ways to store its name, this is the one that both GNU ld and LLVM know.
+    /// The name is stored as `#1/20`, the one form that both GNU ld and LLVM recognise.
     pub fn bsd() -> Self {
         let inline_name = Bytes::from([&b"__.SYMDEF"[..], &[0; 11]].concat());
         let special = Special { inline_name, ..Special::new(b"#1/20", &INDEX_DETAILS) };
@@ -162,7 +164,7 @@ impl Map {
             Layout::Ec => (LONG.read(body, 0)?, members),
         };
         let names_at = self.layout.names_at(count, own_members.len()).filter(|&at| at <= body.len())?;
-        // Entries of a BSD index may share their text; a crafted one could do so without end.
+        // The names of a BSD index may overlap, so a small crafted one could have gigabytes of them.
         let mut budget = body.len().saturating_mul(256);
         let (mut entries, mut next_name) = (Vec::with_capacity(count), names_at);
         for at in 0..count {
@@ -203,7 +205,8 @@ impl Map {
         number.read(&self.special.body, self.names_at? - number.width)
     }
 
-    /// The table with other entries. `members` are the positions that a `Coff` table lists, among them all of `lines`.
+    /// The table with other entries. `members` are the positions that a `Coff` table numbers, which include the
+    /// position of every line.
     pub fn revised<'a>(&'a self, lines: Vec<Line<'a>>, members: &'a [usize], by_visual_cpp: bool) -> Revision<'a> {
         let same_names = lines.len() == self.entries.len()
             && lines.iter().zip(&self.entries).all(|(line, entry)| line.name == self.name(entry));
@@ -219,7 +222,7 @@ impl Map {
     fn padding(&self, length: usize, by_visual_cpp: bool) -> usize {
         let slack = self.special.body.len() - self.names_end();
         match self.layout {
-            // The members keep their alignment. After a new table, which is first, they start at a multiple of 8.
+            // A new table ends at a multiple of 8. An old one changes by a multiple of 8, so the members stay aligned.
             Layout::Bsd { .. } if self.special.body.is_empty() => {
                 (HEADER_SIZE + self.special.inline_name.len() + length).wrapping_neg() % 8
             }

@@ -3,13 +3,16 @@
 //! `read.rs` notes in an [`ArFormat`] where everything is, and `write.rs` copies what has not changed.
 //! A member's `header` is a packed [`Header`].
 
+mod aix;
 mod check;
 mod format;
 mod header;
+mod imports;
 mod index;
 mod map;
 mod names;
 mod read;
+mod repair;
 mod scan;
 mod special;
 mod symbols;
@@ -27,9 +30,9 @@ use crate::error::{Result, fail};
 use crate::escape;
 use bytes::Bytes;
 use format::{ArFormat, Package, Slot};
-use header::{Header, NAME_FIELD};
+use header::{Header, NAME_FIELD, RawHeader};
 use index::AddIndex;
-use scan::Scan;
+use scan::{Scan, sdcc};
 use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
@@ -44,10 +47,12 @@ pub enum Flavour {
     Gnu64,
     Bsd,
     Coff,
+    /// Read, but not written.
+    Aix,
 }
 
 impl Flavour {
-    const ALL: [Flavour; 4] = [Flavour::Gnu, Flavour::Gnu64, Flavour::Bsd, Flavour::Coff];
+    const ALL: [Flavour; 5] = [Flavour::Gnu, Flavour::Gnu64, Flavour::Bsd, Flavour::Coff, Flavour::Aix];
 
     fn id(self) -> FormatId {
         FormatId(match self {
@@ -55,19 +60,34 @@ impl Flavour {
             Flavour::Gnu64 => "gnu64",
             Flavour::Bsd => "bsd",
             Flavour::Coff => "coff",
+            Flavour::Aix => "aix",
         })
     }
 }
 
 pub fn recognises(start: &[u8]) -> bool {
-    start.starts_with(MAGIC)
+    start.starts_with(MAGIC) && !is_microchips(start) || start.starts_with(aix::MAGIC)
+}
+
+/// The libraries of Microchip's MPLIB and of gputils have the same magic, but a header has 256 bytes of name, 12 of
+/// time, and then a size that ends in `l`.
+pub fn is_microchips(start: &[u8]) -> bool {
+    let Some(header) = start.strip_prefix(MAGIC).and_then(|rest| rest.first_chunk::<280>()) else { return false };
+    let digits = header[268..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    RawHeader(header::field(header)).size().is_none() && digits > 0 && header.get(268 + digits) == Some(&b'l')
+}
+
+/// Whether a file that starts so is an object of SDCC's.
+pub fn is_sdcc_object(start: &[u8]) -> bool {
+    sdcc::recognises(start)
 }
 
 pub fn open(image: Image) -> Result<super::Archive> {
-    read::open(&image)
+    let is_aix = image.read(0..aix::MAGIC.len().min(image.size()))? == aix::MAGIC;
+    if is_aix { aix::open(&image) } else { read::open(&image) }
 }
 
-/// An empty archive. Any but a GNU one is known by its index.
+/// An empty archive. A BSD or COFF one gets an empty index, since nothing else would show its flavour.
 pub fn create(flavour: Flavour) -> Result<Vec<u8>> {
     let archive = ArFormat::new(Image::Memory(Bytes::from_static(MAGIC)), flavour);
     let add = if matches!(flavour, Flavour::Bsd | Flavour::Coff) { AddIndex::Always } else { AddIndex::ForNewSymbols };
@@ -76,21 +96,26 @@ pub fn create(flavour: Flavour) -> Result<Vec<u8>> {
     Ok(image.into_inner())
 }
 
-/// Gives a member its symbols. If they cannot be read, the `old` entries under its name are the best guess.
-fn with_symbols(member: Member, scan: Scan, old: &[IndexEntry]) -> Member {
-    let name = escape::text(&member.name);
-    let kept = |what: &str| {
-        let warning = format!("{name} is {what}; its symbols cannot be read, so it keeps the old entries in the index");
-        (old.iter().cloned().collect(), Some(warning))
-    };
-    let (symbols, warning) = match scan {
-        Scan::Object(globals) => (symbols::entries_for(&globals), None),
-        Scan::Opaque(what) if old.is_empty() => (Arc::default(), Some(symbols::not_indexed(&name, what))),
-        Scan::Other if old.is_empty() => (Arc::default(), None),
-        Scan::Opaque(what) => kept(what),
-        Scan::Other => kept("in no known object format"),
-    };
-    Member { index_entries: symbols.into(), references: OnceLock::new(), warning: warning.map(Arc::from), ..member }
+impl ArFormat {
+    /// Gives a member its index entries. If its symbols cannot be read, it gets the `old` entries of the member that
+    /// it replaces; but not for SDCC, whose linker never ends if an entry is wrong.
+    fn with_symbols(&self, member: Member, scan: Scan, old: &[IndexEntry]) -> Result<Member> {
+        let name = escape::text(&member.name);
+        let kept = |what: &str| {
+            let warning =
+                format!("{name} is {what}; its symbols cannot be read, so it keeps the old entries in the index");
+            (old.iter().cloned().collect(), Some(warning))
+        };
+        let (symbols, warning) = match scan {
+            Scan::Object(globals) => (symbols::entries_for(&globals), None),
+            Scan::Opaque(what) if !old.is_empty() && !self.is_for_sdcc()? => kept(what),
+            Scan::Other if !old.is_empty() && !self.is_for_sdcc()? => kept("in no known object format"),
+            Scan::Opaque(what) => (Arc::default(), Some(symbols::not_indexed(&name, what))),
+            Scan::Other => (Arc::default(), None),
+        };
+        let (index_entries, warning) = (symbols.into(), warning.map(Arc::from));
+        Ok(Member { index_entries, references: OnceLock::new(), warning, ..member })
+    }
 }
 
 impl Format for ArFormat {
@@ -112,7 +137,7 @@ impl Format for ArFormat {
         if name.is_empty() || name.iter().any(|byte| b"/\\\n\0".contains(byte)) {
             fail!(Invalid, "a member of an ar archive needs a name without /, \\ or a line break");
         }
-        if name.starts_with(b"__.SYMDEF") || name == b"#1" {
+        if name.starts_with(b"__.SYMDEF") || name == b"#1" || name == names::TI_TABLE_NAME {
             fail!(Invalid, "this name has a special meaning in an ar archive");
         }
         if name.len() > names::MAX_NAME / 2 {
@@ -125,17 +150,28 @@ impl Format for ArFormat {
     }
 
     fn make_member(&self, source: NewMember) -> Result<Member> {
-        let inherited = source.replaces.filter(|old| old.name == source.name).map(|old| Header::unpack(&old.header));
-        let header = inherited.unwrap_or(Header::new(source.name)).with_time(source.modified);
+        let old = source.replaces.filter(|old| old.name == source.name).map(|old| Header::unpack(&old.header));
+        // A stored path stays. The DLL's name, which an import is stored under, stays only for another import.
+        let header = match old {
+            Some(old) if old.last_component() == source.name || source.content.is_empty() => old,
+            Some(old) if imports::is_part(&source.content) => old,
+            _ => Header::new(source.name),
+        };
+        let stored_name = imports::stored_name(header.last_component(), &source.content);
+        let header = Header { name: stored_name.as_deref().unwrap_or(header.name), ..header };
         let scan = scan::content(&source.content);
         let member = Member {
             name: Bytes::copy_from_slice(source.name),
             modified: Some(source.modified),
-            header: header.pack(),
+            header: header.with_time(source.modified).pack(),
             stored: source.content,
             ..Member::default()
         };
-        Ok(with_symbols(member, scan, source.replaces.map_or(&[], Member::known_index_entries)))
+        let old_entries = match source.replaces {
+            Some(old) if !sdcc::recognises(&old.stored) => old.known_index_entries(),
+            _ => &[],
+        };
+        self.with_symbols(member, scan, old_entries)
     }
 
     /// The flavours differ only in how they lay out names and the index, so members move freely between them.
@@ -148,21 +184,32 @@ impl Format for ArFormat {
         let copy = Member { stored, content: Content::Stored, origin: None, ..original.clone() };
         let listed = original.known_index_entries();
         if listed.is_empty() || matches!(scan, Scan::Object(_)) {
-            return Ok(Some(with_symbols(copy, scan, &[])));
+            return self.with_symbols(copy, scan, &[]).map(Some);
         }
         Ok(Some(Member { index_entries: Arc::<[_]>::from(listed).into(), warning: None, ..copy }))
     }
 
     fn rename(&self, member: &Member, name: &[u8]) -> Result<Member> {
-        let header = Header { name, ..Header::unpack(&member.header) }.pack();
-        let renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
+        let (old, content) = (Header::unpack(&member.header), scan::coff_content(member)?.unwrap_or_default());
+        let stored_name = match imports::stored_name(name, &content) {
+            _ if scan::import::recognises(&content) => old.name.to_vec(),
+            other => other.unwrap_or_else(|| name.to_vec()),
+        };
+        let header = Header { name: &stored_name, ..old }.pack();
+        let mut renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
+        if member.origin.is_some() && stored_name != old.name && imports::is_part(&content) {
+            let (name, old) = (escape::text(name), escape::text(old.name));
+            let warning =
+                format!("{name} is part of a DLL's imports; GNU ld can leave them out unless it is named {old}");
+            renamed.warning = Some(warning.into());
+        }
         // Writing under another name and renaming is one more way to replace a member.
         let is_replaced = |slot: &&Slot| Header::unpack(&slot.header).last_component() == name;
         if member.known_index_entries().is_empty()
             && let Some(slot) = self.slots.iter().find(is_replaced).filter(|slot| !slot.listed.is_empty())
             && let scan @ (Scan::Opaque(_) | Scan::Other) = scan::member(member)?
         {
-            return Ok(with_symbols(renamed, scan, &slot.listed));
+            return self.with_symbols(renamed, scan, &slot.listed);
         }
         Ok(renamed)
     }
@@ -173,6 +220,9 @@ impl Format for ArFormat {
     }
 
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
+        if self.flavour == Flavour::Aix {
+            fail!(ReadOnly, "{}", aix::NOT_WRITTEN);
+        }
         write::write(self, members, AddIndex::ForNewSymbols, sink)
     }
 

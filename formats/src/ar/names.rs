@@ -1,12 +1,17 @@
 //! How names are stored: in the header, after it (`#1/20`), or in the name table (`/123`).
+//!
+//! Older archivers of Texas Instruments call the table `<filenames>`. A header then has the start of a long name,
+//! and the name's offset in place of the owner.
 
 use super::Flavour;
 use super::format::{ArFormat, Placed, Style};
-use super::header::{Header, NAME_FIELD, NO_DETAILS, NameField, decimal, field};
+use super::header::{Header, NAME_FIELD, NO_DETAILS, NameField, RawHeader, decimal, field};
 use super::special::Special;
+use crate::error::{Result, fail};
 use foldhash::{HashMap, HashSet};
 
 pub const TABLE_NAME: &[u8] = b"//";
+pub const TI_TABLE_NAME: &[u8] = b"<filenames>";
 pub const MAX_NAME: usize = 4096;
 
 /// What the name field of a header says.
@@ -47,11 +52,35 @@ pub fn look_up(table: &[u8], offset: usize) -> Option<(&[u8], usize)> {
     Some((name, offset + length + 1))
 }
 
+/// The whole name of a member of an archive with `<filenames>`, and its offset there, if the name is a long one.
+pub fn look_up_ti<'a>(table: &'a [u8], header: Header) -> Option<(&'a [u8], usize)> {
+    let offset = header.owner().filter(|&offset| offset > 0 && header.name.len() == NAME_FIELD - 1)?;
+    look_up(table, offset).filter(|(name, _)| name.starts_with(header.name)).map(|(name, _)| (name, offset))
+}
+
 /// Where a member's name is to go.
 #[derive(Clone, Copy)]
 pub enum Naming {
     Field(NameField),
     Inline,
+    InTable(usize),
+}
+
+impl Naming {
+    /// The header to write. `inline_length` is that of a padded name that follows it, and counts in the size.
+    pub fn header(self, archive: &ArFormat, header: Header, inline_length: usize, size: usize) -> Result<RawHeader> {
+        let (name_field, ti_offset) = match self {
+            Naming::Field(name_field) => (name_field, 0),
+            Naming::Inline => (field(format!("#1/{inline_length}").as_bytes()), 0),
+            Naming::InTable(offset) if archive.has_ti_names => {
+                (field(&[&header.name[..header.name.len().min(NAME_FIELD - 1)], b"/"].concat()), offset)
+            }
+            Naming::InTable(offset) => (field(format!("/{offset}").as_bytes()), 0),
+        };
+        let header = if archive.has_ti_names { header.with_owner(ti_offset) } else { Some(header) };
+        let Some(header) = header else { fail!(Full, "the table of long names is full") };
+        Ok(RawHeader::new(&name_field, &header.details, inline_length + size))
+    }
 }
 
 /// The names of an archive that is about to be written.
@@ -68,7 +97,7 @@ pub fn plan(archive: &ArFormat, members: &[Placed]) -> Names {
         let name = Header::unpack(&placed.member.header).name;
         let naming = match placed.slot_of_same_name() {
             Some(slot) if slot.inline_length() > 0 => Some(Naming::Inline),
-            Some(slot) => Some(Naming::Field(slot.name_field)),
+            Some(slot) => Some(slot.name_at.map_or(Naming::Field(slot.name_field), Naming::InTable)),
             None => without_table(archive, name),
         };
         if naming.is_none() {
@@ -95,14 +124,6 @@ fn without_table(archive: &ArFormat, name: &[u8]) -> Option<Naming> {
     }
 }
 
-fn table_offset(field: &NameField) -> Option<usize> {
-    if let Stored::InTable(offset) = Stored::parse(field) { Some(offset) } else { None }
-}
-
-fn reference(offset: usize) -> Naming {
-    Naming::Field(field(format!("/{offset}").as_bytes()))
-}
-
 /// The offset and the name of each entry. A byte of padding looks like an entry with no name.
 fn entries(table: &[u8]) -> Vec<(usize, &[u8])> {
     let (mut entries, mut offset) = (Vec::new(), 0);
@@ -113,7 +134,7 @@ fn entries(table: &[u8]) -> Vec<(usize, &[u8])> {
     entries
 }
 
-/// Finds or adds an entry for each of `long`, and points its member's naming there.
+/// Gives the name table to write. `long` has the position and the name of each member that needs an entry in it.
 fn update_table(archive: &ArFormat, namings: &mut [Naming], long: &[(usize, &[u8])]) -> Option<Special> {
     let old = archive.name_table.clone().unwrap_or_else(|| Special::new(TABLE_NAME, &NO_DETAILS));
     let entries = entries(&old.body);
@@ -123,19 +144,19 @@ fn update_table(archive: &ArFormat, namings: &mut [Naming], long: &[(usize, &[u8
     }
     let (known, added): (Vec<_>, Vec<_>) = long.iter().copied().partition(|(_, name)| offsets.contains_key(name));
     for (position, name) in known {
-        namings[position] = reference(offsets[name]);
+        namings[position] = Naming::InTable(offsets[name]);
     }
 
     let in_use = namings.iter().filter_map(|naming| match naming {
-        Naming::Field(field) => table_offset(field),
-        Naming::Inline => None,
+        Naming::InTable(offset) => Some(*offset),
+        _ => None,
     });
     let last_used = in_use.max();
     let (unpadded, length) = lengths(archive, &old.body, &entries, last_used);
     if length == unpadded && added.is_empty() {
         return archive.name_table.clone();
     }
-    // A table with details in its header is from Visual C++, which writes even an empty one.
+    // An empty table goes, unless its header has details. The archivers that give it those write it even empty.
     if last_used.is_none() && added.is_empty() && old.header.details() == NO_DETAILS {
         return None;
     }
@@ -146,28 +167,28 @@ fn update_table(archive: &ArFormat, namings: &mut [Naming], long: &[(usize, &[u8
         None => archive.flavour == Flavour::Coff,
     };
     for (position, name) in added {
-        namings[position] = reference(*offsets.entry(name).or_insert_with(|| {
+        namings[position] = Naming::InTable(*offsets.entry(name).or_insert_with(|| {
             let offset = body.len();
             body.extend_from_slice(name);
             body.extend_from_slice(if ends_in_nul { b"\0" } else { b"/\n" });
             offset
         }));
     }
-    if old.counts_padding(old.body.len() - unpadded, archive.by_visual_cpp) {
+    if old.counts_padding(old.body.len() - unpadded, archive.by_visual_cpp || archive.has_ti_names) {
         let pad = old.body.get(unpadded).copied().unwrap_or(b'\n');
         body.resize(body.len().next_multiple_of(2), pad);
     }
     Some(Special { body: body.into(), ..old })
 }
 
-/// The length of the table without its padding, and also without the last names if their members have gone.
+/// Two lengths of the table: without its padding, and without the names at its end whose members have gone too.
 fn lengths(archive: &ArFormat, table: &[u8], entries: &[(usize, &[u8])], last_used: Option<usize>) -> (usize, usize) {
-    let was_used: HashSet<usize> = archive.slots.iter().filter_map(|slot| table_offset(&slot.name_field)).collect();
+    let was_used: HashSet<usize> = archive.slots.iter().filter_map(|slot| slot.name_at).collect();
     let (mut unpadded, mut length) = (table.len(), table.len());
     for &(offset, name) in entries.iter().rev().take_while(|&&(offset, _)| Some(offset) > last_used) {
         if was_used.contains(&offset) {
             length = offset;
-        } else if name.is_empty() && length == unpadded && offset + 1 == length {
+        } else if name.is_empty() && offset > 0 && length == unpadded && offset + 1 == length {
             (unpadded, length) = (offset, offset);
         } else {
             break;

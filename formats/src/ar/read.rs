@@ -11,7 +11,7 @@ use super::{Flavour, MAGIC, unclaimed};
 use crate::error::Result;
 use crate::escape::text;
 use crate::objects::is_padding;
-use crate::{Archive, Content, Extent, Fault, FaultCode, Image, IndexEntry, Member, Strength};
+use crate::{Archive, Fault, FaultCode, Image, IndexEntry, Member, Strength};
 use bytes::Bytes;
 use std::ops::Range;
 use std::sync::Arc;
@@ -43,6 +43,8 @@ struct Found {
     offset: usize,
     header: RawHeader,
     name: Vec<u8>,
+    /// Where the name table has the name, if it does.
+    name_at: Option<usize>,
     /// As the header claims it. The file may be shorter.
     content: Range<usize>,
 }
@@ -82,7 +84,8 @@ impl Reader<'_> {
         let (end, size) = (found.content.end, self.archive.image.size());
         let (is_first, layout) = (self.members.is_empty(), self.archive.maps.last().map(|map| map.layout));
         let layout = Layout::of(&found.name, layout).filter(|_| is_first);
-        let is_name_table = found.name == names::TABLE_NAME && self.archive.name_table.is_none();
+        let is_ti_table = is_first && found.name == names::TI_TABLE_NAME && self.starts_with_line_break(&found)?;
+        let is_name_table = (found.name == names::TABLE_NAME || is_ti_table) && self.archive.name_table.is_none();
         if end > size {
             let name = if layout.is_some() { "its index".into() } else { text(&found.name) };
             let (lacks, whole) = (end - size, found.content.len());
@@ -100,6 +103,7 @@ impl Reader<'_> {
             self.archive.maps.push(map);
         } else if is_name_table {
             self.archive.name_table = Some(self.read_special(&found)?);
+            self.archive.has_ti_names = is_ti_table;
             if !is_first {
                 self.cannot_keep("its name table comes after a member".into());
             }
@@ -109,6 +113,10 @@ impl Reader<'_> {
             self.add_member(&found)?;
         }
         Ok(Some(end.saturating_add(end % 2)))
+    }
+
+    fn starts_with_line_break(&mut self, found: &Found) -> Result<bool> {
+        Ok(self.window.get(found.content.start..found.content.end.min(found.content.start + 1))? == b"\n")
     }
 
     fn cannot_keep(&mut self, reason: String) {
@@ -123,8 +131,13 @@ impl Reader<'_> {
         };
         let Some(size) = header.size() else { return Ok(Err("there is no header there")) };
         let mut content = start..start.saturating_add(size);
-        let name = match Stored::parse(&header.name()) {
-            Stored::Slashed(name) | Stored::Bare(name) => name.to_vec(),
+        let table = self.archive.name_table.as_ref().map_or(&[][..], |table| &table.body);
+        let (name, name_at) = match Stored::parse(&header.name()) {
+            Stored::Slashed(name) if self.archive.has_ti_names => {
+                let long = names::look_up_ti(table, Header { name, details: header.details() });
+                long.map_or((name.to_vec(), None), |(name, at)| (name.to_vec(), Some(at)))
+            }
+            Stored::Slashed(name) | Stored::Bare(name) => (name.to_vec(), None),
             Stored::Inline(length) if length > MAX_NAME => return Ok(Err("a name is too long")),
             Stored::Inline(length) => {
                 content.start += length;
@@ -136,16 +149,14 @@ impl Reader<'_> {
                 if !is_padding(padding) {
                     return Ok(Err("a name has more than padding after its end"));
                 }
-                name.to_vec()
+                (name.to_vec(), None)
             }
-            Stored::InTable(at) => {
-                match self.archive.name_table.as_ref().and_then(|table| names::look_up(&table.body, at)) {
-                    Some((name, _)) => name.to_vec(),
-                    None => return Ok(Err("a name is not in the name table")),
-                }
-            }
+            Stored::InTable(at) => match names::look_up(table, at) {
+                Some((name, _)) => (name.to_vec(), Some(at)),
+                None => return Ok(Err("a name is not in the name table")),
+            },
         };
-        Ok(Ok(Found { offset, header, name, content }))
+        Ok(Ok(Found { offset, header, name, name_at, content }))
     }
 
     fn present(&self, range: &Range<usize>) -> Range<usize> {
@@ -162,31 +173,17 @@ impl Reader<'_> {
     }
 
     fn add_member(&mut self, found: &Found) -> Result<()> {
-        // Once the members before it had gone, it would be taken for the archive's own.
+        // If the members before it were removed, it would be taken for the index or the name table.
         if Layout::of(&found.name, None).is_some() || found.name == names::TABLE_NAME {
             self.cannot_keep(format!("the member name \"{}\" cannot be written back", text(&found.name)));
         }
-        let header = Header { details: found.header.details(), name: &found.name };
-        let (packed, content) = (header.pack(), self.present(&found.content));
+        let header = Header { details: found.header.details(), name: &found.name }.pack();
+        let slot = Slot::new(found.offset, self.present(&found.content), found.header.name(), header);
         // An import goes by its symbol, since thousands share their DLL's name.
-        let import = self.import_symbol(&content)?;
-        let name = import.clone().unwrap_or_else(|| packed.slice(packed.len() - header.last_component().len()..));
-        let mut member = Member { name, modified: header.modified(), header: packed.clone(), ..Member::default() };
-        match &self.archive.image {
-            Image::Memory(bytes) => member.stored = bytes.slice(content.clone()),
-            Image::File(file) => {
-                member.content = Content::InFile(Extent { file: file.clone(), range: content.clone() });
-            }
-        }
-        self.archive.slots.push(Slot {
-            offset: found.offset,
-            content,
-            name_field: found.header.name(),
-            header: packed,
-            is_import: import.is_some(),
-            listed: Arc::default(),
-        });
-        self.members.push(Arc::new(member));
+        let import = self.import_symbol(&slot.content)?;
+        let slot = Slot { name_at: found.name_at, is_import: import.is_some(), ..slot };
+        self.members.push(Arc::new(slot.member(&self.archive.image, import)));
+        self.archive.slots.push(slot);
         Ok(())
     }
 

@@ -20,10 +20,10 @@ impl Special {
         Special { header, inline_name: Bytes::new(), body: Bytes::new(), pad: b'\n' }
     }
 
-    /// Whether the byte that makes the length even counts as part of the body. Visual C++ leaves it
-    /// outside, and the others do not. `slack` is how much of the body as read is padding.
-    pub fn counts_padding(&self, slack: usize, by_visual_cpp: bool) -> bool {
-        self.body.len().is_multiple_of(2) && (slack > 0 || !by_visual_cpp)
+    /// Whether the size in the header includes the byte that makes the length even. `slack` is how much of the body
+    /// as read is padding. If the body needed none, it does not show this, and the archiver's habit decides.
+    pub fn counts_padding(&self, slack: usize, usually_pads_outside: bool) -> bool {
+        self.body.len().is_multiple_of(2) && (slack > 0 || !usually_pads_outside)
     }
 
     /// How much of the file it takes with a body of this length.

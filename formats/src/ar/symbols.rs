@@ -1,10 +1,10 @@
 //! What members define and need: by the index where it can be trusted, else by their own bytes.
 //!
-//! A member that is still in the file may fail to be read. Nothing is remembered of that.
+//! Reading a member that is still in the file can fail. Such a failure is not cached, so the next call tries again.
 
 use super::Flavour;
 use super::format::ArFormat;
-use super::scan::{self, Scan};
+use super::scan::{self, Scan, sdcc};
 use crate::demangle::Origin;
 use crate::error::Result;
 use crate::symbol::copy_names;
@@ -34,7 +34,10 @@ pub fn offered<'a>(archive: &ArFormat, member: &'a Member) -> Result<&'a [IndexE
     }
     let symbols = match scan::member(member)? {
         Scan::Object(globals) => entries_for(&globals),
-        _ => archive.place(member).slot.map(|slot| slot.listed.clone()).unwrap_or_default(),
+        _ => match archive.place(member).slot {
+            Some(slot) if !slot.listed.is_empty() && !archive.is_for_sdcc()? => slot.listed.clone(),
+            _ => Arc::default(),
+        },
     };
     Ok(member.index_entries.get_or_init(|| symbols))
 }
@@ -52,10 +55,11 @@ fn globals(archive: &ArFormat, member: &Member) -> Result<Vec<Symbol>> {
         let defined = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
         globals.push(defined.weak_if(symbol.strength == Strength::Weak));
     }
+    globals.retain(|global| global.name != sdcc::ASSEMBLERS_OWN);
     Ok(globals)
 }
 
-/// The definitions of `lost` that a COFF index does not show, because it named another member for them.
+/// The members that define a symbol of `lost`. A COFF index hides them, since it names only one definer.
 pub fn other_definers<'a>(
     archive: &ArFormat,
     members: &[&'a Member],
@@ -101,7 +105,7 @@ impl Symbols for ArFormat {
         for (position, member) in members.iter().enumerate() {
             // In a COFF index a new member does not displace the one that is listed.
             let yields = self.flavour == Flavour::Coff && self.indexed_origin(member).is_none();
-            let symbols = offered(self, member).unwrap_or_default().iter();
+            let symbols = offered(self, member).unwrap_or_default().iter().filter(|it| it.name != sdcc::ASSEMBLERS_OWN);
             if yields { &mut later } else { &mut entries }.extend(symbols.map(|symbol| (&symbol.name, position)));
         }
         entries.append(&mut later);

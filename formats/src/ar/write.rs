@@ -1,7 +1,7 @@
 //! Writing an archive. What has not changed is copied from the file as it was read, in runs as long as can be.
 
 use super::format::{ArFormat, Placed};
-use super::header::{HEADER_SIZE, Header, RawHeader, field};
+use super::header::{HEADER_SIZE, Header};
 use super::index::{AddIndex, Plan};
 use super::map::{Layout, Revision};
 use super::names::{self, Naming};
@@ -93,18 +93,11 @@ impl Head {
 
 fn head(archive: &ArFormat, placed: &Placed, naming: Naming, offset: usize) -> Result<Head> {
     let (header, size) = (Header::unpack(&placed.member.header), placed.member.stored_size());
-    // Only a name after the header leaves room to align a new object.
-    let needs_room = archive.flavour == Flavour::Bsd
-        && archive.package.is_none()
-        && placed.slot.is_none()
-        && scan::is_mach_o(&placed.member.stored)
-        && !(offset + HEADER_SIZE).is_multiple_of(ALIGNMENT);
-    let (name_field, inline_length) = match naming {
-        Naming::Field(name_field) if !needs_room => (name_field, 0),
-        _ => {
-            let length = inline_length(placed, header.name, offset + HEADER_SIZE)?;
-            (field(format!("#1/{length}").as_bytes()), length)
-        }
+    // Only the padding of a name after the header can align an object.
+    let naming = if loses_alignment(archive, placed, naming, offset)? { Naming::Inline } else { naming };
+    let inline_length = match naming {
+        Naming::Inline => inline_length(placed, header.name, offset + HEADER_SIZE)?,
+        _ => 0,
     };
     if let Some(slot) = placed.slot
         && slot.header == placed.member.header
@@ -112,15 +105,26 @@ fn head(archive: &ArFormat, placed: &Placed, naming: Naming, offset: usize) -> R
     {
         return Ok(Head::AsRead(slot.offset..slot.content.start));
     }
-    let mut bytes = [&RawHeader::new(&name_field, &header.details, inline_length + size).0, header.name].concat();
+    let mut bytes = [&naming.header(archive, header, inline_length, size)?.0, header.name].concat();
     bytes.resize(HEADER_SIZE + inline_length, 0);
     Ok(Head::New(bytes))
+}
+
+/// Whether a Mach-O object would be misaligned right after a header at `offset`, and is not so in the file already.
+fn loses_alignment(archive: &ArFormat, placed: &Placed, naming: Naming, offset: usize) -> Result<bool> {
+    let start = offset + HEADER_SIZE;
+    let may_matter = archive.flavour == Flavour::Bsd
+        && archive.package.is_none()
+        && !matches!(naming, Naming::Inline)
+        && !start.is_multiple_of(ALIGNMENT)
+        && placed.slot.is_none_or(|slot| slot.content.start % ALIGNMENT != start % ALIGNMENT);
+    Ok(may_matter && scan::mach_o_alignment(placed.member)?.is_some())
 }
 
 /// The length, with its padding, of a name that starts at `start`.
 fn inline_length(placed: &Placed, name: &[u8], start: usize) -> Result<usize> {
     let padded_to = |end: usize| name.len() + end.wrapping_neg() % ALIGNMENT;
-    if let Some(slot) = placed.slot_of_same_name() {
+    if let Some(slot) = placed.slot_of_same_name().filter(|slot| slot.inline_length() > 0) {
         let stays_aligned = (start + slot.inline_length()).is_multiple_of(ALIGNMENT);
         if stays_aligned || !slot.content.start.is_multiple_of(ALIGNMENT) {
             return Ok(slot.inline_length());
@@ -128,12 +132,12 @@ fn inline_length(placed: &Placed, name: &[u8], start: usize) -> Result<usize> {
     }
     Ok(match scan::is_object(placed.member)? {
         true => padded_to(start + name.len()),
-        // It does not matter where other content starts. If it ends aligned, the next member can stay as it is.
+        // Other content may start anywhere. It is made to end aligned, so that the next member need not change.
         false => padded_to(start + name.len() + placed.member.stored_size()),
     })
 }
 
-/// Joins the neighbouring parts of the old file that are written into one.
+/// Writes the members. Parts that are neighbours in the old file are copied in one call.
 struct Output<'a> {
     image: &'a Image,
     sink: &'a mut dyn Sink,

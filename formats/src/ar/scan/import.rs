@@ -6,6 +6,7 @@ use crate::{Symbol, SymbolKind};
 use bytes::Bytes;
 
 const HEADER_SIZE: usize = 20;
+const MAX_DLL_NAME: usize = 255;
 
 pub fn recognises(start: &[u8]) -> bool {
     start.starts_with(&[0, 0, 0xFF, 0xFF, 0, 0])
@@ -14,6 +15,12 @@ pub fn recognises(start: &[u8]) -> bool {
 /// The symbol of an import, if `start` holds all of it.
 pub fn symbol(start: &[u8]) -> Option<&[u8]> {
     Cursor(start.get(HEADER_SIZE..).filter(|_| recognises(start))?).c_string().filter(|symbol| !symbol.is_empty())
+}
+
+/// The name of the DLL, if `content` is an import.
+pub fn dll(content: &[u8]) -> Option<&[u8]> {
+    let name = Cursor::at(content, HEADER_SIZE + symbol(content)?.len() + 1).c_string()?;
+    name.rsplit(|byte| b"/\\".contains(byte)).next().filter(|name| (1..=MAX_DLL_NAME).contains(&name.len()))
 }
 
 pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
@@ -43,7 +50,10 @@ pub fn read(content: &Bytes) -> Option<Vec<Symbol>> {
         }
     }
     let global = |name: Vec<u8>| Symbol::new(name.into(), SymbolKind::Import).with_detail(detail.clone());
-    Some(names.into_iter().map(global).collect())
+    // The linkers of Microsoft and GNU take the head of the DLL's table of imports by this name.
+    let stem = &dll[..memchr::memrchr(b'.', dll).unwrap_or(dll.len())];
+    let head = Symbol::new([b"__IMPORT_DESCRIPTOR_", stem].concat().into(), SymbolKind::Needs);
+    Some(names.into_iter().map(global).chain([head]).collect())
 }
 
 /// ARM64EC marks a function with `#` before a C name, or with `$$h` inside a C++ name.

@@ -1,11 +1,12 @@
 //! The symbols that one member defines and needs, from its own bytes.
 
 mod bitcode;
-mod coff;
+pub mod coff;
 mod gcc_lto;
 pub mod import;
 mod native;
 mod omf;
+pub mod sdcc;
 mod wasm;
 
 use crate::error::{Result, catch_panic};
@@ -14,9 +15,11 @@ use bytes::Bytes;
 use foldhash::HashSet;
 
 /// How much of a member shows its [`Kind`].
-const START: usize = 64;
+pub const START: usize = 256;
 /// A member up to this size is read at once, without a look at its start.
 const SMALL: usize = 1 << 20;
+
+pub const COMPILED_WITH_GL: &str = "an object compiled with /GL";
 
 /// What a member turned out to be.
 pub enum Scan {
@@ -28,7 +31,7 @@ pub enum Scan {
     Other,
 }
 
-/// Symbols may share their text, and a crafted object could do so without end.
+/// Limits the total length of an object's names. They may overlap, so a small crafted object could have gigabytes.
 struct NameBudget(usize);
 
 impl NameBudget {
@@ -51,6 +54,7 @@ enum Kind {
     Wasm,
     Bitcode,
     Omf,
+    Sdcc,
     Opaque(&'static str),
     Other,
 }
@@ -58,21 +62,30 @@ enum Kind {
 fn kind(start: &[u8], size: usize) -> Kind {
     match start {
         [0x7F, b'E', b'L', b'F', ..] | [0x01, 0xDF | 0xF7, ..] => Kind::Native,
-        _ if is_mach_o(start) => Kind::Native,
+        [0xCE | 0xCF, 0xFA, 0xED, 0xFE, ..] | [0xFE, 0xED, 0xFA, 0xCE | 0xCF, ..] => Kind::Native,
         [0, b'a', b's', b'm', ..] => Kind::Wasm,
         [b'B', b'C', 0xC0, 0xDE, ..] | [0xDE, 0xC0, 0x17, 0x0B, ..] => Kind::Bitcode,
         _ if import::recognises(start) => Kind::Import,
+        // These start as COFF does, but their symbol tables differ.
+        [0x34 | 0x40, 0x12, _, 0, ..] => Kind::Opaque("an object for Microchip's MPLINK"),
+        [0x83, 0x01, _, 0, ..] | [0x01, 0x60 | 0x63, 0, ..] => Kind::Opaque("an ECOFF object"),
         _ if coff::recognises(start, size) => Kind::Coff,
-        [0, 0, 0xFF, 0xFF, ..] => Kind::Opaque("an object compiled with /GL"),
+        [0, 0, 0xFF, 0xFF, ..] => Kind::Opaque(COMPILED_WITH_GL),
         [0x80 | 0x82, low, high, name, ..] if u16::from_le_bytes([*low, *high]) == u16::from(*name) + 2 => Kind::Omf,
-        [b'X', b'L' | b'H', b'2'..=b'4', b'\n' | b'\r', ..] => Kind::Opaque("an SDCC object"),
+        _ if sdcc::recognises(start) => Kind::Sdcc,
+        [b'L', b'N', b'K', 2, ..] => Kind::Opaque("a Psy-Q object"),
         [0xCA, 0xFE, 0xBA, 0xBE, 0, 0, 0, 1..=8, ..] => Kind::Opaque("a Mach-O universal file"),
         _ => Kind::Other,
     }
 }
 
-pub fn is_mach_o(start: &[u8]) -> bool {
-    matches!(start, [0xCE | 0xCF, 0xFA, 0xED, 0xFE, ..] | [0xFE, 0xED, 0xFA, 0xCE | 0xCF, ..])
+/// What Apple's tools want the offset of a Mach-O member to be a multiple of. `None` for any other member.
+pub fn mach_o_alignment(member: &Member) -> Result<Option<usize>> {
+    Ok(match member.read(0, 4)?[..] {
+        [0xCE, 0xFA, 0xED, 0xFE] | [0xFE, 0xED, 0xFA, 0xCE] => Some(4),
+        [0xCF, 0xFA, 0xED, 0xFE] | [0xFE, 0xED, 0xFA, 0xCF] => Some(8),
+        _ => None,
+    })
 }
 
 pub fn content(content: &Bytes) -> Scan {
@@ -84,6 +97,7 @@ pub fn content(content: &Bytes) -> Scan {
         Kind::Bitcode if bitcode::has_table(content) => bitcode::read,
         Kind::Bitcode => return Scan::Opaque("LLVM bitcode without a symbol table in a known form"),
         Kind::Omf => omf::read,
+        Kind::Sdcc => sdcc::read,
         Kind::Opaque(what) => return Scan::Opaque(what),
         Kind::Other => return Scan::Other,
     };
@@ -93,7 +107,7 @@ pub fn content(content: &Bytes) -> Scan {
     }
 }
 
-/// Of several globals with one name, the first definition stays. No index can hold an empty name or a NUL.
+/// Keeps one global of each name, a definition if there is one. Drops names that no index can hold.
 fn each_once(mut globals: Vec<Symbol>) -> Vec<Symbol> {
     globals.retain(|global| !global.name.is_empty() && !global.name.contains(&0));
     let offered: HashSet<Bytes> =
@@ -116,6 +130,12 @@ pub fn is_object(member: &Member) -> Result<bool> {
     Ok(kind(&member.read(0, START)?, member.stored_size()) != Kind::Other)
 }
 
+/// The content of a COFF object or a short import. `None` for any other member.
+pub fn coff_content(member: &Member) -> Result<Option<Bytes>> {
+    let is_coff = matches!(kind(&member.read(0, START)?, member.stored_size()), Kind::Coff | Kind::Import);
+    is_coff.then(|| bytes_of(member)).transpose()
+}
+
 fn bytes_of(member: &Member) -> Result<Bytes> {
     match member.content {
         Content::Stored => Ok(member.stored.clone()),
@@ -131,7 +151,7 @@ pub enum Machine {
     Another,
 }
 
-/// `None` unless the member is COFF or bitcode, and says.
+/// `None` unless the member is COFF, or bitcode that names its target.
 pub fn machine(member: &Member) -> Result<Option<Machine>> {
     let start = member.read(0, START)?;
     Ok(match (kind(&start, member.stored_size()), &start[..]) {
