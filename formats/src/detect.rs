@@ -1,7 +1,7 @@
 //! Which format a file is in, by its content; and what it is, when it is no library.
 
 use super::table::{FAMILIES, Family, Open};
-use super::{Archive, Image};
+use super::{Archive, Image, ar};
 use crate::error::{ErrorKind, Result};
 use bytes::Bytes;
 use std::path::Path;
@@ -89,6 +89,15 @@ pub fn opener_by_offset(start: &[u8]) -> Option<fn(Image) -> Result<Archive>> {
     }
 }
 
+/// Whether each whole line is the name of a `.rel` file.
+fn names_sdcc_objects(text: &[u8]) -> bool {
+    let whole = text[..memchr::memrchr(b'\n', text).unwrap_or(text.len())].trim_ascii();
+    whole
+        .split(|&byte| byte == b'\n')
+        .map(<[u8]>::trim_ascii)
+        .all(|line| line.ends_with(b".rel") && !line.contains(&b' '))
+}
+
 fn refusal(start: &[u8]) -> crate::Error {
     let has = |text: &str| memchr::memmem::find(start, text.as_bytes()).is_some();
     let text = start.split(|&byte| byte == 0x1A).next().unwrap_or_default();
@@ -96,7 +105,15 @@ fn refusal(start: &[u8]) -> crate::Error {
     let what = match start {
         [] => "an empty file; `libraryfs create` makes an empty library",
         _ if start.starts_with(b"!<thin>\n") => "a thin archive, whose members are other files",
-        _ if start.starts_with(b"<bigaf>\n") => "an AIX big archive",
+        _ if start.starts_with(b"<aiaff>\n") => "an AIX archive in the older, small format",
+        _ if ar::is_microchips(start) => "a library of Microchip's MPLIB or of gputils",
+        _ if start.starts_with(b"<SDCCLIB>") => "an SDCC library in the older format of sdcclib, not that of sdar",
+        _ if ar::is_sdcc_object(start) => "a bare SDCC object; copy it into a library",
+        _ if is_text && names_sdcc_objects(text) => "an SDCC library that only lists other files",
+        [b'H', b'L', b'I', b'B', ..b' ', ..] => "a library of Renesas' or Hitachi's compilers",
+        _ if start.starts_with(b"!LIB78") => "a library of Renesas' or NEC's compilers for the 78K",
+        _ if start.starts_with(b"ZRDZ") => "a library or an object of WDC's tools for the 6502 and 65816",
+        _ if start.starts_with(b"XLB0") => "a library of an old version of RGBDS",
         _ if start.starts_with(b"\x7fELF") => "a bare ELF object or program",
         _ if start.starts_with(b"BC\xc0\xde") => "a bare LLVM bitcode object",
         _ if start.starts_with(b"DWB ") => "a Commodore 64 archive",
