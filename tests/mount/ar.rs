@@ -1,8 +1,10 @@
 //! `ar` archives, against binutils and LLVM.
 
+mod imports;
 mod linkers;
 mod packages;
 mod released;
+mod vendors;
 
 use crate::support::*;
 use std::collections::BTreeMap;

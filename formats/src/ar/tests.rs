@@ -1,5 +1,7 @@
 mod by_offset;
 mod damage;
+mod dialects;
+mod imports;
 mod indexing;
 mod keeping;
 mod support;

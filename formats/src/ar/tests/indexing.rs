@@ -2,8 +2,8 @@
 
 use super::support::*;
 use crate::ar::{Flavour, create};
-use crate::testing::{data, fault_codes, member, mutate, open};
-use crate::{Archive, Slot};
+use crate::testing::{data, fault_codes, member, mutate, open, position};
+use crate::{Archive, Findings, Slot};
 use std::sync::Arc;
 
 fn repaired(library: &Archive) -> crate::Result<Option<Vec<u8>>> {
@@ -61,7 +61,7 @@ fn the_first_arm64ec_object_brings_the_ec_map_and_takes_it_along() {
 #[test]
 fn a_replacement_that_cannot_be_read_keeps_the_old_entries_with_a_warning() {
     let cut = &content_of("ar/kinds.ar", "elf.o")[..100];
-    for content in [OPAQUE, cut, b"BC\xc0\xde", b"XL2\nH 1 areas", b"who knows"] {
+    for content in [OPAQUE, cut, b"BC\xc0\xde", b"who knows"] {
         for (file, symbol) in [("ar/gnu.a", "first"), ("ar/darwin.a", "_first"), ("ar/arm64x.ar", "emulated")] {
             let mut library = open(&data(file));
             assert!(replace(&mut library, 0, content).unwrap().contains("keeps the old entries"));
@@ -124,6 +124,35 @@ fn a_repair_keeps_the_entries_of_opaque_members_or_refuses() {
     assert!(repaired(&library).unwrap_err().to_string().contains("first.o is an object compiled with /GL"));
     let warnings = library.format.write(&library.members(), &mut std::io::Cursor::new(Vec::new())).unwrap();
     assert!(warnings[0].contains("was unsound") && warnings[1].starts_with("first.o is an object compiled with /GL"));
+}
+
+#[test]
+fn an_unread_object_without_entries_is_a_fault_unless_its_librarian_could_read_it() {
+    for content in [OPAQUE, b"BC\xc0\xde", &content_of("ar/kinds.ar", "elf.o")[..100]] {
+        let library = open(&with_member(&data("ar/gnu.a"), "moved.obj", content));
+        assert_eq!(fault_codes(&library), ["unindexed"]);
+        assert_eq!(repaired(&library), Ok(None));
+    }
+    let by_visual_cpp = open(&archive(&[entry(b"stdafx.obj/", OPAQUE)])).check();
+    assert_eq!(by_visual_cpp.faults, []);
+    assert_eq!(by_visual_cpp.warnings[0].code.as_str(), "unindexed");
+}
+
+#[test]
+fn a_misaligned_mach_o_member_is_reported_and_aligned() {
+    let object = content_of("ar/kinds.ar", "mach-o.o");
+    let inline = entry(b"#1/8", &[b"f.o\0\0\0\0\0", &object[..]].concat());
+    for (entry, is_fault) in [(inline, true), (entry(b"f.o", &object), true), (entry(b"f.o/", &object), false)] {
+        let library = open(&archive(&[entry]));
+        let found = library.check();
+        let reported = if is_fault { &found.faults } else { &found.warnings };
+        assert!(reported.iter().any(|fault| fault.code.as_str() == "misaligned"), "{found:?}");
+        let all = [found.faults, found.warnings].concat();
+        let image = library.format.as_repair().unwrap().repair(&library.members(), &all).unwrap().unwrap();
+        assert_eq!(position(&image, &object) % 8, 0);
+        assert_eq!(open(&image).check(), Findings::default());
+        assert_eq!(open(&image).member_defining("function").unwrap().name, "f.o");
+    }
 }
 
 #[test]

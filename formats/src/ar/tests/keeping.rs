@@ -115,6 +115,14 @@ fn darwin_objects_stay_aligned_whatever_comes_before_them() {
 }
 
 #[test]
+fn a_darwin_object_with_its_name_in_the_header_stays_aligned_too() {
+    let object = content_of("ar/kinds.ar", "mach-o.o");
+    let mut library = open(&archive(&[entry(b"notes", b"8 bytes."), entry(b"f.o", &object)]));
+    replace(&mut library, 0, b"ten bytes.");
+    assert_eq!(memchr::memmem::find(&saved(&library), &object).unwrap() % 8, 0);
+}
+
+#[test]
 fn a_member_from_an_earlier_reading_is_not_taken_for_another() {
     let stranger = open(&data("ar/gnu.a")).get(Slot(0)).cloned();
     let mut library = open(&data("ar/kinds.ar"));

@@ -28,7 +28,9 @@ fn assert_agrees_with_llvm_nm(path: &str) -> usize {
         output("llvm-nm", &[if is_coff { "--quiet" } else { "--extern-only" }, "--no-sort", "--format=posix", path]);
     let is_global = |rest: &str| !is_coff || rest.starts_with(char::is_uppercase);
     let theirs: Vec<_> = listing.lines().filter_map(|line| line.split_once(' ')).filter(|it| is_global(it.1)).collect();
-    let ours = symbols(&library).concat();
+    let mut ours = symbols(&library).concat();
+    // LLVM's tools leave out that an import needs the head of its table.
+    ours.retain(|symbol| !(symbol.is_need() && symbol.name.starts_with(b"__IMPORT_DESCRIPTOR_")));
     assert_eq!(ours.len(), theirs.len(), "{path}");
     for (symbol, (name, rest)) in ours.iter().zip(theirs) {
         let letters = match symbol.kind {
@@ -76,13 +78,15 @@ fn every_kind_of_object_gives_kinds() {
 #[test]
 fn an_import_names_its_dll_and_its_export() {
     let imports = described(&data("ar/coff-import.ar"))[3..].join("; ").replace("a_rather_long_name", "x");
+    let need = "__IMPORT_DESCRIPTOR_x:Needs, ";
+    assert_eq!(imports.matches(need).count(), 4);
     let expected = [
         "__imp__by_name:Import x.dll.by_name, _by_name:Import x.dll.by_name",
         "__imp__by_number:Import x.dll.7, _by_number:Import x.dll.7",
         "__imp__variable:Import x.dll.variable",
         "?method@@YAXXZ:Import x.dll.?method@@YAXXZ, __imp_?method@@YAXXZ:Import x.dll.?method@@YAXXZ",
     ];
-    assert_eq!(imports, expected.join("; "));
+    assert_eq!(imports.replace(need, ""), expected.join("; "));
 }
 
 #[test]
