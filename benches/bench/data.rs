@@ -3,6 +3,8 @@
 use crate::measure::sh;
 use libraryfs::Library;
 
+pub const LLVM: &str = "/usr/lib/llvm-14/lib";
+
 fn record(kind: u8, body: &[u8]) -> Vec<u8> {
     [&[kind], &(body.len() as u16 + 1).to_le_bytes()[..], body, &[0]].concat()
 }
@@ -45,6 +47,13 @@ pub fn make_library(format: &str, scale: usize) -> Option<&'static str> {
     (format == "omf").then_some("_open_500")
 }
 
+/// Makes `large`, of all LLVM's archives.
+pub fn make_large_archive() {
+    sh(&format!(
+        "rm -f large; {{ echo create large; for a in {LLVM}/*.a; do echo addlib $a; done; echo save; }} | llvm-ar -M"
+    ));
+}
+
 /// Writes the members of `original` to the directory `plain`, and packs that as tar and zip.
 pub fn unpack() {
     sh("rm -rf plain original.tar original.zip; mkdir plain");
@@ -58,12 +67,17 @@ pub fn unpack() {
 
 /// A thousand new members in the directory `new`.
 pub fn make_new_members(format: &str) {
+    make_members(format, 1000);
+}
+
+/// The same for any number up to 10,000.
+pub fn make_members(format: &str, count: usize) {
     sh("rm -rf new; mkdir new");
     if format == "ar" {
         sh("echo 'int fresh0000(int x) { return x + 1; }' | gcc -c -x c - -o one.o");
     }
     let template = std::fs::read("one.o").unwrap_or_default();
-    for number in 0..1000 {
+    for number in 0..count {
         let mut content = if format == "ar" { template.clone() } else { module(100_000 + number) };
         if let Some(at) = content.windows(9).position(|text| text == b"fresh0000") {
             content[at + 5..at + 9].copy_from_slice(format!("{number:04}").as_bytes());

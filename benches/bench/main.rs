@@ -3,6 +3,7 @@
 //! Contenders take turns within each round, so that a ratio is fair on a busy machine too.
 
 mod codecs;
+mod commands;
 mod contenders;
 mod data;
 mod folder;
@@ -25,6 +26,12 @@ fn main() {
     }
     if runs("history") {
         ["ar", "omf"].into_iter().for_each(history::compare);
+    }
+    if runs("commands") {
+        commands::compare();
+    }
+    if runs("memory") {
+        commands::peak_memory();
     }
     if runs("symbols") {
         questions::omf_folder(std::env::var_os("LIBRARYFS_BENCH_OMF").map(PathBuf::from).as_deref());

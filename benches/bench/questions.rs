@@ -1,6 +1,6 @@
 //! Questions about symbols: across a folder, and of one large archive.
 
-use crate::data;
+use crate::data::{self, LLVM};
 use crate::measure::*;
 use std::fs;
 use std::os::unix::fs::FileExt;
@@ -8,7 +8,6 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 const OURS: &str = "libraryfs";
-const LLVM: &str = "/usr/lib/llvm-14/lib";
 const LLVM_SYMBOL: &str = "LLVMCreateBuilder";
 
 fn mount(source: &str) -> Mounted {
@@ -106,9 +105,7 @@ fn save_beside_reads(members: &[std::path::PathBuf]) -> (f64, f64) {
 
 pub fn large_archive() {
     const NM: &str = "the index by `nm -s`, and `grep`";
-    sh(&format!(
-        "rm -f large; {{ echo create large; for a in {LLVM}/*.a; do echo addlib $a; done; echo save; }} | llvm-ar -M"
-    ));
+    data::make_large_archive();
     data::make_new_members("ar");
     let mut samples = Samples::default();
     for _ in 0..rounds().min(5) {

@@ -23,6 +23,7 @@ mod reload;
 mod report;
 mod rescue_queue;
 mod save_job;
+mod save_run;
 mod scratch;
 mod state;
 mod times;
@@ -52,7 +53,7 @@ use state::FileStates;
 use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 use tombstones::Tombstones;
 pub use unique_names::{UniqueNames, reserved_names};
 pub use write_back::SaveMode;
@@ -89,6 +90,8 @@ pub struct Editor {
     identity: u64,
     lower: bool,
     last_times_flush: Option<times::LastTimesFlush>,
+    /// Only if each change is a save.
+    save_run: Option<save_run::SaveRun>,
 }
 
 /// A side effect of a call, which a cache of names or content must hear of.
@@ -227,7 +230,12 @@ impl Editor {
         if changes.iter().any(|(slot, member)| member.is_some() || self.archive().get(*slot).is_some()) {
             self.remember_first_times();
         }
-        self.write_back.apply(changes)
+        self.save_run.iter_mut().for_each(|run| run.begin(Instant::now()));
+        let result = self.write_back.apply(changes).unless_deferred()?;
+        if let Some(advice) = self.save_run.as_mut().and_then(|run| run.end(Instant::now())) {
+            log::warn!("{}: {advice}", self.label());
+        }
+        Ok(result?)
     }
 
     /// A stored name in the letter case in which it is listed.

@@ -8,7 +8,7 @@ use super::rescue_queue::RescueQueue;
 use super::state::{FileState, FileStates};
 use super::tombstones::Tombstones;
 use super::write_back::WriteBack;
-use super::{Editor, Settings, spelled, unique_names_for};
+use super::{Editor, SaveMode, Settings, spelled, unique_names_for};
 use crate::error::Result;
 use crate::format::{Archive, Member, Slot};
 use crate::state::history::{History, Times};
@@ -107,6 +107,7 @@ impl Editor {
             identity,
             lower: settings.lower,
             last_times_flush: None,
+            save_run: (settings.save == SaveMode::Close).then(Default::default),
         })
     }
 

@@ -47,3 +47,10 @@ fn each_command_has_a_manual_page_and_completions() {
         sandbox.sh(&format!("grep -q 'libraryfs,{command})' made/libraryfs.bash"));
     }
 }
+
+#[test]
+fn a_long_run_of_saves_points_to_the_faster_ways() {
+    let sandbox = Kind::Ar.mounted(0, "log_file=log");
+    sandbox.sh("until grep -q save=idle log; do echo $((n += 1)) > mnt/count; done");
+    sandbox.assert_status("mount with -o save=idle, or use `libraryfs cp`");
+}
