@@ -36,6 +36,11 @@ pub trait Format: Send + Sync {
     /// The name that a member created as `name` has.
     fn check_name(&self, name: &[u8]) -> Result<Vec<u8>>;
 
+    /// Whether the format's own tools keep a second member of one name.
+    fn keeps_namesakes(&self) -> bool {
+        false
+    }
+
     fn make_member(&self, source: NewMember) -> Result<Member>;
 
     /// A member of another library, whose format is `from`, with what a file could not bring along: its stored

@@ -54,7 +54,7 @@ impl Editor {
         let replaced = taken.clone().filter(|_| placement == Placement::Over);
         let replaces = replaced.as_ref().and_then(|(id, _)| self.member(*id)).map(Arc::as_ref);
         let member = self.member_from(incoming, name, taken.as_ref().map(|(_, file)| file), replaces)?;
-        let member = self.with_reachable_name(member, replaced.as_ref().map(|(id, _)| *id))?;
+        let member = self.with_own_name(member, name, replaced.as_ref().map(|(id, _)| *id))?;
         let slot = replaced.as_ref().map_or_else(|| self.listing.fresh_slot(), |(_, file)| file.slot);
         self.blocking(|editor| editor.apply(vec![(slot, Some(member.clone()))]))?;
         self.note_change();
@@ -62,12 +62,11 @@ impl Editor {
             self.listing.revise(id, incoming.modified());
             return Ok(id);
         }
-        let mut listed = escape::file_name(&escape::stored_name(name)).into_owned();
-        if taken.is_some() {
-            // No earlier file has the number of this slot, so the search is short even among thousands of namesakes.
-            let mut numbered = (slot.0..).map(|number| format!("{listed}~{number}"));
-            listed = numbered.find(|name| self.find(name.as_bytes()).is_none()).ok_or_else(gone)?;
-        }
+        let own = escape::file_name(&self.spelled(&member.name)).into_owned();
+        // No earlier file has the number of this slot, so the search is short even among thousands of namesakes.
+        let numbered = (slot.0..).map(|number| format!("{own}~{number}"));
+        let mut names = [own.clone(), escape::file_name(&escape::stored_name(name)).into()].into_iter().chain(numbered);
+        let listed = names.find(|name| self.find(name.as_bytes()).is_none()).ok_or_else(gone)?;
         Ok(self.listing.add(listed.into(), slot, incoming.modified()))
     }
 
@@ -105,21 +104,25 @@ impl Editor {
         member.ok_or(ErrorKind::Invalid.because("a member of this library cannot be empty"))
     }
 
-    /// A linker finds a member by its symbols, so names may repeat. The tools of other libraries would find only
-    /// the first of a name, so there a repeat gets a number, and as much of its name as still fits.
-    fn with_reachable_name(&self, member: Arc<Member>, replaced: Option<FileId>) -> Result<Arc<Member>> {
+    /// Most librarians find only the first member of a name, and some drop the others. So a repeat gets a number,
+    /// with as much of its name as still fits. `given` may be such a name already.
+    fn with_own_name(&self, member: Arc<Member>, given: &[u8], replaced: Option<FileId>) -> Result<Arc<Member>> {
+        let format = &self.archive().format;
         let is_free = |name: &[u8]| self.find(name).is_none_or(|id| Some(id) == replaced);
-        if self.archive().has_symbols() || is_free(&member.name) {
+        if format.keeps_namesakes() || is_free(&member.name) {
             return Ok(member);
         }
         let dot = member.name.iter().rposition(|&byte| byte == b'.').unwrap_or(member.name.len());
         let (stem, extension) = member.name.split_at(dot);
         let numbered = |number: u32| {
             let with_stem = |length| [&stem[..length], format!("~{number}").as_bytes(), extension].concat();
-            (0..=stem.len()).rev().find_map(|length| self.archive().format.check_name(&with_stem(length)).ok())
+            (0..=stem.len()).rev().find_map(|length| format.check_name(&with_stem(length)).ok())
         };
-        match (2..).map_while(numbered).find(|name| is_free(name)) {
+        let mut names = format.check_name(&escape::stored_name(given)).into_iter().chain((2..).map_while(numbered));
+        match names.find(|name| is_free(name)) {
             Some(name) => self.renamed(&member, &name),
+            // A linker still finds the member by its symbols.
+            None if self.archive().has_symbols() => Ok(member),
             None => fail!(Exists, "the library cannot hold a second {}", escape::text(&member.name)),
         }
     }

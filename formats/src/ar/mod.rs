@@ -149,6 +149,10 @@ impl Format for ArFormat {
         Ok(name.to_vec())
     }
 
+    fn keeps_namesakes(&self) -> bool {
+        true
+    }
+
     fn make_member(&self, source: NewMember) -> Result<Member> {
         let old = source.replaces.filter(|old| old.name == source.name).map(|old| Header::unpack(&old.header));
         // A stored path stays. The DLL's name, which an import is stored under, stays only for another import.
