@@ -30,6 +30,7 @@ mod error;
 mod format;
 mod fuse;
 mod mounts;
+mod progress;
 mod recent;
 mod state;
 mod store;

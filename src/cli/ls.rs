@@ -2,15 +2,15 @@
 
 use super::Exit;
 use super::direct::{self, Entry, Failures, Kind, Library, Node, Place, Purpose, Walker, is_library};
-use super::progress::Progress;
 use crate::error::{ErrorKind, Result};
+use crate::progress::Progress;
 use crate::tree::Ino;
 use crate::{clock, escape};
 use clap::ValueHint;
 use foldhash::HashMap;
 use serde_json::json;
 use std::fs::File;
-use std::io::{BufWriter, Read, Write};
+use std::io::{BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -68,10 +68,11 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     }
     lister.print(&files, |entry| &entry.path)?;
     let has_headings = !arguments.json && (arguments.paths.len() > 1 || files.len() + directories.len() > 1);
-    let mut progress = Progress::new(directories.len());
+    // On a terminal the listing shows its own progress.
+    let mut progress = (!lister.output.get_ref().is_terminal()).then(|| Progress::new(directories.len()));
     for directory in directories {
-        progress.advance();
-        progress.suspend(|| lister.print_directory(directory, has_headings))?;
+        progress.iter_mut().for_each(Progress::advance);
+        lister.print_directory(directory, has_headings)?;
     }
     if arguments.json {
         writeln!(lister.output, "{}]", if lister.printed == 0 { "[" } else { "\n" })?;

@@ -14,7 +14,6 @@ mod mount;
 mod mv;
 mod options;
 mod parse;
-mod progress;
 mod rm;
 mod scan;
 mod status;
@@ -23,6 +22,7 @@ mod undo;
 mod unmount;
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::progress;
 use clap::{Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
@@ -98,11 +98,11 @@ impl From<&Error> for Exit {
 
 /// Prints a line. A reader that has gone, such as `head`, is no error.
 fn say(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stdout(), "{line}");
+    let _ = progress::suspend(|| writeln!(std::io::stdout(), "{line}"));
 }
 
 fn complain(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "libraryfs: {line}");
+    let _ = progress::suspend(|| writeln!(std::io::stderr(), "libraryfs: {line}"));
 }
 
 /// Whether the reader of the output has gone, which ends a command quietly.

@@ -40,8 +40,10 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     for source in sources {
         match (&source.place, &directory) {
             (Place::Disk(file), _) => check_movable(file).map_err(|error| source.blame(error)).map(|()| &mut files)?,
-            (Place::Tree(node), Place::Tree(directory)) if node.is_in_library_of(directory) => &mut renames,
-            (Place::Tree(_), _) => rm::inside_library(&source)?.library.lock().map(|()| &mut members)?,
+            (Place::Tree(node), Place::Tree(directory)) if node.is_in_library_of(directory) => {
+                node.lock().map(|()| &mut renames)?
+            }
+            (Place::Tree(_), _) => rm::inside_library(&source)?.lock().map(|()| &mut members)?,
         }
         .push(source);
     }

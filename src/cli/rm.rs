@@ -41,8 +41,8 @@ pub fn unlink_all(entries: &[Entry]) -> Result<Vec<Rc<Library>>> {
     let (mut libraries, mut locked, mut removed) = (Vec::new(), HashSet::default(), HashSet::default());
     for entry in entries {
         let node = inside_library(entry)?;
+        node.lock()?;
         if locked.insert(Rc::as_ptr(&node.library)) {
-            node.library.lock()?;
             libraries.push(node.library.clone());
         }
         if removed.insert(node.identity()) {

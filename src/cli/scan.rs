@@ -1,11 +1,11 @@
 //! Going through the files and folders given to `info` and `check`.
 
-use super::progress::Progress;
 use super::target::behind_mount;
 use super::{Exit, complain, say};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Extension};
+use crate::progress::Progress;
 use crate::store::{self, LazyAbove, Store};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -102,7 +102,7 @@ impl Selection {
                     continue;
                 }
                 Err(error) => {
-                    progress.suspend(|| complain(format!("{label}: {error}")));
+                    complain(format!("{label}: {error}"));
                     failure(&error)
                 }
             };
@@ -111,7 +111,7 @@ impl Selection {
                 finding.json["path"] = json!(path.to_str().unwrap_or(&label));
                 objects.push(finding.json);
             } else if !finding.lines.is_empty() {
-                progress.suspend(|| say(finding.lines.join("\n")));
+                say(finding.lines.join("\n"));
             }
         }
         drop(progress);

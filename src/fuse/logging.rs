@@ -26,7 +26,7 @@ impl Log for Logger {
             let origin = (record.file_static().unwrap_or_default(), record.line().unwrap_or_default());
             desktop::alert(origin, &record.args().to_string());
         }
-        self.0.iter().for_each(|logger| logger.log(record));
+        crate::progress::suspend(|| self.0.iter().for_each(|logger| logger.log(record)));
     }
 
     fn flush(&self) {}

@@ -2,11 +2,11 @@
 
 use super::node::refused;
 use super::{Entry, IfTaken, Kind, Node, Place, Walker};
-use crate::cli::progress::Progress;
 use crate::edit::{FileId, Incoming, Placement};
 use crate::error::{Result, fail};
 use crate::escape;
 use crate::format::{self, Sniff};
+use crate::progress::Progress;
 use foldhash::{HashMap, HashSet};
 use std::fs::File;
 use std::io::Read;
@@ -105,7 +105,7 @@ pub fn copy_in(
     name: Option<&[u8]>,
     if_taken: IfTaken,
 ) -> Result<()> {
-    directory.library.lock()?;
+    directory.lock()?;
     let (mut followed, mut seen) = (Vec::with_capacity(sources.len()), HashSet::default());
     for source in sources {
         match walker.follow(&source.place).map_err(|error| source.blame(error))? {

@@ -5,8 +5,8 @@
 
 use super::copy_in::refuse_directory;
 use super::{Entry, IfTaken, Kind, Node, Place, Walker, is_library};
-use crate::cli::progress::Progress;
 use crate::error::{Error, Result, fail};
+use crate::progress::Progress;
 use crate::{escape, store};
 use foldhash::HashMap;
 use std::ffi::OsStr;

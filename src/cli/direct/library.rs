@@ -4,11 +4,11 @@ use super::node::refused;
 use crate::cli::target::Target;
 use crate::edit::Editor;
 use crate::error::{Error, ErrorKind, Result};
-use crate::escape;
 use crate::format::{Depth, Sniff};
 use crate::state::history;
 use crate::store::{self, LazyAbove, Stamp};
 use crate::tree::{self, Tree};
+use crate::{escape, progress};
 use std::cell::{Cell, RefCell, RefMut};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -72,7 +72,7 @@ impl Library {
     }
 
     /// Becomes the library's writer, until it is dropped.
-    pub fn lock(&self) -> Result<()> {
+    pub(super) fn lock(&self) -> Result<()> {
         let Some(mounts) = self.mounts.as_ref().filter(|_| !self.is_borrowed.replace(true)) else { return Ok(()) };
         let (mut since, mut stamp) = (Instant::now(), None);
         loop {
@@ -99,7 +99,8 @@ impl Library {
             return tree.save_all();
         }
         let had_other_links = has_other_links(tree.source());
-        tree.save_all().map_err(|error| self.name_error(refused(error).context("not saved")))?;
+        let saved = progress::during("saving", &self.label, || tree.save_all());
+        saved.map_err(|error| self.name_error(refused(error).context("not saved")))?;
         if had_other_links {
             log::warn!("{}: the file had other hard links, which keep the old content", self.label);
         }

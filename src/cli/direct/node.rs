@@ -2,7 +2,8 @@
 
 use super::Library;
 use crate::edit::{Access, Resume};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::escape;
 use crate::tree::{self, Attributes, Ino};
 use std::rc::Rc;
 use std::time::SystemTime;
@@ -25,6 +26,8 @@ pub struct Node {
     pub kind: Kind,
     pub size: u64,
     pub modified: SystemTime,
+    /// Whether it was reached by way of a read-only mount.
+    pub(super) is_read_only: bool,
 }
 
 /// The tree calls content that a format cannot hold invalid, which for a command would mean wrong usage.
@@ -40,7 +43,12 @@ impl Node {
             _ => Kind::File,
         };
         let Attributes { ino, size, modified, .. } = *attributes;
-        Node { library: library.clone(), ino, kind, size, modified }
+        Node { library: library.clone(), ino, kind, size, modified, is_read_only: false }
+    }
+
+    /// A node that has been reached from this one.
+    fn next(&self, attributes: &Attributes) -> Self {
+        Node { is_read_only: self.is_read_only, ..Node::new(&self.library, attributes) }
     }
 
     pub(super) fn root(library: &Rc<Library>) -> Result<Self> {
@@ -63,11 +71,11 @@ impl Node {
     pub(super) fn parent(&self) -> Result<Node> {
         let mut tree = self.library.tree();
         let parent = tree.parent(self.ino)?;
-        Ok(Node::new(&self.library, &tree.attributes(parent)?))
+        Ok(self.next(&tree.attributes(parent)?))
     }
 
     pub(super) fn child(&self, name: &[u8]) -> Result<Node> {
-        Ok(Node::new(&self.library, &self.library.tree().lookup(self.ino, name)?.attributes))
+        Ok(self.next(&self.library.tree().lookup(self.ino, name)?.attributes))
     }
 
     /// The entries of a directory, in its own order.
@@ -76,7 +84,7 @@ impl Node {
         let (mut tree, mut children) = (self.library.tree(), Vec::new());
         let (handle, _) = tree.open_directory(self.ino)?;
         let listed = tree.read_directory(handle, AFTER_DOTS, |name, entry, _| {
-            children.push((name.into(), Node::new(&self.library, &entry.attributes)));
+            children.push((name.into(), self.next(&entry.attributes)));
             true
         });
         tree.close_directory(handle);
@@ -107,6 +115,15 @@ impl Node {
             Ok(())
         };
         self.read(append).map(|()| content)
+    }
+
+    /// Becomes the writer of the library, in order to change this file or directory.
+    pub fn lock(&self) -> Result<()> {
+        if self.is_read_only {
+            let library = escape::path(self.library.tree().source()).into_owned();
+            fail!(ReadOnly, "the mount is read-only; to change the library, give its own path, {library}");
+        }
+        self.library.lock()
     }
 
     /// Removes this file, which its directory has as `name`. The library must be locked.

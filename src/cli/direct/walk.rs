@@ -5,8 +5,9 @@ use super::{Kind, Library, Node, Purpose, is_library};
 use crate::cli::target::{Target, behind_mount};
 use crate::error::{Error, ErrorKind, Result, fail, os_error};
 use crate::format::{Extension, View};
-use crate::{escape, mounts, store, tree};
+use crate::{escape, mounts, progress, store, tree};
 use foldhash::{HashMap, HashSet};
+use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::io::Errno;
 use std::ffi::OsStr;
 use std::fs;
@@ -65,6 +66,11 @@ fn is_missing(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotALibrary | ErrorKind::Os(libc::ENOTDIR))
 }
 
+/// A pattern does not go into such a file, although a path that names a single object does.
+fn is_plain_file(place: &Place) -> bool {
+    matches!(place, Place::Disk(path) if path.is_file() && is_library(path) == Ok(false))
+}
+
 fn must_be_directory(path: &Path) -> bool {
     let path = path.as_os_str().as_bytes();
     path.ends_with(b"/") || path.ends_with(b"/.")
@@ -120,7 +126,8 @@ impl Walker {
     /// after a removal a name may mean another member there than in the file.
     fn open_behind_mount(&mut self, file: &Path, directory: &Path) -> Result<Node> {
         let is_known = self.latest.as_ref().is_some_and(|(latest, _)| latest == directory);
-        let root = Node::root(&self.open(file, directory)?)?;
+        let mut root = Node::root(&self.open(file, directory)?)?;
+        root.is_read_only = statvfs(directory).map_err(os_error)?.f_flag.contains(StatVfsMountFlags::RDONLY);
         if !is_known {
             let shown: HashSet<_> =
                 fs::read_dir(directory)?.flatten().map(|entry| entry.file_name().to_ascii_lowercase()).collect();
@@ -224,25 +231,28 @@ impl Walker {
 
     /// What a path names, or all that it matches: at least one entry. A link at its end is not followed.
     pub fn expand(&mut self, path: &Path) -> Result<Vec<Entry>> {
-        self.expand_all(path).map_err(|error| error.context(escape::path(path)))
+        let found = match fs::symlink_metadata(path) {
+            Ok(file) if self.mount_of(&file).is_none() && !must_be_directory(path) => {
+                Ok(vec![Entry { path: path.into(), place: Place::Disk(path.into()) }])
+            }
+            Err(error) if path.as_os_str().is_empty() => Err(error.into()),
+            _ => progress::during("reading", &escape::path(path), || self.search(path)),
+        };
+        found.map_err(|error| error.context(escape::path(path)))
     }
 
-    fn expand_all(&mut self, path: &Path) -> Result<Vec<Entry>> {
-        match fs::symlink_metadata(path) {
-            Ok(file) if self.mount_of(&file).is_none() && !must_be_directory(path) => {
-                return Ok(vec![Entry { path: path.into(), place: Place::Disk(path.into()) }]);
-            }
-            Err(error) if path.as_os_str().is_empty() => return Err(error.into()),
-            _ => {}
-        }
+    fn search(&mut self, path: &Path) -> Result<Vec<Entry>> {
         let start = if path.is_absolute() { Place::Disk("/".into()) } else { current_directory() };
         let (mut found, mut is_searching) = (vec![Entry { path: PathBuf::new(), place: start }], false);
         for name in path.iter() {
             let mut next = Vec::new();
-            for above in found {
+            for above in found.into_iter().filter(|above| !is_searching || !is_plain_file(&above.place)) {
                 match self.matches(&above, name) {
                     Ok(matches) => next.extend(matches),
                     Err(error) if is_searching && is_missing(&error) => {}
+                    Err(error) if is_searching && error.kind() == ErrorKind::Os(libc::EACCES) => {
+                        log::warn!("{}", above.blame(error))
+                    }
                     Err(error) if is_searching => return Err(above.blame(error)),
                     Err(error) => return Err(error),
                 }

@@ -139,3 +139,23 @@ fn the_warnings_of_a_save_are_printed() {
         "again.obj defines Greet, as greet.obj does",
     );
 }
+
+/// Microsoft's LIB drops the second module of a name when it next writes the library.
+#[test]
+fn each_omf_namesake_is_stored_under_a_name_of_its_own() {
+    let sandbox = Sandbox::new();
+    Kind::Omf.create(&sandbox, 1);
+    (1..4).for_each(|number| sandbox.put(&format!("{number}/m0.obj"), &Kind::Omf.content(number)));
+    sandbox.sh("libraryfs cp --keep-both [123]/m0.obj lib/x.lib");
+    let names = ["m0.obj", "m0~2.obj", "m0~3.obj", "m0~4.obj"].map(String::from);
+    assert!(Kind::Omf.on_disk(&sandbox) == Vec::from_iter(names.into_iter().zip((0..4).map(|n| Kind::Omf.content(n)))));
+}
+
+#[test]
+fn nothing_is_changed_through_a_read_only_mount() {
+    let sandbox = Kind::Ar.mounted(2, "ro");
+    for command in ["rm mnt/m0.obj", "cp mnt/m0.obj mnt/new", "mv mnt/m0.obj .", "mv mnt/m0.obj lib/x.a/new"] {
+        sandbox.expect(&format!("libraryfs {command}"), 1, "the mount is read-only");
+    }
+    assert_eq!(Kind::Ar.on_disk(&sandbox), Kind::Ar.members(2));
+}

@@ -81,3 +81,14 @@ fn control_characters_reach_a_terminal_escaped() {
     assert_eq!(shown.replace('\r', ""), "x%1By\na%1B[2J\tb\n");
     assert_eq!(sandbox.sh("libraryfs cat 'x.a/*'"), "a\x1b[2J\tb\r\n");
 }
+
+#[test]
+fn a_wait_shows_on_a_terminal() {
+    let sandbox = samples();
+    let slow = "strace -f -o /dev/null -e trace=fsync -e inject=fsync:delay_enter=1000000";
+    sandbox.expect(
+        &format!("TERM=xterm script -qec '{slow} libraryfs rm HELLO.LIB/greet.obj' /dev/null"),
+        0,
+        "saving HELLO.LIB",
+    );
+}
