@@ -107,6 +107,10 @@ pub fn z88dk(data: &[u8]) {
     }
 }
 
+pub fn rel(data: &[u8]) {
+    library_or_object(&["rel", "irl"], data);
+}
+
 #[cfg(feature = "wordlist")]
 pub fn wordlist(data: &[u8]) {
     library(data);

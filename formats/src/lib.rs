@@ -111,6 +111,7 @@ mod omf;
 #[allow(missing_docs)]
 mod pairing;
 mod psyq;
+mod rel;
 mod rules;
 mod symbol;
 #[allow(missing_docs)]

@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Archive, Image, ar, cc65, hitech, intel, lbr, omf, psyq, z88dk};
+use super::{Archive, Image, ar, cc65, hitech, intel, lbr, omf, psyq, rel, z88dk};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -201,5 +201,18 @@ pub static FAMILIES: &[Family] = &[
         variants: &[variant("wordlist", &["pdb"], |options| {
             crate::wordlist::create(&options.name, options.created.unwrap_or(SystemTime::UNIX_EPOCH))
         })],
+    },
+    // It has no signature, so it comes last.
+    Family {
+        recognises: rel::recognises,
+        is_certain: rel::is_indexed,
+        open: Open::Whole(rel::open),
+        extensions: &["lib"],
+        other_extensions: &["rel", "irl", "erl"],
+        fewest_members: 2,
+        variants: &[
+            variant("rel", &["rel"], |_| rel::create(rel::Layout::Plain)),
+            variant("irl", &["irl"], |_| rel::create(rel::Layout::Indexed)),
+        ],
     },
 ];

@@ -23,6 +23,7 @@ mod notices;
 mod omf;
 mod programs;
 mod questions;
+mod rel;
 mod requests;
 mod support;
 mod system;

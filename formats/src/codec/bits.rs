@@ -50,6 +50,11 @@ impl<'a> Bits<'a> {
         self.position > self.data.len() * 8
     }
 
+    /// How many bits have been read.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
     pub fn bytes_used(&self) -> usize {
         self.position.div_ceil(8)
     }

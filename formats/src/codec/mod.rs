@@ -14,6 +14,7 @@ mod tests;
 mod text;
 
 use crate::error::{Error, ErrorKind, Result, fail};
+pub(crate) use bits::Bits;
 pub use header::describe;
 use header::{Header, Method};
 pub use text::as_text;

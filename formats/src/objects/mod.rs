@@ -5,6 +5,7 @@
 
 mod container;
 mod contents;
+mod joined;
 mod library;
 mod one_pass;
 mod order;

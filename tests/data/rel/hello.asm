@@ -1,0 +1,5 @@
+	public	hello
+	extrn	greet
+	cseg
+hello:	jmp	greet
+	end
