@@ -54,6 +54,15 @@
       <match type="string" offset="0" value="Z80LMF1"/>
     </magic>
   </mime-type>
+  <mime-type type="application/x-amiga-library">
+    <comment>Amiga link library</comment>
+    <generic-icon name="package-x-generic"/>
+    <!-- HUNK_UNIT, with which a single object starts too, and HUNK_LIB. -->
+    <magic priority="60">
+      <match type="string" offset="0" value="\x00\x00\x03\xe7"/>
+      <match type="string" offset="0" value="\x00\x00\x03\xfa"/>
+    </magic>
+  </mime-type>
   <mime-type type="application/x-lbr">
     <comment>CP/M library</comment>
     <generic-icon name="package-x-generic"/>

@@ -1,6 +1,6 @@
 //! Reading the fields of a record, with the bounds checked.
 
-/// Reads little-endian fields. Every method gives `None` at the end of the data.
+/// Reads fields, which are little-endian unless a method says otherwise. Every method gives `None` at the end of the data.
 #[derive(Clone)]
 pub struct Cursor<'a>(pub &'a [u8]);
 
@@ -28,6 +28,16 @@ impl<'a> Cursor<'a> {
 
     pub fn long(&mut self) -> Option<u32> {
         Some(u32::from_le_bytes(*self.take(4)?.first_chunk()?))
+    }
+
+    /// A big-endian word.
+    pub fn big_word(&mut self) -> Option<u16> {
+        self.word().map(u16::swap_bytes)
+    }
+
+    /// A big-endian long.
+    pub fn big_long(&mut self) -> Option<u32> {
+        self.long().map(u32::swap_bytes)
     }
 
     /// A length byte and that many bytes.

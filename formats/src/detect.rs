@@ -130,6 +130,7 @@ fn refusal(start: &[u8]) -> crate::Error {
         [0xF3, 0x15, 0x00, ..] => "a library in the later IBM OS/2 format",
         _ if crate::rel::is_nestor80(start) => "an object or a library in Nestor80's extended .REL format",
         _ if crate::rel::is_slr(start) => "an object or a library in SLR Systems' .REL format",
+        [0, 0, 0x03, 0xF3, ..] => "an Amiga program or shared .library",
         [0xF0, 0xF3, ..] => "an Aztec C library for CP/M",
         [0x62, 0xEC, ..] => "an Aztec C86 library",
         [0x60, 0x1A, ..] => "a CP/M-68K program",

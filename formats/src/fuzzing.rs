@@ -111,6 +111,10 @@ pub fn rel(data: &[u8]) {
     library_or_object(&["rel", "irl"], data);
 }
 
+pub fn amiga(data: &[u8]) {
+    library_or_object(&["amiga"], data);
+}
+
 #[cfg(feature = "wordlist")]
 pub fn wordlist(data: &[u8]) {
     library(data);

@@ -75,6 +75,7 @@
 #![warn(missing_docs)]
 
 // Documentation is demanded of the public API only, so not of the modules that just `internal` exports.
+mod amiga;
 mod ar;
 mod archive;
 #[allow(missing_docs)]

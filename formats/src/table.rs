@@ -1,6 +1,6 @@
 //! The table of formats. Detection, folder mounts, `create` and its help all read it.
 
-use super::{Archive, Image, ar, cc65, hitech, intel, lbr, omf, psyq, rel, z88dk};
+use super::{Archive, Image, amiga, ar, cc65, hitech, intel, lbr, omf, psyq, rel, z88dk};
 use crate::codec;
 use crate::error::Result;
 use bytes::Bytes;
@@ -162,6 +162,15 @@ pub static FAMILIES: &[Family] = &[
         other_extensions: &[],
         fewest_members: 1,
         variants: &[variant("z88dk16", &[], |_| z88dk::create(16)), variant("z88dk18", &[], |_| z88dk::create(18))],
+    },
+    Family {
+        recognises: amiga::recognises,
+        is_certain: amiga::is_indexed,
+        open: Open::Whole(amiga::open),
+        extensions: &["lib"],
+        other_extensions: &[],
+        fewest_members: 2,
+        variants: &[variant("amiga", &[], |_| amiga::create())],
     },
     Family {
         recognises: hitech::recognises,

@@ -1,6 +1,7 @@
 //! The real binary on real mounts. What is saved is read back by the readers in `support`, or by
 //! other people's tools, and never only by the product.
 
+mod amiga;
 mod ar;
 mod cc65;
 mod commands;
