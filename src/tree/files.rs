@@ -130,7 +130,7 @@ impl OpenFiles {
                 })?;
                 Handle::InLibrary { library, ino, opener }
             }
-            Key::View(..) | Key::FolderMap(_) => Handle::InView(namespace.view_content(ino)?),
+            Key::View(..) | Key::FolderMap(_) | Key::LooseText(_) => Handle::InView(namespace.view_content(ino)?),
             _ => Handle::PassedThrough,
         };
         self.files.insert(handle, file);

@@ -4,7 +4,7 @@ use super::indexes::Indexes;
 use super::nodes::Ino;
 use super::options::Options;
 use super::symbol_index::SymbolIndex;
-use super::view::{Expansions, Viewer, Views};
+use super::view::{Expansions, Omissions, Viewer, Views};
 use crate::edit::{Editor, EvictedState};
 use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
@@ -58,15 +58,15 @@ fn closed() -> crate::Error {
 impl Libraries {
     pub fn new(options: Options) -> Self {
         Libraries {
-            options,
             open: LruCache::unbounded(),
             closed: HashMap::default(),
             weight: 0,
-            expansions: Expansions::default(),
+            expansions: Expansions::new(options.libraries),
             indexes: Indexes::new(),
             sniffed: HashMap::default(),
             unread: HashSet::default(),
             evicted: VecDeque::new(),
+            options,
         }
     }
 
@@ -92,6 +92,10 @@ impl Libraries {
     pub fn index(&self, ino: Ino, path: &Path, max_age: Duration) -> Option<Arc<SymbolIndex>> {
         let needs_editor = self.options.demangle || self.open.contains(&ino) || self.has_own_names(ino);
         if needs_editor { None } else { self.indexes.get(path, max_age).ok() }
+    }
+
+    pub fn omissions(&mut self) -> &mut Omissions {
+        &mut self.expansions.omissions
     }
 
     pub fn indexes(&self) -> &Indexes {

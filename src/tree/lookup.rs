@@ -6,6 +6,7 @@
 
 use super::attributes::LookupReply;
 use super::folder_map::{self, FolderMap, FolderScan};
+use super::loose::LooseItem;
 use super::maintenance;
 use super::namespace::{Namespace, RECHECK, not_a_directory};
 use super::nodes::{Ino, Key};
@@ -58,8 +59,16 @@ pub fn lookup(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Result<Loo
                 let item = update_folder_map(namespace, &folder)?;
                 enter(namespace, Key::FolderMap(Box::new(item)), parent, false)
             }
+            Err(error) if error.kind() == ErrorKind::NotFound && name == View::Text.name().as_bytes() => {
+                let loose = LooseItem { source: (**passthrough).clone(), item: Item::Directory };
+                enter(namespace, Key::LooseText(Box::new(loose)), parent, true)
+            }
             path => lookup_in_folder(namespace, parent, &path?),
         },
+        Key::LooseText(directory) if directory.item == Item::Directory => {
+            let loose = namespace.find_loose_text(&directory.source.clone(), name)?;
+            enter(namespace, Key::LooseText(Box::new(loose)), parent, true)
+        }
         _ => Err(not_a_directory()),
     }
 }

@@ -15,6 +15,7 @@ mod indexes;
 mod late_notifications;
 mod libraries;
 mod lookup;
+mod loose;
 mod maintenance;
 mod namespace;
 mod nodes;

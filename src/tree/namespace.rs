@@ -3,6 +3,7 @@
 use super::attributes::Attributes;
 use super::folder_map::FolderMap;
 use super::libraries::Libraries;
+use super::loose::{LooseItem, LooseTexts};
 use super::nodes::{Ino, Key, Nodes};
 use super::options::Options;
 use super::passthrough::{self, Passthrough};
@@ -30,6 +31,7 @@ pub struct Namespace {
     libraries: Libraries,
     is_folder: bool,
     folder_map: Option<FolderMap>,
+    loose_texts: LooseTexts,
 }
 
 pub fn not_a_directory() -> crate::Error {
@@ -46,6 +48,7 @@ impl Namespace {
         Namespace {
             nodes: Nodes::with_root(root),
             libraries: Libraries::new(options.clone()),
+            loose_texts: LooseTexts::new(&options),
             options,
             is_folder,
             folder_map: None,
@@ -92,6 +95,14 @@ impl Namespace {
 
     pub fn set_folder_map(&mut self, map: FolderMap) {
         self.folder_map = Some(map);
+    }
+
+    pub fn list_loose_texts(&mut self, directory: &Passthrough) -> Result<Vec<Box<[u8]>>> {
+        self.loose_texts.list(directory)
+    }
+
+    pub fn find_loose_text(&mut self, directory: &Passthrough, name: &[u8]) -> Result<LooseItem> {
+        self.loose_texts.find(directory, name, self.libraries.omissions())
     }
 
     pub fn open_libraries(&self) -> impl ExactSizeIterator<Item = (Ino, &Editor)> {
@@ -214,6 +225,7 @@ impl Namespace {
                 body.map_err(|error| self.name_error(library, error))
             }
             Key::FolderMap(item) => self.folder_map.as_ref().ok_or_else(absent)?.body(&item),
+            Key::LooseText(loose) => self.loose_texts.read(&loose.source),
             _ => Ok(Body::default()),
         }
     }
@@ -269,6 +281,16 @@ impl Namespace {
                 Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
             }
             Key::Passthrough(passthrough) => Ok(self.passed_through(ino, &passthrough.metadata()?)),
+            Key::LooseText(loose) => {
+                // Whoever may read the real file or directory may read this one.
+                let real = self.passed_through(ino, &loose.source.metadata()?);
+                Ok(match loose.item {
+                    Item::File { size, modified, .. } => {
+                        Attributes { mode: libc::S_IFREG | real.mode & 0o444, size, modified, ..real }
+                    }
+                    _ => Attributes { mode: libc::S_IFDIR | real.mode & 0o555, ..real },
+                })
+            }
             Key::FolderMap(item) => {
                 let Item::File { size, modified, .. } = **item else { return Err(absent()) };
                 Ok(plain(libc::S_IFREG | self.folder_map.as_ref().map_or(0, FolderMap::permissions), size, modified))

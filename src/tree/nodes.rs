@@ -7,6 +7,7 @@
 //! inode is *retired*: no lookup gives it again, and a call that reaches it by name fails with
 //! `ESTALE`, upon which the kernel looks the name up and repeats the call.
 
+use super::loose::LooseItem;
 use super::passthrough::Passthrough;
 use super::view::Item;
 use crate::edit::{Event, FileId};
@@ -36,6 +37,8 @@ pub enum Key {
     View(Ino, Box<(Box<str>, Item)>),
     /// `.map` at the root of a mounted folder.
     FolderMap(Box<Item>),
+    /// `.text/` in a plain directory of a mounted folder, or a file in it.
+    LooseText(Box<LooseItem>),
     /// Anything else in a mounted folder.
     Passthrough(Box<Passthrough>),
 }

@@ -37,6 +37,14 @@ impl Passthrough {
         Passthrough { path: path.to_owned(), stamp: (!metadata.is_dir()).then(|| Stamp::from(metadata)) }
     }
 
+    pub fn file(path: PathBuf, stamp: Stamp) -> Self {
+        Passthrough { path, stamp: Some(stamp) }
+    }
+
+    pub fn stamp(&self) -> Option<Stamp> {
+        self.stamp
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -33,6 +33,7 @@ fn refusal(namespace: &Namespace, ino: Ino, name: Option<&[u8]>) -> Error {
     match (key, &namespace.options().read_only) {
         (_, Some(reason)) => about_name(ErrorKind::ReadOnly.because(reason.clone())),
         (Ok(Key::View(library, view)), _) => namespace.name_error(*library, of_view(&within(&view.0))),
+        (Ok(Key::LooseText(_)), _) => of_view(&within(View::Text.name())),
         (Ok(Key::FolderMap(_)), _) => of_view(View::Map.name()),
         (Ok(Key::Passthrough(passthrough)), _)
             if name.is_some_and(|name| passthrough.child(name).is_ok_and(is_library)) =>

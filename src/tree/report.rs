@@ -42,6 +42,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
     lines.push(("inodes", namespace.nodes().count().to_string()));
     let left_out = namespace.folder_map().into_iter().flat_map(|map| &map.left_out);
     lines.extend(left_out.map(|omission| ("left out of .map", omission.clone())));
+    lines.extend(namespace.libraries().omissions().lines().map(|omission| ("left out of .text", omission)));
     let before = lines.len();
     for (_, editor) in namespace.open_libraries() {
         let prefix = if is_folder { editor.label() + "/" } else { String::new() };

@@ -4,6 +4,7 @@
 mod amiga;
 mod ar;
 mod cc65;
+mod collections;
 mod commands;
 mod crash;
 mod direct;

@@ -44,12 +44,16 @@ impl OpenDirectory {
                     namespace.view(library, |viewer| viewer.list(&directory))?.into_iter().map(Box::from).collect()
                 }
                 Key::Passthrough(passthrough) => {
-                    let (mut names, map) = (passthrough.list()?, Name::from(View::Map.name().as_bytes()));
-                    if self.ino == Ino::ROOT && namespace.options().views.has(View::Map) && !names.contains(&map) {
-                        names.push(map);
+                    let mut names = passthrough.list()?;
+                    for view in (self.ino == Ino::ROOT).then_some(View::Map).into_iter().chain([View::Text]) {
+                        let name = Name::from(view.name().as_bytes());
+                        if namespace.options().views.has(view) && !names.contains(&name) {
+                            names.push(name);
+                        }
                     }
                     names
                 }
+                Key::LooseText(directory) => namespace.list_loose_texts(&directory.source.clone())?,
                 Key::File(..) | Key::FolderMap(_) => return Err(not_a_directory()),
             });
         }

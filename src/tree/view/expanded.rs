@@ -2,13 +2,14 @@
 //! `.text/` is the same tree with only the text files, as Unix text.
 
 use super::named::Named;
-use super::{Item, Viewer, absent, combine};
+use super::{Item, Omissions, Viewer, absent, combine, unix_text};
 use crate::codec;
 use crate::edit::UniqueNames;
 use crate::edit::{Editor, FileId};
 use crate::error::{ErrorKind, Result, catch_panic};
 use crate::escape;
 use crate::format::{self, Format, Member, Sniff};
+use crate::tree::Recognition;
 use crate::tree::byte_lru::ByteLru;
 use bytes::Bytes;
 use foldhash::HashMap;
@@ -72,6 +73,8 @@ struct Expansion {
 /// A cache of the decoded members of all libraries in a mount. A member's size stays known after its content
 /// has been evicted.
 pub struct Expansions {
+    recognition: Recognition,
+    pub omissions: Omissions,
     recent: ByteLru<u64, Expansion>,
     summaries: LruCache<u64, Result<Summary>>,
     /// The nested libraries on the latest paths. Their members could push them out of `recent`, and each
@@ -79,9 +82,11 @@ pub struct Expansions {
     entered: LruCache<u64, Arc<Directory>>,
 }
 
-impl Default for Expansions {
-    fn default() -> Self {
+impl Expansions {
+    pub fn new(recognition: Recognition) -> Self {
         Expansions {
+            recognition,
+            omissions: Omissions::default(),
             recent: ByteLru::new(CACHE_BYTES),
             summaries: LruCache::sparse(REMEMBERED_SIZES),
             entered: LruCache::new(ENTERED_LIBRARIES),
@@ -114,12 +119,19 @@ fn name_entries(entries: &mut [PackedFile], originals: &[Vec<u8>]) -> Named<usiz
 }
 
 impl Directory {
-    /// The directory for content that is a library with this same view.
-    fn nested(editor: &Editor, content: &Bytes, parent: &PackedFile) -> Option<Self> {
-        let is_library = matches!(format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]), Sniff::Library);
-        let library = is_library.then(|| catch_panic(|| format::open(content.clone())).ok())??;
-        // Members that overlap could hold their own library, over and over.
-        if library.format.as_cpm_files().is_none() || library.totals().bytes >= content.len() {
+    /// The directory for content that is a library.
+    fn nested(editor: &Editor, content: &Bytes, parent: &PackedFile, recognition: Recognition) -> Option<Self> {
+        let sniff = format::sniff(&content[..content.len().min(format::SNIFF_LENGTH)]);
+        let library = match (&sniff, recognition) {
+            (Sniff::Other(_), _) | (Sniff::Unsure { .. }, Recognition::Usual) => return None,
+            _ => catch_panic(|| format::open(content.clone())).ok()?,
+        };
+        let is_opened = match library.format.as_cpm_files() {
+            // Members that overlap could hold their own library, over and over.
+            Some(_) => library.totals().bytes < content.len(),
+            None => recognition == Recognition::All && sniff.is_library_by_content(&library),
+        };
+        if !is_opened {
             return None;
         }
         let entry = |(slot, member): (_, &Arc<Member>)| {
@@ -134,6 +146,14 @@ impl Directory {
     fn find(&self, name: &[u8]) -> Result<&PackedFile> {
         let found = self.positions.find(name).or_else(|| self.positions.find(escape::file_name(name).as_bytes()));
         found.map(|(_, &at)| &self.entries[at]).ok_or_else(absent)
+    }
+}
+
+impl PackedFile {
+    /// Names the entry, which is in the directory at `path`, for a message.
+    fn label(&self, path: &[&str]) -> String {
+        let path = [&["expanded"], path, &[&self.name]].concat().join("/");
+        format!("{path} (stored as {})", escape::text(&self.member.name))
     }
 }
 
@@ -158,8 +178,10 @@ impl Expansions {
             true => catch_panic(|| codec::expand(stored)).map(Vec::into_boxed_slice).map(Bytes::from),
             false => entry.member.content().map(|content| Bytes::copy_from_slice(&content)),
         };
-        let expansion = content
-            .map(|content| Expansion { directory: Directory::nested(editor, &content, entry).map(Arc::new), content });
+        let expansion = content.map(|content| Expansion {
+            directory: Directory::nested(editor, &content, entry, self.recognition).map(Arc::new),
+            content,
+        });
         let summary =
             |found: &Expansion| Summary { size: found.content.len() as u64, is_library: found.directory.is_some() };
         self.summaries.put(entry.version, expansion.as_ref().map(summary).map_err(Clone::clone));
@@ -182,7 +204,7 @@ impl Expansions {
         if let Some(known) = self.recent.get(&version) {
             return Ok(known.content.clone());
         }
-        let text = codec::as_text(&self.expand(editor, entry)?.content).map(Bytes::from).ok_or_else(absent);
+        let text = unix_text(&self.expand(editor, entry)?.content);
         self.summaries.put(version, text.clone().map(|text| Summary { size: text.len() as u64, is_library: false }));
         Ok(self.keep(version, Expansion { content: text?, directory: None }).content)
     }
@@ -239,9 +261,11 @@ impl Viewer<'_> {
         })
     }
 
-    fn label(&self, path: &[&str], entry: &PackedFile) -> String {
-        let path = [&["expanded"], path, &[&entry.name]].concat().join("/");
-        format!("{path} (stored as {})", escape::text(&entry.member.name))
+    /// The listed name of the member behind a name at the top of `expanded/`.
+    pub fn member_behind(&mut self, name: &str) -> Option<String> {
+        let stored = self.top_level().find(name.as_bytes()).ok()?.member.clone();
+        let mut members = self.editor.members();
+        members.find(|(_, _, member)| Arc::ptr_eq(member, &stored)).map(|(_, file, _)| file.name.to_string())
     }
 
     /// A compressed member has a checksum of its own, which decoding verifies.
@@ -266,19 +290,22 @@ impl Viewer<'_> {
         });
         let size = match summary {
             Ok(summary) if summary.is_library && path.len() < MAX_NESTING => return Ok(Item::Directory),
-            Ok(_) if form == Form::Text => self.expansions.text_size(self.editor, entry)?,
+            summary if form == Form::Text => {
+                let size = summary.and_then(|summary| match summary.is_library {
+                    true => Err(ErrorKind::TooLarge.because(format!("nested deeper than {MAX_NESTING} levels"))),
+                    false => self.expansions.text_size(self.editor, entry),
+                });
+                self.expansions.omissions.note(|| format!("{}: {}", self.editor.label(), entry.label(path)), size)?
+            }
             Ok(summary) => {
                 if summary.is_library {
-                    let (library, file) = (self.editor.label(), self.label(path, entry));
+                    let (library, file) = (self.editor.label(), entry.label(path));
                     log::warn!("{library}: {file}: nested deeper than {MAX_NESTING} levels, so it is shown as a file");
                 }
                 summary.size
             }
             Err(error) => {
-                log::warn!("{}: {}: {error}", self.editor.label(), self.label(path, entry));
-                if form == Form::Text {
-                    return Err(absent());
-                }
+                log::warn!("{}: {}: {error}", self.editor.label(), entry.label(path));
                 // A file of size 0 would read as empty instead of failing.
                 entry.member.stored.len().max(1) as u64
             }
@@ -296,6 +323,6 @@ impl Viewer<'_> {
             Form::Exact => self.expansions.expand(self.editor, entry).map(|expansion| expansion.content),
             Form::Text => self.expansions.text(self.editor, entry),
         });
-        content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(self.label(path, entry)))
+        content.map_err(|error| ErrorKind::Damaged.because(error.to_string()).context(entry.label(path)))
     }
 }

@@ -7,6 +7,7 @@ mod expanded;
 mod history;
 pub mod map;
 mod named;
+mod omissions;
 mod pulls;
 mod spelling;
 mod symbols;
@@ -18,6 +19,7 @@ use crate::format::View;
 pub use body::{Body, Spool};
 pub use expanded::Expansions;
 use expanded::Form;
+pub use omissions::{Omissions, unix_text};
 use std::hash::BuildHasher;
 use std::time::SystemTime;
 
