@@ -24,6 +24,11 @@ fn is_writable(path: &Path) -> Result<bool> {
     }
 }
 
+/// Whether permissions allow a library's file to be replaced.
+pub fn may_replace(library: &Path) -> bool {
+    is_writable(library) == Ok(true) && is_writable(folder_of(library)) == Ok(true)
+}
+
 /// Fails, with the reason, if no save could succeed. `file` is the library, open.
 pub fn check_replaceable(library: &Path, file: &File, disk: FsKind) -> Result<()> {
     if !is_writable(library)? {

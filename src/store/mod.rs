@@ -32,6 +32,7 @@ mod temporary;
 mod write_watch;
 mod writer_lock;
 
+pub use attributes::may_replace;
 pub use backing::LARGE;
 pub use change_detector::Polled;
 pub use disk::FsKind;

@@ -160,7 +160,7 @@ impl FolderMap {
 
     /// With `allow_other`, the map must not show other users a library that they may not read.
     pub fn permissions(&self) -> u32 {
-        if self.has_secrets { 0o600 } else { 0o666 }
+        if self.has_secrets { 0o400 } else { 0o444 }
     }
 
     pub fn body(&self, item: &Item) -> Result<Body> {

@@ -8,7 +8,7 @@ use super::view::{Expansions, Omissions, Viewer, Views};
 use crate::edit::{Editor, EvictedState};
 use crate::error::{ALERT, ErrorKind, Result};
 use crate::escape;
-use crate::store::Stamp;
+use crate::store::{self, Stamp};
 use foldhash::{HashMap, HashSet};
 use lru::LruCache;
 use std::collections::VecDeque;
@@ -32,6 +32,8 @@ struct OpenLibrary {
     weight: usize,
     /// When it was last used, if a program has come back to it from another library.
     revisited: Option<Instant>,
+    /// Whether its content forbade writing, when that was last looked at.
+    was_read_only: bool,
 }
 
 /// The [`Editor`] and the views of each open library, by the inode of its directory, and what must be
@@ -47,6 +49,8 @@ pub struct Libraries {
     sniffed: HashMap<Ino, Stamp>,
     /// Libraries that are shown as plain files because of a transient error, and are tried again.
     unread: HashSet<Ino>,
+    /// Libraries of a folder whose files lack write permission.
+    protected: HashSet<Ino>,
     /// The libraries that were closed last.
     evicted: VecDeque<Ino>,
 }
@@ -65,6 +69,7 @@ impl Libraries {
             indexes: Indexes::new(),
             sniffed: HashMap::default(),
             unread: HashSet::default(),
+            protected: HashSet::default(),
             evicted: VecDeque::new(),
             options,
         }
@@ -133,7 +138,8 @@ impl Libraries {
             self.evicted.truncate(MAX_WORKING_SET);
         }
         self.closed.remove(&ino);
-        self.open.put(ino, OpenLibrary { editor, views: Views::new(self.options.demangle), weight, revisited: None });
+        let (views, was_read_only) = (Views::new(self.options.demangle), editor.archive().read_only.is_some());
+        self.open.put(ino, OpenLibrary { editor, views, weight, revisited: None, was_read_only });
     }
 
     /// The library to evict. A read-only mount has no handles, so there the time of last use is all that
@@ -162,6 +168,29 @@ impl Libraries {
 
     pub fn note_sniffed(&mut self, ino: Ino, stamp: Stamp) {
         self.sniffed.insert(ino, stamp);
+    }
+
+    /// Whether a library's members can be changed, as far as that is known without opening it.
+    pub fn is_writable(&self, ino: Ino) -> bool {
+        self.options.is_writable()
+            && !self.protected.contains(&ino)
+            && self.open.peek(&ino).is_none_or(|open| open.editor.archive().read_only.is_none())
+    }
+
+    /// Whether a reload has found a library damaged or mended since the last call.
+    pub fn writability_changed(&mut self, ino: Ino) -> bool {
+        let Some(open) = self.open.peek_mut(&ino) else { return false };
+        let is_read_only = open.editor.archive().read_only.is_some();
+        std::mem::replace(&mut open.was_read_only, is_read_only) != is_read_only
+    }
+
+    /// Looks at the permissions of a library's file, for [`Libraries::is_writable`].
+    pub fn check_permissions(&mut self, ino: Ino, path: &Path) {
+        if self.options.is_writable() && !store::may_replace(path) {
+            self.protected.insert(ino);
+        } else {
+            self.protected.remove(&ino);
+        }
     }
 
     pub fn is_unread(&self, ino: Ino) -> bool {
@@ -199,6 +228,7 @@ impl Libraries {
         if !needed {
             self.closed.remove(&ino);
             self.sniffed.remove(&ino);
+            self.protected.remove(&ino);
         }
         !needed
     }

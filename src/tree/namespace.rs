@@ -23,6 +23,9 @@ use std::time::{Duration, SystemTime};
 /// How long a library's file is assumed to be unchanged after it was last checked.
 pub const RECHECK: Duration = Duration::from_millis(200);
 
+/// Write permission for the owner, the group and others.
+const WRITE: u32 = 0o222;
+
 /// The state that every call works on: the inode table and the libraries. Calls reach an editor through this
 /// type, which reloads a changed file first and turns the editor's events into notifications.
 pub struct Namespace {
@@ -127,7 +130,11 @@ impl Namespace {
 
     /// Turns the events that an editor has queued into notifications.
     fn announce(&mut self, library: Ino) {
+        let has_flipped = self.libraries.writability_changed(library);
         let Ok(editor) = self.libraries.get(library) else { return };
+        if has_flipped {
+            editor.members().for_each(|(id, ..)| self.nodes.attributes_changed(library, id));
+        }
         for event in editor.take_events() {
             if let Event::NameLost(id, _) = event {
                 if self.nodes.find(&Key::File(library, id)).is_none() {
@@ -255,10 +262,15 @@ impl Namespace {
         self.nodes.remove(ino);
     }
 
+    /// The write permissions of a library's directory and members. Nothing else in a mount has any.
+    fn write_permissions(&self, library: Ino) -> u32 {
+        if self.libraries.is_writable(library) { WRITE } else { 0 }
+    }
+
     pub fn passed_through(&self, ino: Ino, metadata: &Metadata) -> Attributes {
         Attributes {
             ino,
-            mode: metadata.mode(),
+            mode: if metadata.is_file() || metadata.is_dir() { metadata.mode() & !WRITE } else { metadata.mode() },
             size: metadata.len(),
             modified: Stamp::from(metadata).modified,
             links: 1,
@@ -271,14 +283,19 @@ impl Namespace {
         let is_kept = self.nodes.takes_notifications(ino) && !self.nodes.is_retired(ino);
         let valid_for = if is_kept { self.ttl() } else { Duration::ZERO };
         let plain = |mode, size, modified| Attributes { ino, mode, size, modified, links: 1, owner: None, valid_for };
-        let directory = |modified| plain(libc::S_IFDIR | 0o777, 4096, modified);
+        let directory = |permissions, modified| plain(libc::S_IFDIR | permissions, 4096, modified);
         match self.nodes.key(ino)? {
-            Key::Library(_) if ino == Ino::ROOT => Ok(directory(self.editor(ino)?.modified())),
+            Key::Library(_) if ino == Ino::ROOT => {
+                let modified = self.editor(ino)?.modified();
+                Ok(directory(0o555 | self.write_permissions(ino), modified))
+            }
             Key::Library(path) => {
                 passthrough::check_way(path)?;
-                let file = self.passed_through(ino, &fs::symlink_metadata(path)?);
+                self.libraries.check_permissions(ino, path);
+                let file = fs::symlink_metadata(path)?;
                 // Whoever may read the file may enter the directory.
-                Ok(Attributes { mode: libc::S_IFDIR | 0o200 | file.mode & 0o666 | (file.mode & 0o444) >> 2, ..file })
+                let (read, write) = (file.mode() & 0o444, (file.mode() | 0o200) & self.write_permissions(ino));
+                Ok(Attributes { mode: libc::S_IFDIR | read | read >> 2 | write, ..self.passed_through(ino, &file) })
             }
             Key::Passthrough(passthrough) => Ok(self.passed_through(ino, &passthrough.metadata()?)),
             Key::LooseText(loose) => {
@@ -299,23 +316,20 @@ impl Namespace {
                 let status = self.editor(library)?.status(id)?;
                 // A draft may be refused, and the old size and time return unannounced.
                 let valid_for = if status.is_stored { valid_for } else { Duration::ZERO };
-                let file = plain(libc::S_IFREG | 0o666, status.size, status.modified);
+                let file = plain(libc::S_IFREG | 0o444 | self.write_permissions(library), status.size, status.modified);
                 Ok(Attributes { links: status.has_name.into(), valid_for, ..file })
             }
             &Key::View(library, ref view) => match view.1 {
                 // What was removed is its owner's alone, as it is in the state directory.
                 Item::Directory if *view.0 == *View::History.name() => {
-                    Ok(plain(libc::S_IFDIR | 0o700, 4096, self.editor(library)?.modified()))
+                    Ok(directory(0o500, self.editor(library)?.modified()))
                 }
-                Item::File { size, modified, .. } if is_in_history(&view.0) => {
-                    Ok(plain(libc::S_IFREG | 0o444, size, modified))
-                }
-                Item::File { size, modified, .. } => Ok(plain(libc::S_IFREG | 0o666, size, modified)),
+                Item::File { size, modified, .. } => Ok(plain(libc::S_IFREG | 0o444, size, modified)),
                 Item::Link(ref target) => {
                     let (size, path) = (target.len() as u64, view.0.clone());
                     Ok(plain(libc::S_IFLNK | 0o777, size, self.library_time(library, &path)?))
                 }
-                Item::Directory => Ok(directory(self.library_time(library, &view.0.clone())?)),
+                Item::Directory => Ok(directory(0o555, self.library_time(library, &view.0.clone())?)),
             },
         }
     }

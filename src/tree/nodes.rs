@@ -235,6 +235,10 @@ impl Nodes {
         self.notifications.push(Notification::Content(ino));
     }
 
+    pub fn attributes_changed(&mut self, library: Ino, id: FileId) {
+        self.notifications.extend(self.find(&Key::File(library, id)).map(Notification::Attributes));
+    }
+
     /// The kernel is about to have a directory's entries. Returns whether it had these already.
     pub fn offer_listing(&mut self, ino: Ino, version: u64) -> bool {
         self.listings.insert(ino, version) == Some(version)
@@ -277,9 +281,7 @@ impl Nodes {
                     self.content_changed(ino);
                 }
             }
-            Event::Time(id) => {
-                self.notifications.extend(self.find(&Key::File(library, id)).map(Notification::Attributes))
-            }
+            Event::Time(id) => self.attributes_changed(library, id),
             Event::NameLost(_, name) => self.notifications.push(Notification::Name(library, name.as_bytes().into())),
             Event::Reloaded => self.drop_views(library),
         }

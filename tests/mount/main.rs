@@ -23,6 +23,7 @@ mod linking;
 mod model;
 mod notices;
 mod omf;
+mod permissions;
 mod programs;
 mod questions;
 mod rel;
