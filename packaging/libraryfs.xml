@@ -71,6 +71,28 @@
       <match type="string" offset="0" value="\x00           \x00\x00"/>
     </magic>
   </mime-type>
+  <!-- Without this, a member named .obj counts as a TGIF drawing. Content settles which of the two a file is. -->
+  <mime-type type="application/x-object-module">
+    <comment>object module</comment>
+    <generic-icon name="application-x-executable"/>
+    <glob pattern="*.obj"/>
+    <!-- The signatures are short, so any other type's goes first. -->
+    <magic priority="10">
+      <!-- A short header record: THEADR and LHEADR of OMF-86; OMF-80 and OMF-51; Keil's own. -->
+      <match type="string" offset="0" value="\x80\x00\x00" mask="0xfd00ff"/>
+      <match type="string" offset="0" value="\x02\x00\x00" mask="0xff00ff"/>
+      <match type="string" offset="0" value="\x70\x00\x00" mask="0xff00ff"/>
+      <!-- COFF for x86, x64, ARM and ARM64, and its import and big objects. -->
+      <match type="little16" offset="0" value="0x014c"/>
+      <match type="little16" offset="0" value="0x8664"/>
+      <match type="little16" offset="0" value="0x01c4"/>
+      <match type="little16" offset="0" value="0xaa64"/>
+      <match type="string" offset="0" value="\x00\x00\xff\xff"/>
+      <!-- Psy-Q, and HI-TECH C. -->
+      <match type="string" offset="0" value="LNK\x02"/>
+      <match type="string" offset="1" value="\x00\x07\x00\x01\x02\x03"/>
+    </magic>
+  </mime-type>
   <!-- These start like any other compressed CP/M file, so only the name tells. -->
   <mime-type type="application/x-compressed-lbr">
     <comment>compressed CP/M library</comment>

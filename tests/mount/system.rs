@@ -31,6 +31,7 @@ fn the_desktop_knows_libraries_by_their_content() {
         install -D -t .local/share/mime/packages '{PROJECT}/packaging/libraryfs.xml'
         XDG_DATA_HOME=$PWD/.local/share update-mime-database .local/share/mime
         cp $DATA/omf/tiny/ms320.lib omf; cp $DATA/lbr/lbr/MIXED.LBR lbr; cp $DATA/ar/import.lib ar; echo text > X.LBR
+        cp $DATA/omf/tiny/greet.obj .; echo '%TGIF 4.2' > drawing.obj; echo 'v 0 0 0' > mesh.obj
         libraryfs create pages --format omf --page-size 32768"
     ));
     let entry = std::fs::read_to_string(format!("{PROJECT}/packaging/libraryfs.desktop")).unwrap();
@@ -40,6 +41,9 @@ fn the_desktop_knows_libraries_by_their_content() {
         ("lbr", "application/x-lbr", true),
         ("ar", "application/x-archive", true),
         ("X.LBR", "text/plain", false),
+        ("greet.obj", "application/x-object-module", false),
+        ("drawing.obj", "application/x-tgif", false),
+        ("mesh.obj", "model/obj", false),
     ] {
         let ask = format!("XDG_DATA_HOME=$PWD/.local/share gio info -a standard::content-type {file}");
         sandbox.expect(&ask, 0, &format!("content-type: {kind}\n"));
