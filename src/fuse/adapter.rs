@@ -30,6 +30,8 @@ pub struct Adapter {
     /// The reply to a control request that is being fetched page by page, by the handle of the root
     /// directory.
     answers: Mutex<foldhash::HashMap<u64, Vec<u8>>>,
+    /// The processes that are replaying a command's changes, by the same handle.
+    replaying: Mutex<foldhash::HashMap<u64, u32>>,
 }
 
 /// Logs a refusal in words, since the caller gets only a number.
@@ -60,11 +62,22 @@ macro_rules! answer {
 impl Adapter {
     pub fn new(session: Arc<Session>, ownership: Ownership) -> Self {
         let user = (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw());
-        Adapter { session, ownership, user, without_open: false, answers: Mutex::default() }
+        Adapter {
+            session,
+            ownership,
+            user,
+            without_open: false,
+            answers: Mutex::default(),
+            replaying: Mutex::default(),
+        }
     }
 
     fn attr(&self, attributes: &Attributes) -> FileAttr {
         self.ownership.apply(attributes, self.user)
+    }
+
+    fn is_replay(&self, request: &Request) -> bool {
+        self.replaying.lock().values().any(|&pid| pid == request.pid())
     }
 
     /// Answers a call that may save.
@@ -113,7 +126,7 @@ impl Filesystem for Adapter {
         required.map_err(|_| std::io::Error::other("this kernel's FUSE is too old"))
     }
 
-    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+    fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let (parent, name, ownership, user) = (Ino(parent.0), name.as_bytes(), self.ownership, self.user);
         let send = move |result: Result<LookupReply>| match result {
             Ok(LookupReply { attributes, name_valid_for }) => {
@@ -122,7 +135,9 @@ impl Filesystem for Adapter {
             }
             Err(error) => reply.error(refuse("lookup", &error)),
         };
-        if Tree::lookup_may_save(name) {
+        if self.is_replay(request) {
+            send(self.session.with_tree(|tree| tree.lookup_for_replay(parent, name)));
+        } else if Tree::lookup_may_save(name) {
             let name = name.to_vec();
             save_thread::change(&self.session, move |tree| tree.save_and_lookup(parent, &name), send);
         } else {
@@ -185,8 +200,24 @@ impl Filesystem for Adapter {
         answer!(self, "readlink", reply, |tree| tree.read_link(Ino(ino.0)), |target| reply.data(&target))
     }
 
-    fn mknod(&self, _: &Request, parent: INodeNo, name: &OsStr, _: u32, _: u32, _: u32, _: Owner, reply: ReplyEntry) {
-        reply.error(self.refuse_entry("mknod", parent, name));
+    fn mknod(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        _: u32,
+        _: u32,
+        _: u32,
+        _: Owner,
+        reply: ReplyEntry,
+    ) {
+        if !self.is_replay(request) {
+            return reply.error(self.refuse_entry("mknod", parent, name));
+        }
+        answer!(self, "lookup", reply, |tree| tree.lookup(Ino(parent.0), name.as_bytes()), |found| {
+            let attr = self.attr(&found.attributes);
+            reply.entry_with_ttls(&found.attributes.valid_for, &found.name_valid_for, &attr, Generation(0))
+        })
     }
 
     fn mkdir(&self, _: &Request, parent: INodeNo, name: &OsStr, _: u32, _: u32, _: Owner, reply: ReplyEntry) {
@@ -207,8 +238,8 @@ impl Filesystem for Adapter {
         reply.error(self.refuse_entry("link", parent, name));
     }
 
-    fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        reply.error(self.refuse_entry("rmdir", parent, name));
+    fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        if self.is_replay(request) { reply.ok() } else { reply.error(self.refuse_entry("rmdir", parent, name)) }
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
@@ -394,6 +425,7 @@ impl Filesystem for Adapter {
 
     fn releasedir(&self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
         self.answers.lock().remove(&handle.0);
+        self.replaying.lock().remove(&handle.0);
         answer!(self, "list", reply, |tree| {
             tree.close_directory(HandleId(handle.0));
             Ok(())
@@ -438,6 +470,10 @@ impl Filesystem for Adapter {
             let _pause = (command != control::Request::Status).then(|| save_thread::drain(&self.session));
             *answer =
                 self.session.with_tree(|tree| Ok(command.answer(tree))).unwrap_or_default().to_string().into_bytes();
+        }
+        // Every caller in another pid namespace has the number 0.
+        if command == control::Request::CatchUp && request.pid() != 0 {
+            self.replaying.lock().insert(handle.0, request.pid());
         }
         let page = control::page(answer, offset).to_vec();
         let send = move || reply.ioctl(page.len() as i32, &page);

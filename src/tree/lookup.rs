@@ -111,7 +111,7 @@ fn enter_item(
 
 /// Counts a lookup of the inode for `key`, and makes the reply. With `keep_name` the kernel may cache the
 /// name.
-fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<LookupReply> {
+pub fn enter(namespace: &mut Namespace, key: Key, parent: Ino, keep_name: bool) -> Result<LookupReply> {
     let ino = namespace.nodes().look_up(key, parent, keep_name);
     let attributes = namespace.attributes(ino).inspect_err(|_| namespace.forget(ino, 1))?;
     Ok(LookupReply { attributes, name_valid_for: if keep_name { namespace.ttl() } else { Duration::ZERO } })

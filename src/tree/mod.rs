@@ -25,6 +25,7 @@ mod passthrough;
 mod prefetch;
 mod recognise;
 mod refusal;
+mod replay;
 mod report;
 mod safety;
 mod symbol_index;
@@ -45,6 +46,7 @@ pub use files::{Opened, Write};
 use namespace::{Namespace, RECHECK};
 pub use nodes::{Ino, Notification, outdated_name};
 pub use options::{Listed, Options, Recognition};
+use replay::{Difference, Snapshot};
 use report::UnmountReport;
 use safety::SafetyCopies;
 use std::borrow::Cow;
@@ -60,14 +62,25 @@ pub struct Tree {
     directories: OpenDirectories,
     rescue: Rescue,
     safety_copies: SafetyCopies,
+    /// The files as of the last [`Tree::unlock`].
+    before_unlock: Snapshot,
     /// Counts the calls on the tree, by any thread. [`Tree::take_notifications`] ends each.
     call_number: u64,
 }
 
 impl Tree {
     fn new(source: PathBuf, namespace: Namespace) -> Self {
-        let (files, directories, safety_copies) = Default::default();
-        Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, call_number: 0 }
+        let (files, directories, safety_copies, before_unlock) = Default::default();
+        Tree {
+            source,
+            namespace,
+            files,
+            directories,
+            rescue: Rescue::new(),
+            safety_copies,
+            before_unlock,
+            call_number: 0,
+        }
     }
 
     pub fn of_library(editor: Editor, options: Options) -> Self {
@@ -149,12 +162,20 @@ impl Tree {
 
     /// Lets another program write the libraries, until [`Tree::catch_up`] or the next change.
     pub fn unlock(&mut self) {
+        self.before_unlock = Snapshot::take(&self.namespace);
         maintenance::unlock(&mut self.namespace);
     }
 
-    /// Reloads what other programs have changed, and locks the libraries again.
-    pub fn catch_up(&mut self) {
+    /// Reloads what other programs have changed, and locks the libraries again. Returns what has changed since
+    /// [`Tree::unlock`].
+    pub fn catch_up(&mut self) -> Vec<Difference> {
         maintenance::catch_up(&mut self.namespace);
+        std::mem::take(&mut self.before_unlock).differences(&mut self.namespace)
+    }
+
+    /// A lookup by a command that [replays](replay) its changes.
+    pub fn lookup_for_replay(&mut self, parent: Ino, name: &[u8]) -> Result<LookupReply> {
+        replay::lookup_opposite(&mut self.namespace, parent, name)
     }
 
     pub fn lookup(&mut self, parent: Ino, name: &[u8]) -> Result<LookupReply> {

@@ -298,6 +298,7 @@ impl Namespace {
                 Ok(Attributes { mode: libc::S_IFDIR | read | read >> 2 | write, ..self.passed_through(ino, &file) })
             }
             Key::Passthrough(passthrough) => Ok(self.passed_through(ino, &passthrough.metadata()?)),
+            Key::Gone(..) => Ok(directory(0o555, SystemTime::UNIX_EPOCH)),
             Key::LooseText(loose) => {
                 // Whoever may read the real file or directory may read this one.
                 let real = self.passed_through(ino, &loose.source.metadata()?);

@@ -35,6 +35,8 @@ pub enum Key {
     File(Ino, FileId),
     /// Something in a view of a library, by its path from the library's directory.
     View(Ino, Box<(Box<str>, Item)>),
+    /// A name that a library has lost, as a [replay](super::replay) sees it.
+    Gone(Ino, Box<[u8]>),
     /// `.map` at the root of a mounted folder.
     FolderMap(Box<Item>),
     /// `.text/` in a plain directory of a mounted folder, or a file in it.

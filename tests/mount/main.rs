@@ -31,5 +31,6 @@ mod requests;
 mod support;
 mod system;
 mod views;
+mod watchers;
 mod wordlist;
 mod writing;

@@ -3,6 +3,7 @@
 //! Once a daemon has read a request, only its answer or its exit frees the caller. So a child process sends
 //! the request, and the command waits for the child, with a time-out.
 
+use super::replay::replay;
 use super::reply::{HistoryReply, StatusReply, UnmountReply};
 use super::{PAGE, Request};
 use crate::error::{Error, ErrorKind, Result, os_error};
@@ -43,6 +44,10 @@ fn fetch<const SIZE: usize>(root: &File, request: Request) -> io::Result<Vec<u8>
 fn send_and_wait(point: &Path, request: Request) -> Vec<u8> {
     let answer = File::open(point).and_then(|root| match fetch::<PAGE>(&root, request) {
         Err(error) if error.raw_os_error() == Some(libc::ENOTTY) => fetch::<OLD_PAGE>(&root, request),
+        Ok(answer) if request == Request::CatchUp => {
+            replay(&root, &answer);
+            Ok(answer)
+        }
         answer => answer,
     });
     answer.unwrap_or_else(|error| error.raw_os_error().unwrap_or(libc::EIO).to_string().into_bytes())

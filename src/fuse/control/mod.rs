@@ -4,12 +4,15 @@
 //! This file is the daemon's side, and [`client`] is the commands'.
 
 pub mod client;
+mod replay;
 mod reply;
 
 use crate::tree::Tree;
 pub use reply::HistoryReply;
-use reply::{StatusReply, UnmountOutcome, UnmountReply};
+use reply::{CatchUpReply, ChangedDirectory, StatusReply, UnmountOutcome, UnmountReply};
 use serde_json::{Value, json};
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
 
 /// On some processors an ioctl's size has only 13 bits.
 const PAGE: usize = 4096;
@@ -24,7 +27,8 @@ pub enum Request {
     EndStep = 3,
     /// As `EndStep`, and then unlock the libraries, so that the command can write them.
     Unlock = 4,
-    /// Reload what the command has changed, and lock the libraries again.
+    /// Reload what the command has changed, and lock the libraries again. Until it closes the root, the caller
+    /// may then replay the changes.
     CatchUp = 5,
 }
 
@@ -59,8 +63,12 @@ impl Request {
                 json!(HistoryReply { state: state.and_then(|state| state.to_str()).map(String::from) })
             }
             Request::CatchUp => {
-                tree.catch_up();
-                json!({})
+                let changed = tree.catch_up().into_iter().filter_map(|difference| {
+                    let path = Path::new(".").join(difference.library.strip_prefix(tree.source()).ok()?);
+                    let (new_or_changed, gone) = (difference.new_or_changed, difference.gone);
+                    Some(ChangedDirectory { path: path.into_os_string().into_vec(), new_or_changed, gone })
+                });
+                json!(CatchUpReply { changed: changed.collect() })
             }
             Request::PrepareUnmount if tree.has_open_files() => json!(UnmountReply { pid, busy: true, outcome: None }),
             Request::PrepareUnmount => {

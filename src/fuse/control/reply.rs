@@ -47,6 +47,23 @@ pub struct HistoryReply {
     pub state: Option<String>,
 }
 
+/// The reply to [`Request::CatchUp`](super::Request::CatchUp).
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CatchUpReply {
+    pub changed: Vec<ChangedDirectory>,
+}
+
+/// The names that the command is to replay in one library's directory.
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChangedDirectory {
+    /// From the mount's root.
+    pub path: Vec<u8>,
+    pub new_or_changed: Vec<String>,
+    pub gone: Vec<String>,
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

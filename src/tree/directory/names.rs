@@ -54,7 +54,7 @@ impl OpenDirectory {
                     names
                 }
                 Key::LooseText(directory) => namespace.list_loose_texts(&directory.source.clone())?,
-                Key::File(..) | Key::FolderMap(_) => return Err(not_a_directory()),
+                Key::File(..) | Key::FolderMap(_) | Key::Gone(..) => return Err(not_a_directory()),
             });
         }
         let rest = self.names.as_ref().and_then(|names| names.get(usize::try_from(index).ok()?..)).unwrap_or_default();
