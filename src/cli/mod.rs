@@ -12,6 +12,7 @@ mod info;
 mod ls;
 mod mount;
 mod mv;
+mod offer_undo;
 mod options;
 mod parse;
 mod rm;
@@ -39,6 +40,8 @@ Examples:
   libraryfs ls -l SLIBCE.LIB             list a library without mounting it
   libraryfs cp *.obj SLIBCE.LIB          add many members in one save
   libraryfs check --repair OLD.LIB       rebuild a faulty dictionary
+
+`rm -r` or `git clean` of a writable mount point empties the library, so unmount first.
 
 Exit codes:
   0 success; 1 failure; 2 wrong usage; 3 not a library; 4 busy or locked;
@@ -72,6 +75,8 @@ enum Command {
     Check(check::Arguments),
     #[command(hide = true)]
     Generate(generate::Arguments),
+    #[command(hide = true)]
+    OfferUndo(offer_undo::Arguments),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,6 +131,7 @@ fn run(command: Command) -> Result<Exit> {
         Command::Info(arguments) => Ok(info::run(arguments)),
         Command::Check(arguments) => Ok(check::run(arguments)),
         Command::Generate(arguments) => generate::run(arguments),
+        Command::OfferUndo(arguments) => Ok(offer_undo::run(arguments)),
     }
 }
 

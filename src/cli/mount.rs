@@ -12,6 +12,7 @@ use crate::state::{self, history::History};
 use crate::store::{self, LazyAbove, safe_path};
 use crate::tree::{self, Tree};
 use clap::ValueHint;
+use std::io::IsTerminal;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -33,8 +34,11 @@ Mount options, separated by commas:
   noexec         run no program from the mount
   log_file=FILE  as --log-file, for fstab";
 
+const REMOVAL_WARNING: &str = "`rm -r` or `git clean` of a writable mount point empties the library";
+
 /// Mount a library, or a folder of libraries (the default command)
 #[derive(clap::Args)]
+#[command(after_help = format!("Take care: {REMOVAL_WARNING}, so unmount first."))]
 #[group(id = "mount-arguments")]
 pub struct Arguments {
     /// The library, or a folder whose libraries are to be shown as directories
@@ -129,7 +133,12 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         Some(editor) => Tree::of_library(editor, tree_options),
         None => Tree::of_folder(&source, tree_options).map_err(about_source).inspect_err(|_| settings.remove_made())?,
     };
+    // Scripts take any message for a sign of trouble.
+    let warns_of_removal = tree.is_writable() && std::io::stderr().is_terminal();
     let mounted = || {
+        if warns_of_removal {
+            super::complain(format!("note: {REMOVAL_WARNING}, so unmount first"));
+        }
         if arguments.open {
             desktop::show(&settings.mount_point);
         }

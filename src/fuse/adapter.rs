@@ -243,6 +243,12 @@ impl Filesystem for Adapter {
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        if let Some(removals) = &self.session.removals {
+            let _ = self.session.with_tree(|tree| {
+                removals.note(tree, Ino(parent.0), name.as_bytes());
+                Ok(())
+            });
+        }
         let name = name.to_owned();
         self.change("remove", reply, move |tree| tree.unlink(Ino(parent.0), name.as_bytes()))
     }

@@ -103,6 +103,10 @@ fn run(tree: Tree, settings: &Settings, mounted: impl FnOnce()) -> Result<bool> 
     session.connect(Notifier::start(connection.notifier(), device)?, connection.as_fd().try_clone_to_owned()?);
     let saving = session.clone();
     std::thread::Builder::new().name("lfs-save".into()).spawn(move || save_thread::run(&saving, tasks, interval))?;
+    if session.removals.is_some() {
+        let watching = session.clone();
+        std::thread::spawn(move || watching.removals.iter().for_each(|removals| removals.watch(&watching)));
+    }
     let ending = session.clone();
     std::thread::spawn(move || {
         // The first signal detaches the mount, which serves on for those who still use it.
@@ -128,6 +132,7 @@ fn finish(session: &Session) -> bool {
     let _pause = save_thread::drain(session);
     let report = session.with_tree(|tree| Ok(tree.prepare_unmount()));
     report.iter().flat_map(|report| &report.messages).for_each(|message| log::warn!(target: ALERT, "{message}"));
+    session.removals.iter().for_each(|removals| removals.report(session));
     desktop::finish();
     log::info!("unmounted");
     report.is_ok_and(|report| !report.incomplete && !report.at_risk)

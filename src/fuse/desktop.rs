@@ -84,6 +84,10 @@ pub fn enable() {
     *alerts() = Some(Alerts::default());
 }
 
+pub fn is_enabled() -> bool {
+    alerts().is_some()
+}
+
 /// Queues a message for the next notification. Does nothing before [`enable`].
 pub fn alert(origin: Origin, message: &str) {
     if let Some(alerts) = alerts().as_mut() {
@@ -94,7 +98,7 @@ pub fn alert(origin: Origin, message: &str) {
 
 /// Starts showing alerts, those from before the mount included.
 pub fn begin() {
-    if alerts().is_none() {
+    if !is_enabled() {
         return;
     }
     std::thread::spawn(|| {
@@ -117,9 +121,33 @@ pub fn finish() {
 fn show_waiting() -> Option<Child> {
     let _showing = SHOWING.lock();
     let text = alerts().as_mut()?.take()?;
-    [notify_send(&text), gdbus(&text)].into_iter().find_map(|mut command| {
+    show(&text)
+}
+
+fn show(text: &str) -> Option<Child> {
+    [notify_send(text), gdbus(text)].into_iter().find_map(|mut command| {
         command.current_dir("/").stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok()
     })
+}
+
+/// Shows a notification at once.
+pub fn tell(text: &str) {
+    if let Some(program) = show(crate::escape::cut(text, MAX_MESSAGE_LENGTH)) {
+        reap(program);
+    }
+}
+
+/// Shows a notification with a button, and waits until it is closed. Returns whether the button was pressed.
+/// Without libnotify 0.7.10 or later there is no button.
+pub fn offer(text: &str, button: &str) -> bool {
+    let action = format!("--action=yes={button}");
+    match notify_send_with(&[&action, "--expire-time=0"], text).output() {
+        Ok(output) if output.status.success() => output.stdout.trim_ascii() == b"yes",
+        _ => {
+            tell(text);
+            false
+        }
+    }
 }
 
 fn reap(mut program: Child) {
@@ -139,8 +167,12 @@ fn quote(text: &str) -> String {
 
 /// The command that shows `text` as it is.
 pub fn notify_send(text: &str) -> Command {
+    notify_send_with(&[], text)
+}
+
+fn notify_send_with(options: &[&str], text: &str) -> Command {
     let mut command = Command::new("notify-send");
-    command.args(["--app-name", TITLE, "--icon", ICON, "--", TITLE, &quote(text)]);
+    command.args(options).args(["--app-name", TITLE, "--icon", ICON, "--", TITLE, &quote(text)]);
     command
 }
 

@@ -13,6 +13,7 @@ pub mod desktop;
 pub mod logging;
 pub mod mountpoint;
 mod notify;
+mod removals;
 mod save_thread;
 mod session;
 mod translate;

@@ -1,6 +1,8 @@
 //! What the daemon's threads share: the tree, and the connection to the kernel.
 
+use super::desktop;
 use super::notify::Notifier;
+use super::removals::Removals;
 use crate::error::{Result, catch_panic};
 use crate::tree::Tree;
 use parking_lot::Mutex;
@@ -29,11 +31,14 @@ pub struct Session {
     tree: Mutex<Tree>,
     connection: OnceLock<Connection>,
     save_thread: Sender<Task>,
+    /// `None` unless the mount was made from the desktop.
+    pub removals: Option<Removals>,
 }
 
 impl Session {
     pub fn new(tree: Tree, save_thread: Sender<Task>) -> Self {
-        Session { tree: Mutex::new(tree), connection: OnceLock::new(), save_thread }
+        let removals = desktop::is_enabled().then(Removals::default);
+        Session { tree: Mutex::new(tree), connection: OnceLock::new(), save_thread, removals }
     }
 
     pub fn connect(&self, notifier: Notifier, device: OwnedFd) {

@@ -221,6 +221,12 @@ impl Tree {
         refusal::is_trash(&self.namespace, parent, name)
     }
 
+    /// The file of the library whose directory is `parent`, if it has a member of this name.
+    pub fn library_with_member(&mut self, parent: Ino, name: &[u8]) -> Option<PathBuf> {
+        let editor = self.namespace.editor(parent).ok()?;
+        editor.member(editor.find(name)?).map(|_| editor.store().path().to_owned())
+    }
+
     pub fn unlink(&mut self, parent: Ino, name: &[u8]) -> Deferrable<()> {
         change::unlink(&mut self.namespace, parent, name)
     }

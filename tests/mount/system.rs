@@ -119,6 +119,54 @@ fn a_burst_is_told_once_and_a_rescue_after_it_still_gets_out() {
     assert_eq!(told(&sandbox, "rescued to").len(), 2);
 }
 
+/// What a notifier does if the user presses the button once the file `press` is there.
+const PRESS: &str = "case $1 in --action=*) until test -e $HOME/press; do sleep 0.05; done; echo yes; esac";
+
+#[test]
+fn deleting_the_folder_brings_one_notification_that_undoes_just_that() {
+    let sandbox = desktop(&lbr::build(&[("A", b"1"), ("B", b"2")]), PRESS);
+    mount_from_desktop(&sandbox);
+    sandbox.sh("echo 3 > mnt/C; sync mnt");
+    let before = sandbox.read("x.lbr");
+    sandbox.expect("rm mnt/A; sync mnt; rm -rf mnt", 1, "cannot remove");
+    let all = told(&sandbox, "Removed 3 members from the library");
+    assert_eq!(all.iter().filter(|line| line.starts_with("[--action=yes=Undo]")).count(), 1);
+    assert_eq!(lbr::members(&sandbox.read("x.lbr")), []);
+    sandbox.put("press", b"");
+    told(&sandbox, "as it was before step 2");
+    assert_eq!(sandbox.read("x.lbr"), before);
+    assert_eq!(sandbox.files("mnt").len(), 3);
+}
+
+#[test]
+fn a_removal_can_be_undone_from_its_notification_after_the_unmount() {
+    let library = lbr::build(&[("A", b"1"), ("B", b"2")]);
+    let sandbox = desktop(&library, PRESS);
+    mount_from_desktop(&sandbox);
+    sandbox
+        .sh("echo 3 > mnt/.scratch; rm mnt/.scratch mnt/A mnt/B; echo 4 > mnt/B; libraryfs unmount mnt; touch press");
+    assert!(told(&sandbox, "as it was before step 1")[0].contains("Removed A from"));
+    assert_eq!(sandbox.read("x.lbr"), library);
+}
+
+#[test]
+fn a_removal_is_told_without_a_button_if_the_notifier_has_none_or_nothing_can_be_undone() {
+    for (options, words) in [("", "of its step 1 takes that back"), ("history=off", "no history")] {
+        let sandbox = desktop(&lbr::build(&[("A", b"1")]), "case $1 in --action=*) : > $HOME/told; exit 1; esac");
+        sandbox.sh(&format!("PATH=$PWD/bin:$PATH libraryfs mount --open x.lbr mnt -o '{options}'; rm mnt/A"));
+        sandbox.unmount();
+        eventually(|| told(&sandbox, words)[0].starts_with("[--app-name]"));
+    }
+}
+
+#[test]
+fn a_writable_mount_warns_of_removal_on_a_terminal() {
+    let sandbox = desktop(&data("lbr/lbr/NULU.LBR"), "");
+    let on_terminal = |options| sandbox.sh(&format!("script -qec 'libraryfs x.lbr {options} -o {options}' /dev/null"));
+    assert!(on_terminal("rw").contains("`git clean` of a writable mount point empties the library"));
+    assert_eq!(on_terminal("ro"), "");
+}
+
 #[test]
 fn a_read_only_mount_is_told_on_the_desktop_only() {
     let sandbox = desktop(&data("lbr/lbr/LU310.LBR")[..1200], "");

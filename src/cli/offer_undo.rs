@@ -1,0 +1,65 @@
+//! The hidden command that a daemon starts after a run of removals: a notification with an Undo button.
+
+use super::Exit;
+use super::target::Target;
+use crate::escape;
+use crate::fuse::desktop;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, SystemTime};
+
+/// A file's time comes from a clock that may lag by this much.
+const CLOCK_TICK: Duration = Duration::from_millis(20);
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// When the first member was removed, in milliseconds since 1970
+    began: u64,
+    /// The member's name, or how many there were
+    what: String,
+    libraries: Vec<PathBuf>,
+}
+
+/// The step of a library's history in which the run began.
+fn first_step(library: &Path, began: SystemTime) -> Option<u64> {
+    let steps = Target::find(library).ok()?.end_step().steps().ok()?;
+    let in_run = steps.iter().filter(|step| step.time + CLOCK_TICK >= began && !step.summary().removed.is_empty());
+    in_run.map(|step| step.number).min()
+}
+
+/// Runs `libraryfs undo`, and returns what it said.
+fn undo(library: &Path, step: u64) -> String {
+    let mut command = Command::new("/proc/self/exe");
+    match command.arg0("libraryfs").arg("undo").arg(library).arg(step.to_string()).output() {
+        Ok(output) => String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).trim_end().to_owned(),
+        Err(error) => format!("{}: cannot run `libraryfs undo`: {error}", escape::path(library)),
+    }
+}
+
+pub fn run(arguments: Arguments) -> Exit {
+    let Arguments { began, what, libraries } = arguments;
+    let began = SystemTime::UNIX_EPOCH + Duration::from_millis(began);
+    let steps: Vec<(&Path, u64)> =
+        libraries.iter().filter_map(|library| Some((&**library, first_step(library, began)?))).collect();
+    let removed = match &libraries[..] {
+        [library] => format!("Removed {what} from the library {}.", escape::path(library)),
+        _ => format!("Removed {what} from {} libraries.", libraries.len()),
+    };
+    let remedy = match steps[..] {
+        [] => {
+            desktop::tell(&format!("{removed} There is no history to undo that from."));
+            return Exit::Success;
+        }
+        [(_, step)] if libraries.len() == 1 => format!("`libraryfs undo` of its step {step} takes that back."),
+        _ => "`libraryfs undo` takes that back.".into(),
+    };
+    if desktop::offer(&format!("{removed}\n{remedy}"), "Undo") {
+        let outcomes: Vec<String> = steps.iter().map(|&(library, step)| undo(library, step)).collect();
+        // A failure must not be cut off by the successes.
+        let (failures, successes): (Vec<_>, Vec<_>) =
+            outcomes.into_iter().partition(|said| said.starts_with("libraryfs: "));
+        desktop::tell(&[failures, successes].concat().join("\n"));
+    }
+    Exit::Success
+}
