@@ -51,7 +51,7 @@ pub fn run(arguments: Arguments) -> Exit {
             desktop::tell(&format!("{removed} There is no history to undo that from."));
             return Exit::Success;
         }
-        [(_, step)] if libraries.len() == 1 => format!("`libraryfs undo` of its step {step} takes that back."),
+        [(_, step)] if libraries.len() == 1 => format!("`libraryfs undo LIBRARY {step}` takes that back."),
         _ => "`libraryfs undo` takes that back.".into(),
     };
     if desktop::offer(&format!("{removed}\n{remedy}"), "Undo") {

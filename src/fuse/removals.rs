@@ -34,6 +34,10 @@ impl Removals {
     pub fn note(&self, tree: &mut Tree, parent: Ino, name: &[u8]) {
         let Some(library) = tree.library_with_member(parent, name) else { return };
         let mut run = self.run.lock();
+        if run.is_none() {
+            // The run gets a step of its own, so that its undo leaves what came before. `status` shows a failure.
+            let _ = tree.save_all();
+        }
         let run =
             run.get_or_insert_with(|| Run { began: SystemTime::now(), latest: Instant::now(), names: Vec::new() });
         run.latest = Instant::now();

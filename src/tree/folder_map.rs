@@ -144,6 +144,7 @@ impl FolderMap {
                 Ok::<(), Error>(())
             })
         })?;
+        left_out.iter().for_each(|omission| log::warn!("{omission}; it is left out of .map"));
         let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);
         Ok(FolderMap {
             version: scan.version,

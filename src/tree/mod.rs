@@ -62,25 +62,15 @@ pub struct Tree {
     directories: OpenDirectories,
     rescue: Rescue,
     safety_copies: SafetyCopies,
-    /// The files as of the last [`Tree::unlock`].
-    before_unlock: Snapshot,
+    snapshot: Snapshot,
     /// Counts the calls on the tree, by any thread. [`Tree::take_notifications`] ends each.
     call_number: u64,
 }
 
 impl Tree {
     fn new(source: PathBuf, namespace: Namespace) -> Self {
-        let (files, directories, safety_copies, before_unlock) = Default::default();
-        Tree {
-            source,
-            namespace,
-            files,
-            directories,
-            rescue: Rescue::new(),
-            safety_copies,
-            before_unlock,
-            call_number: 0,
-        }
+        let (files, directories, safety_copies, snapshot) = Default::default();
+        Tree { source, namespace, files, directories, rescue: Rescue::new(), safety_copies, snapshot, call_number: 0 }
     }
 
     pub fn of_library(editor: Editor, options: Options) -> Self {
@@ -160,17 +150,21 @@ impl Tree {
         maintenance::end_steps(&mut self.namespace)
     }
 
+    /// Notes the files as they are now, for [`Tree::catch_up`] to compare with.
+    pub fn take_snapshot(&mut self) {
+        self.snapshot = Snapshot::take(&self.namespace);
+    }
+
     /// Lets another program write the libraries, until [`Tree::catch_up`] or the next change.
     pub fn unlock(&mut self) {
-        self.before_unlock = Snapshot::take(&self.namespace);
         maintenance::unlock(&mut self.namespace);
     }
 
     /// Reloads what other programs have changed, and locks the libraries again. Returns what has changed since
-    /// [`Tree::unlock`].
+    /// [`Tree::take_snapshot`].
     pub fn catch_up(&mut self) -> Vec<Difference> {
         maintenance::catch_up(&mut self.namespace);
-        std::mem::take(&mut self.before_unlock).differences(&mut self.namespace)
+        std::mem::take(&mut self.snapshot).differences(&mut self.namespace)
     }
 
     /// A lookup by a command that [replays](replay) its changes.

@@ -97,7 +97,7 @@ fn one_search_finds_loose_packed_and_nested_text() {
 fn status_names_what_a_search_left_out() {
     let sandbox = disc("views=text");
     sandbox.put("top/BAD.LBR", &lbr::build(&[("CUT.TQT", &sandbox.read("top/DOCS/cut.tqt"))]));
-    sandbox.sh(&format!("grep -r '{PHRASE}' mnt"));
+    sandbox.sh(&format!("grep -rl '{PHRASE}' mnt"));
     let status = sandbox.sh("libraryfs status mnt | sed -n 's/^left out of .text: //p'");
     for words in [
         "BAD.LBR: expanded/HELLO.TXT (stored as CUT.TQT)",

@@ -126,7 +126,7 @@ const PRESS: &str = "case $1 in --action=*) until test -e $HOME/press; do sleep 
 fn deleting_the_folder_brings_one_notification_that_undoes_just_that() {
     let sandbox = desktop(&lbr::build(&[("A", b"1"), ("B", b"2")]), PRESS);
     mount_from_desktop(&sandbox);
-    sandbox.sh("echo 3 > mnt/C; sync mnt");
+    sandbox.sh("echo 3 > mnt/C");
     let before = sandbox.read("x.lbr");
     sandbox.expect("rm mnt/A; sync mnt; rm -rf mnt", 1, "cannot remove");
     let all = told(&sandbox, "Removed 3 members from the library");
@@ -151,7 +151,7 @@ fn a_removal_can_be_undone_from_its_notification_after_the_unmount() {
 
 #[test]
 fn a_removal_is_told_without_a_button_if_the_notifier_has_none_or_nothing_can_be_undone() {
-    for (options, words) in [("", "of its step 1 takes that back"), ("history=off", "no history")] {
+    for (options, words) in [("", "undo LIBRARY 1` takes that back"), ("history=off", "no history")] {
         let sandbox = desktop(&lbr::build(&[("A", b"1")]), "case $1 in --action=*) : > $HOME/told; exit 1; esac");
         sandbox.sh(&format!("PATH=$PWD/bin:$PATH libraryfs mount --open x.lbr mnt -o '{options}'; rm mnt/A"));
         sandbox.unmount();

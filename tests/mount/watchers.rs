@@ -23,8 +23,8 @@ fn heard(sandbox: &Sandbox, directory: &str, script: &str) -> Vec<String> {
 fn a_watcher_hears_of_each_member_that_undo_brings_back_changes_or_takes_away() {
     for (source, directory) in [("top/x.lbr", "mnt"), ("top", "mnt/x.lbr")] {
         let sandbox = Sandbox::new();
-        let library = lbr::build(&[("KEPT", b"1"), ("REMOVED", b"2"), ("EDITED", b"3")]);
-        sandbox.put("top/x.lbr", &library);
+        sandbox.make_library("top/x.lbr", "", &["KEPT", "REMOVED", "EDITED"].map(|name| (name.into(), name.into())));
+        let library = sandbox.read("top/x.lbr");
         sandbox.mount(source, "rw,views=none");
         let before = sandbox.files(directory);
         sandbox.sh(&format!("cd {directory}; rm REMOVED; echo 4 > EDITED; echo 5 > ADDED; ls -l > /dev/null"));
@@ -36,6 +36,7 @@ fn a_watcher_hears_of_each_member_that_undo_brings_back_changes_or_takes_away() 
         sandbox.assert_status("warnings: none");
         let redo = format!("libraryfs undo {directory}");
         assert_eq!(heard(&sandbox, directory, &redo), ["+ADDED", "+EDITED", "-REMOVED"]);
+        assert_eq!(heard(&sandbox, directory, "libraryfs mv top/x.lbr/KEPT top/x.lbr/MOVED"), ["+MOVED", "-KEPT"]);
         sandbox.expect(&format!("cat {directory}/ADDED; mkfifo {directory}/PIPE"), 1, "5\nmkfifo");
     }
 }

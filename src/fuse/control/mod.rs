@@ -57,6 +57,7 @@ impl Request {
                 // What could not be saved stays pending, and `status` shows it.
                 let _ = tree.save_all();
                 if self == Request::Unlock {
+                    tree.take_snapshot();
                     tree.unlock();
                 }
                 let state = tree.state_directory().filter(|_| tree.is_writable());

@@ -48,7 +48,7 @@ impl Omissions {
             Err((ErrorKind::NotALibrary, _)) => drop(self.foreign_archives.insert(label())),
             Err((_, error)) => {
                 let label = label();
-                log::info!("left out of .text: {label}: {error}");
+                log::warn!("{label}: {error}; it is left out of .text");
                 self.unreadable.insert(label, error.to_string());
             }
         }
