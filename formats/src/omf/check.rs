@@ -21,8 +21,8 @@ pub fn faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
     faults
 }
 
-/// The faults that can make a link fail. Reading has probed for every symbol, so a sound
-/// dictionary shows itself by counting.
+/// The faults that can make a link fail. Reading has already looked up every symbol, so if the symbols that were
+/// found are as many as the entries, the dictionary is sound and needs no full check.
 pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
     let symbols = || members.iter().flat_map(|member| member.known_index_entries());
     let entries = omf.dictionary.entries().filter(|entry| !entry.name.ends_with(b"!")).count();
@@ -46,7 +46,7 @@ pub fn quick_faults(omf: &Omf, members: &[&Member]) -> Vec<Fault> {
     faults
 }
 
-/// Librarians disagree about all but strong symbols, and Microsoft's skips those after a blank.
+/// Only strong symbols are indexed by every librarian, and Microsoft's skips a name that starts with a blank.
 fn must_be_indexed(symbol: &IndexEntry) -> bool {
     symbol.strength == Strength::Strong && !symbol.name.starts_with(b" ")
 }

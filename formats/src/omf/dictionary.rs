@@ -1,5 +1,4 @@
-//! The hashed dictionary, as linkers search it. The published description differs: see
-//! `docs/formats.md`.
+//! The hashed dictionary, as linkers search it. `docs/formats/omf.md` says where the published description differs.
 
 use super::record::name_prefix;
 use crate::cursor::Cursor;
@@ -19,7 +18,7 @@ const OLD_LIB_BLOCKS: usize = 127;
 
 type Block = [u8; BLOCK_SIZE];
 
-/// The four values of the hash, not yet reduced.
+/// A name's block, block step, bucket and bucket step, before they are reduced to the dictionary's size.
 #[derive(Clone, Copy)]
 pub struct Hash([u16; 4]);
 
@@ -163,7 +162,7 @@ pub fn build<'a>(entries: impl Iterator<Item = (&'a [u8], u16)>) -> Result<Vec<u
     let bytes: usize = entries.iter().map(|(name, ..)| entry_size(name)).sum();
     let mut least = entries.len().div_ceil(BUCKETS).max(bytes.div_ceil(BLOCK_SIZE - FIRST_ENTRY));
     while least <= MAX_BLOCKS {
-        // A dictionary with no slack takes quadratic time to fill, so a large one gets some.
+        // Filling a dictionary to the brim takes quadratic time, so a large one gets spare blocks.
         let slack = if least > OLD_LIB_BLOCKS { least / 8 } else { 0 };
         let count = (least + slack..MAX_BLOCKS).find(|&count| is_block_count(count)).unwrap_or(MAX_BLOCKS);
         let mut empty = [0; BLOCK_SIZE];
@@ -191,7 +190,7 @@ fn insert(blocks: &mut [Block], name: &[u8], page: u16, hash: Hash) -> bool {
         let end = start + entry_size(name);
         if block[probe.bucket] == 0 && block[FREE_POINTER] != FULL && end <= BLOCK_SIZE {
             let (prefix, length) = name_prefix(name.len());
-            // The name and the page overwrite what a short prefix does not need.
+            // All four bytes of the prefix are written. If it has only one, the name and the page overwrite the rest.
             block[start..][..prefix.len()].copy_from_slice(&prefix);
             block[start + length..][..name.len()].copy_from_slice(name);
             block[start + length + name.len()..][..2].copy_from_slice(&page.to_le_bytes());

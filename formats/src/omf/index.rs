@@ -1,7 +1,7 @@
 //! The symbols that go in the dictionary, one entry for each.
 //!
-//! A sound entry of the file stays with its module. Otherwise a strong definition beats a weak
-//! one, and then the older beats the newer and the earlier the later.
+//! Where several modules define a symbol, the one that the file's dictionary named keeps the entry. Failing that, the
+//! entry goes to a strong definition, then to the one that has been in the library longest, then to the first.
 
 use super::Omf;
 use crate::name_table::NameTable;

@@ -53,7 +53,7 @@ struct Layout {
     /// Where the modules end and the F1 record belongs.
     end: usize,
     dictionary_offset: usize,
-    /// The count in the header, which a cut file may not bear out.
+    /// The number of dictionary blocks that the header states. A file that is cut short has fewer.
     blocks: usize,
     /// What could not be read.
     damage: Vec<Fault>,
@@ -63,7 +63,7 @@ struct Omf {
     settings: Settings,
     layout: Layout,
     dictionary: Dictionary,
-    /// Whether the librarian indexed communal variables. Doing so changes links.
+    /// Whether the librarian indexed communal variables. A linker pulls in a module for one only if it is indexed.
     indexes_communals: bool,
 }
 
@@ -108,7 +108,7 @@ impl Omf {
         self.settings.flags != CASE_SENSITIVE
     }
 
-    /// The modules whose page has these 16 bits: more than one where page numbers have wrapped.
+    /// The modules that a dictionary entry with this page can mean. There are several if page numbers have wrapped.
     fn modules_at(&self, page: u16) -> impl Iterator<Item = usize> {
         let (size, offsets) = (self.settings.page_size, &self.layout.offsets);
         let starts = (usize::from(page) * size..self.layout.end).step_by((LAST_PAGE + 1) * size);

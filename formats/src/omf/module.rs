@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 #[derive(Default)]
 pub struct Module<'a> {
-    /// Through MODEND; `None` if there is none.
+    /// The length up to the end of MODEND, or `None` if there is no MODEND.
     pub length: Option<usize>,
     pub end_record: Option<Record<'a>>,
     /// Where the first record ends.
@@ -26,7 +26,7 @@ pub struct Module<'a> {
 }
 
 impl<'a> Module<'a> {
-    /// Reads the module at the start of `data`, reusing the buffers of the last one.
+    /// Reads the module at the start of `data`. The buffers of the previous module are used again.
     pub fn read(&mut self, data: &'a [u8]) {
         let (mut definitions, mut walker) = (std::mem::take(&mut self.definitions), std::mem::take(&mut self.walker));
         definitions.clear();

@@ -139,10 +139,10 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     members
 }
 
-/// The first LIBMOD, else the dictionary's `name!` for the page, else the header's stem.
+/// A module's name: its first LIBMOD, else the dictionary's `name!` entry for its page, else its header's stem.
 ///
-/// An entry may really be a symbol that ends in `!` or, where page numbers have wrapped, belong
-/// to another module.
+/// A `name!` entry is passed over if it is really a symbol of the module. Where page numbers have wrapped, the entry
+/// may belong to another module, so it must agree with the header.
 fn choose_name<'a>(module: &Module<'a>, entries: impl Iterator<Item = &'a [u8]>, wrapped: bool) -> &'a [u8] {
     if let Some((_, name)) = module.libmod {
         return name;

@@ -77,7 +77,7 @@ pub fn libmod(name: &[u8]) -> Vec<u8> {
     record
 }
 
-/// The length field that goes before a name of this length.
+/// The length field that goes before a name of this length, and how many of the four bytes it takes.
 pub fn name_prefix(length: usize) -> ([u8; 4], usize) {
     let [low, high] = (length as u16).to_le_bytes();
     if length > 255 { ([0xFF, 0, low, high], 4) } else { ([low, 0, 0, 0], 1) }
@@ -86,7 +86,7 @@ pub fn name_prefix(length: usize) -> ([u8; 4], usize) {
 pub struct Comdat {
     /// Whether it is neither local nor the continuation of another.
     pub is_public: bool,
-    /// 0 for `segment`; else far code, far data, 32-bit code or 32-bit data.
+    /// Where the data goes: 0 is into `segment`; 1 to 4 are far code, far data, 32-bit code and 32-bit data.
     pub allocation: u8,
     pub segment: usize,
     /// An index into the module's names.

@@ -118,7 +118,7 @@ impl<'a> Found<'a> {
     }
 }
 
-/// OMF has no flag for code. Linkers go by the segment's class, and failing that its name tells.
+/// OMF has no flag for code, so the kind comes from the segment's class, or else from the segment's name.
 fn segment_kind(record: &Record, walker: &Walker) -> Option<SymbolKind> {
     let mut fields = Cursor(record.body);
     let alignment = fields.byte()? >> 5;

@@ -12,7 +12,8 @@ use std::thread;
 
 const WORTH_A_THREAD: usize = 100;
 
-/// The page size, doubled until every module's page fits 16 bits; the pages; and their end.
+/// Returns the page size, each module's page, and the offset at which the modules end. The page size starts at `least`,
+/// and doubles until every page number fits 16 bits.
 fn paginate(least: usize, members: &[&Member]) -> Result<(usize, Vec<u16>, usize)> {
     let mut size = least;
     while PAGE_SIZES.contains(&size) {
@@ -36,7 +37,7 @@ fn module_entries(index: &Index, members: &[&Member]) -> Vec<(Vec<u8>, usize)> {
     let mut entries = Vec::with_capacity(members.len());
     for (number, member) in members.iter().enumerate() {
         let name = module_name(&member.name);
-        // A repeated name gets a second entry only if nothing else records it.
+        // A module whose name is taken gets an entry too, if neither a LIBMOD nor its header has that name.
         let only_record = || {
             let mut module = Module::default();
             module.read(&member.stored[..super::record::Record::at(&member.stored, 0).map_or(0, |first| first.end)]);
@@ -68,7 +69,7 @@ fn check_length(length: usize) -> Result<()> {
     Ok(())
 }
 
-/// Everything before the dictionary, but for the header's fields.
+/// Writes a blank header page, the modules and the F1 record.
 fn write_modules(members: &[&Member], page_size: usize, padding: usize, sink: &mut dyn Sink) -> std::io::Result<()> {
     static ZEROS: [u8; *PAGE_SIZES.end()] = [0; *PAGE_SIZES.end()];
     sink.write_all(&ZEROS[..page_size])?;
