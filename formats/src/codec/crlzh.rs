@@ -12,8 +12,8 @@ const REBUILD_AT: u16 = 0x8000;
 /// A power of two above every content value, so that a remainder replaces each bounds check.
 const ROOM: usize = 1024;
 
-/// Positions in order of weight. A content below `POSITIONS` is where an inner node's children
-/// are; any other is `POSITIONS` plus a symbol.
+/// The tree's nodes, in order of weight. An inner node's `content` is the position of its first child.
+/// A leaf's `content` is `POSITIONS` plus its symbol.
 struct Tree {
     weight: [u16; ROOM],
     content: [u16; ROOM],
@@ -62,7 +62,7 @@ impl Tree {
         self.build();
     }
 
-    /// Weights sum to at most 32,768, so no code is longer than one peek.
+    /// Weights sum to at most 32,768, so every code fits the 57 bits of one peek.
     #[inline]
     fn read(&mut self, bits: &mut Bits) -> usize {
         let (mut window, mut length) = (bits.peek_high(), 0);

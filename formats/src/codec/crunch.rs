@@ -26,7 +26,7 @@ impl Span {
     }
 }
 
-/// The LZW stage's output, after one byte for each root.
+/// The LZW stage's output. The buffer starts with the 256 byte values, so that a root is a span too.
 struct Output {
     bytes: Vec<u8>,
     end: usize,
@@ -47,7 +47,8 @@ impl Output {
         self.bytes[span.start as usize]
     }
 
-    /// Appends a string, whose last byte may be the first one appended, and returns the copy.
+    /// Appends the string at `span`, and returns where the copy is. The span may reach one byte beyond the output
+    /// so far; that byte is the string's own first byte.
     #[inline(always)]
     fn append(&mut self, span: Span) -> Result<Span> {
         let (start, length, end) = (span.start as usize, span.length as usize, self.end);
@@ -146,11 +147,11 @@ const END: usize = 256;
 const RESET: usize = 257;
 const FIRST_FREE: usize = 260;
 const CELLS: usize = 5003;
-/// An empty cell holds a spare code that is never used, so that a search needs no other end.
+/// What an empty cell holds: a spare code that is never marked as used, so a search for an unused code stops there too.
 const EMPTY: u16 = CODES as u16;
 
-/// Version 2's table. The compressor's hash cells matter only once it is full, so they are
-/// built then, from the hash of each entry.
+/// Version 2's table of strings. Once it is full, the compressor's hash table decides which code is used again.
+/// `cells` is a copy of that hash table, and is built only then.
 struct Table {
     spans: [Span; CODES + 1],
     hashes: [u16; CODES],

@@ -24,7 +24,7 @@ pub struct Header<'a> {
     pub body: &'a [u8],
 }
 
-/// What a compressed file says about its original. Neither part can be trusted.
+/// What a compressed file says about its original. Real files often have a wrong name or date here.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Origin {
     pub name: Vec<u8>,

@@ -26,7 +26,7 @@ pub fn as_text(content: &[u8]) -> Option<Vec<u8>> {
     let is_text = if has_lines(&plain) {
         reads_as_text(&plain)
     } else {
-        // With so little to go by, nothing odd may be there.
+        // A single line says little, so it must have no control character at all.
         body.first().is_some_and(|first| is_unicode || first.is_ascii()) && !plain.iter().copied().any(is_odd_control)
     };
     is_text.then(|| with_unix_lines(&plain))
@@ -45,7 +45,8 @@ fn is_program(body: &[u8]) -> bool {
         || SYSTEM_CALLS.iter().any(|call| memchr::memmem::find(body, call).is_some())
 }
 
-/// Whether the `1Ah` only ended a heading. Editors leave stale bytes after a text, but not many.
+/// Whether the `tail` after the first `1Ah` is binary data, so that `body` is only its heading.
+/// A short tail does not count, since editors leave stale bytes after a text.
 fn is_data(tail: &[u8], body: &[u8]) -> bool {
     let tail = without_padding(tail);
     if has_lines(body) && tail.len() <= SECTOR.max(body.len()) {
@@ -56,8 +57,8 @@ fn is_data(tail: &[u8], body: &[u8]) -> bool {
     !reads_as_text(&stale)
 }
 
-/// Help files and WordStar mark words with control characters, so text has some. It has next to
-/// no zeros, except those that gave a printer time after a line.
+/// Text may have some control characters, with which help files and WordStar mark words. It has almost no zeros,
+/// except at the start of a line, where they gave a printer time to return its carriage.
 fn reads_as_text(plain: &[u8]) -> bool {
     let controls = plain.iter().filter(|&&byte| byte != 0 && is_odd_control(byte)).count();
     let zeros = plain.iter().filter(|&&byte| byte == 0).count();
@@ -66,7 +67,7 @@ fn reads_as_text(plain: &[u8]) -> bool {
     controls <= 2 + plain.len() / 8 && zeros <= plain.len() / 4 && zeros_in_lines.count() <= plain.len() / 1000
 }
 
-/// Whether there is as much as one CR and LF, or two of either.
+/// Whether at least two bytes are CR or LF.
 fn has_lines(bytes: &[u8]) -> bool {
     bytes.iter().filter(|&&byte| is_line_end(byte)).nth(1).is_some()
 }

@@ -94,7 +94,7 @@ pub fn faults(lbr: &Lbr) -> Vec<Fault> {
     faults
 }
 
-/// The compressed members that do not expand. Those cut short have their fault already.
+/// A fault for each compressed member that does not expand. A member that is cut short is reported by [`damage`].
 pub fn compression(lbr: &Lbr) -> Vec<Fault> {
     let (mut faults, mut decoded) = (Vec::new(), 0);
     for (slot, entry) in lbr.active_entries() {
@@ -112,7 +112,7 @@ pub fn compression(lbr: &Lbr) -> Vec<Fault> {
         match codec::expand(sectors) {
             Ok(content) => decoded += content.len(),
             Err(error) => {
-                // A failure does not say how far it got. Real members grow 128 times at most.
+                // An error does not say how much was expanded, so assume the highest ratio of real members, 128.
                 let is_too_large = error.kind() == ErrorKind::TooLarge;
                 decoded +=
                     if is_too_large { codec::MAX_EXPANDED } else { codec::MAX_EXPANDED.min(128 * sectors.len()) };

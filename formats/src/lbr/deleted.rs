@@ -1,11 +1,11 @@
-//! The deleted entries whose data can still be had. LU and NULU delete by changing one byte, and
+//! The deleted members that can be recovered. LU and NULU delete by changing one byte, and
 //! leave the sectors alone until the library is reorganised.
 
 use super::Lbr;
 use super::entry::{self, ACTIVE, Entry, Field, SECTOR};
 use std::ops::Range;
 
-/// Each deleted entry whose sectors are whole and its own, with its slot.
+/// Each deleted entry, with its slot, whose sectors are all in the file and have not been used again.
 pub fn recoverable(lbr: &Lbr) -> Vec<(usize, Entry)> {
     let mut deleted: Vec<_> = lbr.listed_entries().filter(|(_, entry)| entry.status() != ACTIVE).collect();
     deleted.retain(|(_, entry)| entry.extent().is_empty() || entry.extent().end <= lbr.image.len());
@@ -33,7 +33,7 @@ pub fn recoverable(lbr: &Lbr) -> Vec<(usize, Entry)> {
     deleted
 }
 
-/// The sectors that some number of entries claim, in order.
+/// The sectors that are claimed by at least a given number of entries, in ascending order.
 struct Claims(Vec<usize>);
 
 impl Claims {

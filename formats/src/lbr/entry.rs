@@ -7,7 +7,7 @@ use std::time::SystemTime;
 pub const SECTOR: usize = 128;
 pub const ENTRY_SIZE: usize = 32;
 pub const ACTIVE: u8 = 0x00;
-/// What librarians write. Any status but the other two means the same.
+/// The status that librarians give a deleted entry. Readers take any unknown status as deleted too.
 pub const DELETED: u8 = 0xFE;
 pub const UNUSED: u8 = 0xFF;
 const DAY_ZERO: Date = date(1977, 12, 31);
@@ -95,7 +95,8 @@ impl Entry {
         }
     }
 
-    /// Whether the dates and the pad count are leftover memory, as the first revision allows.
+    /// Whether the dates and the pad count are junk. The format's first revision had no such fields, and some of its
+    /// librarians left whatever was in memory there.
     pub fn has_junk(&self) -> bool {
         self.0[PAD_COUNT + 1..] != [0; 5] || usize::from(self.0[PAD_COUNT]) >= SECTOR
     }

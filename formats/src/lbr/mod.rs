@@ -75,7 +75,7 @@ impl Lbr {
         directory.as_chunks().0.iter().map(|bytes| Entry(*bytes)).enumerate().skip(1)
     }
 
-    /// The first unused entry ends the directory.
+    /// The active and deleted entries that a librarian sees: those before the first unused one.
     fn listed_entries(&self) -> impl Iterator<Item = (usize, Entry)> {
         self.entries().take_while(|(_, entry)| entry.status() != UNUSED)
     }
@@ -186,7 +186,7 @@ impl Format for Lbr {
         with_entry(Member { modified: Some(modified), ..member.clone() }, entry)
     }
 
-    /// An untouched member keeps its whole entry but for the start, so a wrong CRC stays wrong.
+    /// In the entry of an untouched member only the first sector changes, so a wrong CRC stays wrong.
     fn write(&self, members: &[&Member], sink: &mut dyn Sink) -> Result<Vec<String>> {
         self.check_room(Totals {
             members: members.len(),

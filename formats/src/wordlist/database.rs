@@ -94,7 +94,7 @@ impl Database {
         heads.map(|head| (number(&head[..2]), number(&head[2..])))
     }
 
-    /// The first reading under which a few sample chunks pass their checks, or most of them do.
+    /// The first reading in which three sample chunks all decode, or else the one in which most of them do.
     fn detect_reading(&self) -> Reading {
         let mut samples = vec![0, self.chunks() / 2, self.chunks().saturating_sub(1)];
         samples.retain(|&chunk| chunk < self.chunks());
@@ -193,7 +193,7 @@ impl Database {
         }
     }
 
-    /// How to write a list that the program which reads this one reads too.
+    /// The encoder's settings that this file shows. A save keeps them, so that the same program can read the result.
     pub fn style(&self) -> Style {
         let usual = Style::default();
         Style {

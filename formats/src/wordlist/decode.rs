@@ -20,7 +20,7 @@ pub enum Opening {
     Tree(usize),
 }
 
-/// One way to settle what the format note leaves open.
+/// The choices of encoding that the format's description leaves open, and that a file does not state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Reading {
     pub low_bit_first: bool,
@@ -39,7 +39,7 @@ pub struct Tables {
 pub struct Chunk {
     /// Each word followed by a line feed, and one more in front.
     pub lines: Vec<u8>,
-    /// By how much the stored length falls short of the plain one: it may leave out the zeros.
+    /// How many of the chunk's opening and closing zeros its stated length leaves out.
     pub uncounted: usize,
 }
 

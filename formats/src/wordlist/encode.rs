@@ -89,7 +89,7 @@ struct Codes {
 }
 
 impl Codes {
-    /// The first tree is global. A context gets its own where that saves more than it takes.
+    /// The first tree is global. A symbol gets a tree for its successors if that saves more bits than the tree takes.
     fn new(contexts: &[Counts], global_required: bool) -> Self {
         let mut totals: Counts = std::array::from_fn(|symbol| contexts.iter().map(|counts| counts[symbol]).sum());
         totals[0] = totals[0].max(1);

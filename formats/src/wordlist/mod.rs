@@ -25,14 +25,14 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 const MEMBER: &[u8] = b"words.txt";
 /// The most text that a list may hold.
 const MAX_TEXT: usize = crate::codec::MAX_EXPANDED;
-/// Plain bytes up to here are the count of bytes shared with the previous word.
+/// In a decoded chunk, a byte up to this value opens a word, and counts the bytes that it shares with the previous one.
 const MAX_SHARED: u8 = 15;
 /// Stands for the previous word's byte at this position, plus one.
 const SUCCESSOR: u8 = 25;
 const MAX_ALPHABET: usize = 85;
 
 struct Wordlist {
-    /// The file as it was read, whose header and reading a save keeps.
+    /// The file as it was read. A save keeps its header and its [`Reading`](decode::Reading).
     original: Arc<Database>,
     /// The database that was used last, with the chunks decoded so far.
     latest: Mutex<Arc<Database>>,
@@ -106,7 +106,7 @@ impl Format for Wordlist {
         let mut words: Vec<&[u8]> = text::split(&lines).collect();
         words.sort_unstable();
         words.dedup();
-        // A list of a word or two can be ambiguous in an alternative reading; the usual one is not.
+        // A list of a word or two may read back wrongly in an unusual `Reading`. It is then written in the default one.
         let database = match self.encode(&words, style)? {
             Some(database) => Some(database),
             None => self.encode(&words, encode::Style { reading: Default::default(), ..style })?,

@@ -48,7 +48,7 @@ impl Container {
         Container { header, labels: Vec::new(), gap: vec![0; 2] }
     }
 
-    /// The container and each record with its offset. There are none unless the list is sound.
+    /// The container, and each record with its offset. A damaged list of records gives no records.
     pub fn parse(image: &Bytes) -> Result<(Self, Vec<(usize, Bytes)>)> {
         let Some((&header, rest)) = image.split_first_chunk::<HEADER_SIZE>() else {
             fail!(NotALibrary at image.len(), "the Palm database header is cut short");

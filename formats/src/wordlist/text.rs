@@ -43,19 +43,19 @@ pub fn parse(text: &[u8], longest: usize) -> Result<Vec<u8>> {
 }
 
 /// Refuses a bad line as soon as it is complete, because a shell ignores an error at `close`.
-/// UTF-16 and text with holes are left for then.
+/// Text with zero bytes, which is UTF-16 or not yet all written, is checked only at `close`.
 pub fn check_new_lines(text: &[u8], from: usize, longest: usize) -> Result<()> {
     let Some(end) = memchr::memrchr(b'\n', &text[from..]).map(|at| from + at + 1) else { return Ok(()) };
     let lines = &text[memchr::memrchr(b'\n', &text[..from]).map_or(0, |at| at + 1)..end];
     if lines.contains(&0) || parse(lines, longest).is_ok() || text.contains(&0) {
         return Ok(());
     }
-    // From the top, for the line's number.
+    // Parse from the start of the text, so that the error has the right line number.
     parse(&text[..end], longest).map(drop)
 }
 
-/// Turns UTF-16 into UTF-8. It shows by its zero bytes or its mark, and runs to the end of the
-/// text from the start of a line.
+/// Turns UTF-16 into UTF-8. A byte order mark or a zero byte shows UTF-16. Since it may have been appended to other
+/// text, it is taken to start at the line with the first zero, and to run to the end.
 fn without_utf16(text: &[u8]) -> Cow<'_, [u8]> {
     let start = match (text, memchr::memchr(0, text)) {
         ([0xFF, 0xFE, ..] | [0xFE, 0xFF, ..], zero) if zero.is_some() || !text.contains(&b'\n') => 0,
