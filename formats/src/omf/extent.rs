@@ -3,13 +3,15 @@
 //! Only its records' lengths and its MODEND say where a module ends. With one wrong byte among them, a module can end
 //! early, or run on through the next one.
 
-use super::dictionary::BLOCK_SIZE;
-use super::module::has_header;
+use super::dictionary::{BLOCK_SIZE, Dictionary};
+use super::module::{Module, has_header};
 use super::record::{LHEADR, LIBRARY_END, MODEND, Record, THEADR, records};
 use super::{Omf, trailer};
 use crate::Fault;
 use crate::objects::is_padding;
 use crate::unclaimed::{Boundary, hidden_member};
+use foldhash::HashSet;
+use std::cell::OnceCell;
 
 /// The size of the library header's fields. The rest of the first page is unused.
 const HEADER_SIZE: usize = 10;
@@ -24,22 +26,53 @@ pub fn starts_module(data: &[u8]) -> bool {
     has_header(data) && records(data).take_while(Record::is_regular).enumerate().any(is_last)
 }
 
-/// Whether the module in the first `length` bytes of `data` has run on into another.
-///
-/// A sound module can hold more header records, for its include files, and one may fall on the start of a page. It
-/// opens a module of its own only if the dictionary has that page, or the record before it is damaged.
-pub fn runs_into_another(data: &[u8], length: usize, page_size: usize, is_indexed: impl Fn(usize) -> bool) -> bool {
-    let pages = (page_size..length).step_by(page_size);
-    let mut starts = pages.filter(|&start| matches!(data[start], THEADR | LHEADR) && starts_module(&data[start..]));
-    let mut records = records(data).peekable();
-    starts.any(|start| {
-        while records.next_if(|record| record.end < start).is_some() {}
-        let is_sound = |record: &Record| {
-            let ends_without_checksum = record.end == start && data[start - 1] == 0;
-            record.is_regular() && (ends_without_checksum || record.has_right_checksum(data))
+/// What a library's dictionary says about where modules start.
+pub struct Pages<'a> {
+    dictionary: &'a Dictionary,
+    size: usize,
+    /// Whether the modules have `name!` entries, so that even one without symbols has its page in the dictionary.
+    has_all_modules: bool,
+    /// Most libraries never need these.
+    indexed: OnceCell<HashSet<usize>>,
+}
+
+impl<'a> Pages<'a> {
+    pub fn new(dictionary: &'a Dictionary, size: usize, has_all_modules: bool) -> Self {
+        Pages { dictionary, size, has_all_modules, indexed: OnceCell::new() }
+    }
+
+    fn is_indexed(&self, offset: usize) -> bool {
+        let offsets = || self.dictionary.entries().map(|entry| usize::from(entry.page) * self.size).collect();
+        self.indexed.get_or_init(offsets).contains(&offset)
+    }
+
+    /// The length of `module`, unless it has no MODEND of its own and has run on into another module.
+    /// `data` starts with the module, which is at `offset` in the file.
+    ///
+    /// A sound module can hold more header records, for its include files, and one may fall on the start of a page.
+    /// So such a record counts only if the dictionary has its page. Where the dictionary may lack the page, a damaged
+    /// record before the header record tells.
+    pub fn own_length(&self, module: &Module, data: &[u8], offset: usize) -> Option<usize> {
+        let mut pages = (self.size..module.length?).step_by(self.size);
+        // The damage may have wiped out the other module's header record too.
+        if module.has_irregular_record && pages.clone().any(|start| self.is_indexed(offset + start)) {
+            return None;
+        }
+        let mut records = records(data).peekable();
+        let mut follows_damage = |start: usize| {
+            while records.next_if(|record| record.end < start).is_some() {}
+            !records.peek().is_some_and(|record| {
+                let ends_without_checksum = record.end == start && data[start - 1] == 0;
+                record.is_regular() && (ends_without_checksum || record.has_right_checksum(data))
+            })
         };
-        !records.peek().is_some_and(is_sound) || is_indexed(start)
-    })
+        let opens_another = |start: usize| {
+            matches!(data[start], THEADR | LHEADR)
+                && starts_module(&data[start..])
+                && (self.is_indexed(offset + start) || !self.has_all_modules && follows_damage(start))
+        };
+        if pages.any(opens_another) { None } else { module.length }
+    }
 }
 
 /// Judges the rest of a module's last page. `data` starts with the module, which is at `offset` in the file.

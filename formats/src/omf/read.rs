@@ -9,8 +9,6 @@ use crate::error::{Result, fail};
 use crate::escape;
 use crate::{Archive, Fault, FaultCode, IndexEntry, Member, Strength};
 use bytes::Bytes;
-use foldhash::HashSet;
-use std::cell::LazyCell;
 use std::sync::Arc;
 
 /// The page size, the dictionary's offset and block count, and the flags.
@@ -75,7 +73,11 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     let mut module_entries: Vec<(u16, &[u8])> = named.map(|entry| (entry.page, entry.name)).collect();
     module_entries.sort_by_key(|&(page, _)| page);
     let wrapped = data.len() / page_size > LAST_PAGE + BLOCK_SIZE / page_size + 1;
-    let indexed_pages = LazyCell::new(|| HashSet::from_iter(dictionary.entries().map(|entry| usize::from(entry.page))));
+    // Page numbers that have wrapped say nothing about where a module starts.
+    let no_dictionary = Dictionary::default();
+    let (trusted, has_all_modules) =
+        if wrapped { (&no_dictionary, false) } else { (dictionary, !module_entries.is_empty()) };
+    let pages = extent::Pages::new(trusted, page_size, has_all_modules);
 
     let (mut members, mut module, budget) = (Vec::new(), Module::default(), dictionary.budget());
     let (mut offset, mut lost, mut failures) = (page_size, false, 0);
@@ -90,10 +92,7 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
             _ => false,
         };
         module.read(if plausible { rest } else { &[] });
-        let is_indexed = |start| !wrapped && indexed_pages.contains(&((offset + start) / page_size));
-        let Some(length) =
-            module.length.filter(|&length| !extent::runs_into_another(rest, length, page_size, is_indexed))
-        else {
+        let Some(length) = pages.own_length(&module, rest, offset) else {
             if !std::mem::replace(&mut lost, true) {
                 let detail = match escape::text(module.header_name) {
                     name if plausible => format!("module {name} at {offset:#x} ends without MODEND"),

@@ -50,6 +50,28 @@ fn a_header_record_inside_a_sound_module_opens_no_other() {
 }
 
 #[test]
+fn a_header_record_after_a_wrong_checksum_is_read_back_wherever_a_save_puts_it() {
+    for filler in 1..=16 {
+        let mut wrong = record(0xA0, &vec![1; filler]);
+        *wrong.last_mut().unwrap() = 0xEE;
+        let content = object(&["a"], &[wrong, record(0x80, b"\x03x.h")].concat());
+        let library = open(&saved_with(&empty(), &[member(&empty(), "a.obj", &content).unwrap()]));
+        assert_eq!((library.members().len(), library.read_only), (1, None), "{filler}");
+    }
+}
+
+#[test]
+fn zeros_over_the_end_of_one_module_and_the_header_of_the_next_are_noticed() {
+    let sound = data("omf/tiny/ms320.lib");
+    let (end, next_record) = (position(&sound, MODEND), position(&sound, b"putstr.asm") + b"putstr.asm".len() + 1);
+    // Three zeros read as one record, so one of these lengths leads back to the records that follow.
+    for start in end - 2..=end {
+        let library = open_edited("omf/tiny/ms320.lib", |image| image[start..next_record].fill(0));
+        assert!(library.read_only.is_some(), "{start}");
+    }
+}
+
+#[test]
 fn a_module_that_looks_like_unused_space_makes_the_library_read_only() {
     let last_module = |image: &[u8]| position(image, b"newline.asm") - 4;
     type Damage<'a> = &'a dyn Fn(&mut Vec<u8>);
