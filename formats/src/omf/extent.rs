@@ -17,6 +17,8 @@ use std::cell::OnceCell;
 const HEADER_SIZE: usize = 10;
 /// A record's type and length.
 const RECORD_HEAD: usize = 3;
+/// A MODEND with a 32-bit start address.
+const LONGEST_MODEND: usize = 14;
 /// How many regular records tell a module from data that happens to look like a header record.
 const CONVINCING_RECORDS: usize = 8;
 
@@ -61,10 +63,7 @@ impl<'a> Pages<'a> {
         let mut records = records(data).peekable();
         let mut follows_damage = |start: usize| {
             while records.next_if(|record| record.end < start).is_some() {}
-            !records.peek().is_some_and(|record| {
-                let ends_without_checksum = record.end == start && data[start - 1] == 0;
-                record.is_regular() && (ends_without_checksum || record.has_right_checksum(data))
-            })
+            records.peek().is_some_and(|record| self.hides_an_end(record, data, start))
         };
         let opens_another = |start: usize| {
             matches!(data[start], THEADR | LHEADR)
@@ -72,6 +71,19 @@ impl<'a> Pages<'a> {
                 && (self.is_indexed(offset + start) || !self.has_all_modules && follows_damage(start))
         };
         if pages.any(opens_another) { None } else { module.length }
+    }
+
+    /// Whether `record`, which reaches the page at `start`, is a damaged MODEND or has grown over one.
+    fn hides_an_end(&self, record: &Record, data: &[u8], start: usize) -> bool {
+        let is_modend_before_page =
+            |end: Record| end.kind == MODEND && end.end <= start && is_padding(&data[end.end..start]);
+        let mut places = (start - self.size).saturating_sub(LONGEST_MODEND).max(record.start)..start;
+        let has_wrong_checksum = record.end == start && data[start - 1] != 0;
+        !record.is_regular()
+            || !record.has_right_checksum(data)
+                && (has_wrong_checksum
+                    || record.kind == MODEND
+                    || places.any(|at| Record::at(data, at).is_some_and(is_modend_before_page)))
     }
 }
 

@@ -50,6 +50,26 @@ fn a_header_record_inside_a_sound_module_opens_no_other() {
 }
 
 #[test]
+fn data_that_looks_like_a_module_opens_none() {
+    for filler in 0..16 {
+        let table = record(0xA0, &[vec![1; filler], object(&["b"], &[])].concat());
+        let library = open(&without_dictionary(&[object(&["a"], &table)]));
+        assert_eq!((library.members().len(), library.read_only), (1, None), "{filler}");
+    }
+}
+
+#[test]
+fn a_length_that_has_grown_into_the_next_module_is_noticed_without_a_dictionary() {
+    let first = object(&["a"], &record(0xA0, b"data"));
+    let mut image = without_dictionary(&[first, object(&["b"], &[])]);
+    let length = position(&image, b"data") - 2;
+    for grown in 11..=255 {
+        image[length] = grown;
+        assert!(open(&image).read_only.is_some(), "{grown}");
+    }
+}
+
+#[test]
 fn a_header_record_after_a_wrong_checksum_is_read_back_wherever_a_save_puts_it() {
     for filler in 1..=16 {
         let mut wrong = record(0xA0, &vec![1; filler]);
