@@ -110,10 +110,10 @@ fn sectors_that_a_damaged_entry_no_longer_claims_make_the_library_read_only() {
 }
 
 #[test]
-fn a_wrong_directory_crc_with_only_padding_unclaimed_stays_writable() {
-    let mut image = two_members(true);
+fn a_wrong_directory_crc_with_only_padding_and_deleted_members_unclaimed_stays_writable() {
+    let mut image = sample("NULUDEL");
     image[Field::Crc as usize] ^= 1;
-    image.resize(1024, 0x1A);
+    image.extend([0x1A; SECTOR]);
     let library = open(&image);
     assert_eq!((fault_codes(&library), &library.read_only), (vec!["directory-crc"], &None));
 }

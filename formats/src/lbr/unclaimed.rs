@@ -1,6 +1,6 @@
 //! The sectors that no entry claims, and whether they may be a member's.
 
-use super::entry::{self, DELETED, Entry, Field};
+use super::entry::{self, DELETED, ENTRY_SIZE, Entry, Field};
 use super::{Lbr, recognises};
 use crate::Fault;
 use crate::objects::is_padding;
@@ -35,13 +35,28 @@ impl Crc {
     }
 }
 
+/// Whether the directory may fail its CRC because an active entry has turned into a deleted one.
+fn has_lost_a_status(lbr: &Lbr) -> bool {
+    /// Each try sums the whole directory.
+    const MOST_TRIES: usize = 64;
+    let own = lbr.own_entry();
+    let Some(directory) = lbr.image.get(own.extent()) else { return true };
+    let matches_if_active = |slot: usize| {
+        let mut mended = directory.to_vec();
+        mended[slot * ENTRY_SIZE] = entry::ACTIVE;
+        entry::directory_crc(&mended) == own.get(Field::Crc)
+    };
+    let deleted = lbr.listed_entries().filter(|(_, entry)| entry.status() == DELETED);
+    deleted.enumerate().any(|(tries, (slot, _))| tries == MOST_TRIES || matches_if_active(slot))
+}
+
 /// Each run of unclaimed bytes, with the entry whose sectors it follows.
 fn gaps(lbr: &Lbr, directory: Crc) -> Vec<(Range<usize>, Option<Entry>)> {
     // In a damaged directory, an entry may only seem to be deleted.
+    let has_lost_a_status = directory == Crc::Wrong && has_lost_a_status(lbr);
     let deleted = lbr.listed_entries().filter(|(_, entry)| match directory {
         Crc::Right => entry.status() != entry::ACTIVE,
-        Crc::Absent => entry.status() == DELETED,
-        Crc::Wrong => false,
+        Crc::Absent | Crc::Wrong => entry.status() == DELETED && !has_lost_a_status,
     });
     let mut claims: Vec<Entry> = lbr.active_entries().chain(deleted).map(|(_, entry)| entry).collect();
     claims.retain(|entry| !entry.extent().is_empty());
