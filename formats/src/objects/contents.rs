@@ -70,8 +70,9 @@ impl Contents {
 
     /// A fault for each run of bytes that was passed over, and may be a member's.
     pub(super) fn hidden_members(&self, container: &impl Container) -> Vec<Fault> {
-        let is_in_doubt =
-            self.faults.iter().any(|fault| matches!(fault.code, FaultCode::Header | FaultCode::BadObject));
+        // Whole objects under a sound header confirm where the members end.
+        let is_in_doubt = self.members.is_empty()
+            || self.faults.iter().any(|fault| matches!(fault.code, FaultCode::Header | FaultCode::BadObject));
         let judge = |&Unclaimed { offset, ref bytes, member_length }: &Unclaimed| {
             let goes_on = || container.read_object(bytes).is_ok_and(|object| object.module.len() > member_length);
             let boundary = match is_in_doubt {

@@ -143,6 +143,12 @@ fn what_can_be_read_of_a_damaged_library_is_shown_read_only() {
 }
 
 #[test]
+fn objects_are_not_dropped_when_the_place_of_the_directory_is_wiped_out() {
+    let library = open_edited("psyq/demo2.lib", |image| image[5..140].fill(0));
+    assert!(fault_codes(&library).contains(&"hidden-member") && library.read_only.is_some());
+}
+
+#[test]
 fn mutated_libraries_and_objects_are_survived() {
     let files = ["demo1.lib", "demo2.lib", "empty2.lib", "greet.obj", "putstr.obj"];
     mutate(&files.map(|file| data(&format!("psyq/{file}"))), 3000, crate::fuzzing::psyq);
