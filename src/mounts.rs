@@ -3,10 +3,11 @@
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::ffi::OsString;
 use std::fs::File;
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 const TABLE: &str = "/proc/self/mountinfo";
+const ESCAPED: &str = "escaped:";
 
 /// One line of the mount table, for a filesystem of any type.
 pub struct Mount {
@@ -36,6 +37,20 @@ fn unescape(mut field: &[u8]) -> PathBuf {
     OsString::from_vec(bytes).into()
 }
 
+/// A path as text, for the mount table and the daemon's replies. One that is not UTF-8 is marked and escaped.
+pub fn encode_path(path: &Path) -> String {
+    let escape = |&byte: &u8| match byte {
+        b'\\' | 0x80.. => format!("\\{byte:03o}"),
+        _ => char::from(byte).into(),
+    };
+    let escaped = || ESCAPED.to_owned() + &path.as_os_str().as_bytes().iter().map(escape).collect::<String>();
+    path.to_str().map_or_else(escaped, str::to_owned)
+}
+
+pub fn decode_path(text: PathBuf) -> PathBuf {
+    text.as_os_str().as_bytes().strip_prefix(ESCAPED.as_bytes()).map(unescape).unwrap_or(text)
+}
+
 fn parse(line: &[u8]) -> Option<Mount> {
     let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
     let [kind, source, options] = fields.get(fields.iter().position(|field| field == b"-")? + 1..)? else {
@@ -45,7 +60,7 @@ fn parse(line: &[u8]) -> Option<Mount> {
     let layers = options.split(|byte| b",:=".contains(byte)).filter(|word| word.starts_with(b"/"));
     Some(Mount {
         point: unescape(fields.get(4)?),
-        source: unescape(source),
+        source: decode_path(unescape(source)),
         device: rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?),
         is_whole: fields.get(3)? == b"/",
         is_ours: kind == b"fuse.libraryfs",

@@ -82,7 +82,8 @@ impl Target {
     /// else in this user's. A mount that is dead, or another user's, is ignored.
     fn history_after(&self, request: fn(&Mount) -> Result<HistoryReply>) -> History {
         let replies: Vec<_> = self.mounts.iter().filter_map(|mount| request(mount).ok()).collect();
-        let state = replies.into_iter().find_map(|reply| reply.state).map(PathBuf::from);
+        let state = replies.into_iter().find_map(|reply| reply.state).map(|state| mounts::decode_path(state.into()));
+        state.as_deref().inspect(|state| state::act_as_owner_of(state));
         History::of(&self.library, &state.unwrap_or_else(state::directory))
     }
 }

@@ -36,7 +36,7 @@ impl Settings {
         let mut config = Config::default();
         config.acl = self.admits;
         config.mount_options = vec![
-            MountOption::FSName(tree.source().to_string_lossy().into()),
+            MountOption::FSName(mounts::encode_path(tree.source())),
             // The kernel takes this spelling directly, and fusermount3 understands it too.
             MountOption::CUSTOM("subtype=libraryfs".into()),
             if tree.is_writable() { MountOption::RW } else { MountOption::RO },

@@ -9,6 +9,6 @@ pub mod history;
 mod recovery;
 mod rescue;
 
-pub use directory::directory;
+pub use directory::{act_as_owner_of, directory};
 pub use recovery::{Recovery, RecoveryFile, rescue_orphans};
 pub use rescue::Rescue;

@@ -61,7 +61,7 @@ impl Request {
                     tree.unlock();
                 }
                 let state = tree.state_directory().filter(|_| tree.is_writable());
-                json!(HistoryReply { state: state.and_then(|state| state.to_str()).map(String::from) })
+                json!(HistoryReply { state: state.map(crate::mounts::encode_path) })
             }
             Request::CatchUp => {
                 let changed = tree.catch_up().into_iter().filter_map(|difference| {
