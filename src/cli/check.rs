@@ -5,6 +5,10 @@ use super::{Exit, say};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Fault, Findings, Member};
+use crate::state::{
+    self,
+    history::{self, History},
+};
 use crate::store::{self, Store};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -123,7 +127,9 @@ fn repair(store: &mut Store, library: &Archive, found: &Findings) -> Result<(Pat
     }
     store.lock()?;
     let backup = back_up(store)?;
-    let saved = store.save(|sink| Ok(sink.write_all(&image)?));
+    let history = History::of(&store::real_path(store.path()), &state::directory());
+    let saved = history::repair(&history, store, &image);
+    history.prune();
     if saved.is_err() && store.stranded_error().is_none() {
         let _ = std::fs::remove_file(&backup);
     }

@@ -33,7 +33,8 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 fn list_or_clear(arguments: &Arguments) -> Result<()> {
     let target = Target::find(&arguments.path)?;
     let history = target.end_step();
-    let steps = history.steps()?;
+    history.prune();
+    let steps: Vec<Step> = history.steps()?.collect();
     if steps.is_empty() {
         // A library that is gone has a history; a mistyped name has none.
         target.library().metadata()?;
@@ -56,6 +57,8 @@ fn to_json(step: &Step) -> Value {
         "step": step.number,
         "time": jiff::Timestamp::try_from(step.time).map(|time| format!("{time:.0}")).ok(),
         "undid": summary.undid,
+        "repaired": summary.repaired,
+        "outside": summary.outside,
         "added": summary.added,
         "replaced": summary.replaced,
         "removed": summary.removed,
@@ -68,6 +71,8 @@ fn line(step: &Step) -> String {
     let summary = step.summary();
     let renamed = summary.renamed.iter().map(|(from, to)| format!("{from} to {to}")).collect();
     let mut parts = Vec::from_iter(summary.undid.map(|number| format!("undid step {number}")));
+    parts.extend(summary.repaired.then(|| "repaired".into()));
+    parts.extend(summary.outside.then(|| "by another program".into()));
     for (verb, names) in [
         ("added", summary.added),
         ("replaced", summary.replaced),

@@ -122,6 +122,9 @@ fn mount(arguments: Arguments) -> Result<Exit> {
     if real.metadata().is_ok_and(|file| file.is_file() && file.nlink() > 1) {
         History::of(&real, &state::directory()).detach();
     }
+    if let Some(state) = tree_options.editor.history.as_ref().filter(|_| !real.is_dir()) {
+        History::of(&real, state).expire();
+    }
     let editor =
         (!real.is_dir()).then(|| open_library(&source, &mut tree_options)).transpose().map_err(about_source)?;
     prepare_mount_point(&wanted, is_default, [&source, &real], &mut settings).map_err(|error| {

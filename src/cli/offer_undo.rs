@@ -23,8 +23,9 @@ pub struct Arguments {
 
 /// The step of a library's history in which the run began.
 fn first_step(library: &Path, began: SystemTime) -> Option<u64> {
-    let steps = Target::find(library).ok()?.end_step().steps().ok()?;
-    let in_run = steps.iter().filter(|step| step.time + CLOCK_TICK >= began && !step.summary().removed.is_empty());
+    let history = Target::find(library).ok()?.end_step();
+    let steps = history.steps().ok()?;
+    let in_run = steps.filter(|step| step.time + CLOCK_TICK >= began && !step.summary().removed.is_empty());
     in_run.map(|step| step.number).min()
 }
 

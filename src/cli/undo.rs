@@ -4,7 +4,8 @@ use super::target::Target;
 use super::{Exit, say};
 use crate::error::Result;
 use crate::escape;
-use crate::state::history;
+use crate::fuse::logging;
+use crate::state::history::{self, Undone};
 use serde_json::json;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -27,18 +28,25 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
 }
 
 fn undo(arguments: &Arguments) -> Result<()> {
+    logging::start(None, false)?;
     let target = Target::find(&arguments.path)?;
     let history = target.unlock();
     let undone = history::undo(&history, arguments.step);
     history.prune();
     target.catch_up();
-    let (undid, step) = undone?;
+    let Undone { undid, step, unrecorded } = undone?;
     let library = target.library();
     if arguments.json {
-        say(format!("{:#}", json!({"path": library.to_string_lossy(), "undid": undid, "step": step})));
+        say(format!(
+            "{:#}",
+            json!({"path": library.to_string_lossy(), "undid": undid, "step": step, "unrecorded": unrecorded})
+        ));
     } else {
         let name = escape::text(library.file_name().unwrap_or_default().as_bytes());
         say(format!("{name} is as it was before step {undid}"));
+        if unrecorded {
+            say(format!("this also took back later changes that were in no step; undoing step {step} restores them"));
+        }
     }
     Ok(())
 }

@@ -28,6 +28,8 @@ struct Target {
     inherited: InheritedMetadata,
     /// The name of the tombstone that the member takes over.
     fills: Option<Box<str>>,
+    /// The member that has just been removed from the slot.
+    removed: Option<Arc<Member>>,
 }
 
 impl Editor {
@@ -78,6 +80,7 @@ impl Editor {
             slot: free.map(|tombstone| tombstone.slot),
             inherited: InheritedMetadata { stored_name, predecessor },
             fills: tombstone.map(|tombstone| tombstone.name.clone()),
+            removed: free.and_then(|tombstone| tombstone.removed.clone()).map(|(_, member)| member),
         }
     }
 
@@ -130,7 +133,13 @@ impl Editor {
             (_, Some(member)) => InheritedMetadata { stored_name: member.name.to_vec(), predecessor: None },
             (_, None) => return Destination::Scratch(file.name.clone()),
         };
-        Destination::Member(Box::new(Target { name: file.name.clone(), slot: Some(file.slot), inherited, fills: None }))
+        Destination::Member(Box::new(Target {
+            name: file.name.clone(),
+            slot: Some(file.slot),
+            inherited,
+            fills: None,
+            removed: None,
+        }))
     }
 
     /// Makes an empty file, open for writing.
@@ -139,6 +148,7 @@ impl Editor {
             fail!(Exists, "{}: the name is taken", escape::text(name));
         }
         self.lock().map_err(|error| error.context(escape::text(name)))?;
+        self.expire();
         let now = SystemTime::now();
         let id = match self.destination(name, creation)? {
             Destination::Scratch(name) => {
@@ -149,9 +159,8 @@ impl Editor {
             }
             Destination::Member(target) => {
                 target.fills.inspect(|name| self.tombstones.close(name));
-                let removed = target.slot.and_then(|slot| self.recently_unlinked.take_member(slot));
                 let slot = target.slot.unwrap_or_else(|| self.listing.fresh_slot());
-                let old = self.archive().get(slot).cloned().or(removed);
+                let old = self.archive().get(slot).cloned().or(target.removed);
                 let id = self.listing.add(target.name, slot, now);
                 let fallback = old.map_or(Fallback::Absent, Fallback::Member);
                 self.states.start_edit(id, Draft::new(None, now), target.inherited, Progress::Pending, fallback);
@@ -187,8 +196,15 @@ impl Editor {
         Ok(())
     }
 
-    /// Leaves a tombstone for a file that is about to lose its name. `member` is the file's member.
-    pub(super) fn leave_tombstone(&mut self, id: FileId, file: &ListedFile, member: Option<&Member>) {
+    /// Leaves a tombstone for a file that is about to lose its name. `member` is the file's member, and
+    /// `removed` what a new file of the name may roll back to.
+    pub(super) fn leave_tombstone(
+        &mut self,
+        id: FileId,
+        file: &ListedFile,
+        member: Option<&Member>,
+        removed: Option<Arc<Member>>,
+    ) {
         let inherited = match (self.states.get(id), member) {
             (FileState::Scratch(_), _) => return,
             (_, Some(member)) => {
@@ -197,20 +213,21 @@ impl Editor {
             (FileState::Writing(edit), None) => edit.inherited.clone(),
             (_, None) => return,
         };
-        self.tombstones.open(Tombstone { name: file.name.clone(), slot: file.slot, inherited });
+        let removed = removed.map(|member| (id, member));
+        self.tombstones.open(Tombstone { name: file.name.clone(), slot: file.slot, inherited, removed });
     }
 
     /// Takes a file's name away; open handles keep its content. `member` has just been taken out of its slot.
     pub(super) fn detach(&mut self, id: FileId, member: Option<Arc<Member>>) {
         let Some(file) = self.listing.remove(id) else { return };
-        self.leave_tombstone(id, &file, member.as_deref());
         let last_good = match self.states.edit(id).map(|edit| edit.fallback()) {
             Some(Fallback::Member(old)) if member.as_ref().is_none_or(|member| member.size() == 0) => Some(old.clone()),
             _ => member.clone(),
         };
+        self.leave_tombstone(id, &file, member.as_deref(), last_good);
         self.states.unlink(id, super::draft_of(member.as_ref(), &file));
         let size = self.status(id).map_or(0, |status| status.size);
-        self.recently_unlinked.push(id, size, last_good.map(|member| (file.slot, member)));
+        self.recently_unlinked.push(id, size, file.name);
         self.expire();
         self.note_change();
     }
@@ -260,7 +277,7 @@ impl Editor {
             self.roll_back(id);
         }
         let member = self.archive().get(source.slot).cloned();
-        self.leave_tombstone(id, &source, member.as_deref());
+        self.leave_tombstone(id, &source, member.as_deref(), None);
         self.states.make_scratch(id, self.stored_draft(&source));
         if let Some(Err(error)) = self.states.draft_mut(id).map(Draft::copy_into_memory) {
             log::warn!("{}: {name}: its content is only in the library: {error}", self.label());
@@ -325,10 +342,9 @@ impl Editor {
 
         if let Some(existing) = existing {
             self.detach(existing, replaced.clone());
-            self.recently_unlinked.take_member(slot);
         }
         self.tombstones.close(target.fills.as_ref().unwrap_or(&target.name));
-        self.leave_tombstone(id, &source, own.as_deref());
+        self.leave_tombstone(id, &source, own.as_deref(), None);
         if let FileState::Scratch(draft) = self.states.get(id) {
             self.listing.revise(id, draft.modified());
             self.states.start_edit(id, self.stored_draft(&source), target.inherited, progress, Fallback::Unneeded);

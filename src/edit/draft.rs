@@ -21,13 +21,16 @@ pub struct Draft {
     modified: SystemTime,
     /// When the content last changed, whatever time the file shows.
     changed: Instant,
+    /// How many bytes of the content that was last stored have been neither cut off nor written over.
+    survivors: u64,
     /// Why a write failed. Content with a gap is never stored.
     gap: Option<Error>,
 }
 
 impl Draft {
     pub fn new(content: Option<Arc<Member>>, modified: SystemTime) -> Self {
-        Draft { unchanged: content, bytes: Vec::new(), modified, changed: Instant::now(), gap: None }
+        let survivors = content.as_ref().map_or(0, |member| member.size());
+        Draft { survivors, unchanged: content, bytes: Vec::new(), modified, changed: Instant::now(), gap: None }
     }
 
     pub fn size(&self) -> u64 {
@@ -40,6 +43,15 @@ impl Draft {
 
     pub fn changed(&self) -> Instant {
         self.changed
+    }
+
+    /// Whether the draft came from this member by appending, or by writing over at most half of it.
+    pub fn is_patch_of(&self, member: &Member) -> bool {
+        2 * self.survivors >= member.size()
+    }
+
+    pub fn note_stored(&mut self) {
+        self.survivors = self.size();
     }
 
     pub fn set_modified(&mut self, modified: SystemTime) {
@@ -104,6 +116,7 @@ impl Draft {
             self.gap = None;
         }
         self.unchanged = None;
+        self.survivors = self.survivors.min(size as u64);
         self.modified = SystemTime::now();
         self.changed = Instant::now();
         Ok(())
@@ -113,7 +126,9 @@ impl Draft {
         if offset == 0 && self.size() == 0 {
             self.gap = None;
         }
+        let overwritten = self.size().saturating_sub(offset).min(data.len() as u64);
         self.resize(self.size().max(offset.saturating_add(data.len() as u64)))?;
+        self.survivors = self.survivors.saturating_sub(overwritten);
         self.bytes[offset as usize..][..data.len()].copy_from_slice(data);
         Ok(())
     }

@@ -6,7 +6,6 @@
 //! one part of its state.
 
 mod deferral;
-mod diary;
 mod directory;
 mod draft;
 mod handles;
@@ -43,7 +42,6 @@ pub use insert::{CopiedMember, Incoming, Placement};
 use listing::Listing;
 pub use listing::{FileId, ListedFile};
 pub use opening::EvictedState;
-use poll::Poller;
 use recently_unlinked::RecentlyUnlinked;
 pub use rescue_queue::Acknowledged;
 use rescue_queue::RescueQueue;
@@ -74,7 +72,9 @@ pub struct Settings {
 /// One library that is open for reading and editing, with the names and states of its files.
 pub struct Editor {
     write_back: WriteBack,
-    poller: Poller,
+    /// When the file was last looked at.
+    last_poll: Instant,
+    reload_count: u64,
     listing: Listing,
     states: FileStates,
     handles: Handles,
@@ -151,7 +151,7 @@ impl Editor {
 
     /// How often the file has been read again.
     pub fn reload_count(&self) -> u64 {
-        self.poller.reload_count()
+        self.reload_count
     }
 
     pub fn modified(&self) -> SystemTime {
@@ -219,6 +219,7 @@ impl Editor {
 
     /// Lets another program be the writer, until the next change or [`relock`](Self::relock).
     pub fn unlock(&mut self) {
+        self.keep_only_copy();
         self.write_back.store_mut().unlock();
     }
 
@@ -227,11 +228,15 @@ impl Editor {
     }
 
     fn apply(&mut self, changes: Vec<write_back::SlotChange>) -> Deferrable<()> {
+        self.apply_as(changes, false)
+    }
+
+    fn apply_as(&mut self, changes: Vec<write_back::SlotChange>, is_patch: bool) -> Deferrable<()> {
         if changes.iter().any(|(slot, member)| member.is_some() || self.archive().get(*slot).is_some()) {
             self.remember_first_times();
         }
         self.save_run.iter_mut().for_each(|run| run.begin(Instant::now()));
-        let result = self.write_back.apply(changes).unless_deferred()?;
+        let result = self.write_back.apply(changes, is_patch).unless_deferred()?;
         if let Some(advice) = self.save_run.as_mut().and_then(|run| run.end(Instant::now())) {
             log::warn!("{}: {advice}", self.label());
         }
@@ -264,6 +269,11 @@ impl Editor {
 
     pub fn is_scratch(&self, id: FileId) -> bool {
         self.states.is_scratch(id)
+    }
+
+    /// Whether a file's member waits for a save.
+    pub fn is_unsaved(&self, id: FileId) -> bool {
+        self.file(id).is_some_and(|file| self.write_back.originals().contains_key(&file.slot))
     }
 
     pub fn is_open(&self, id: FileId) -> bool {
@@ -312,7 +322,8 @@ impl Editor {
 
     /// Frees the content of the files whose grace period after removal is over.
     pub fn expire(&mut self) {
-        while let Some(id) = self.recently_unlinked.pop_expired() {
+        while let Some((id, name)) = self.recently_unlinked.pop_expired() {
+            self.tombstones.release(&name, id);
             self.forget(id);
         }
     }

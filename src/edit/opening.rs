@@ -2,7 +2,6 @@
 
 use super::handles::Handles;
 use super::listing::{FileId, Listing};
-use super::poll::Poller;
 use super::recently_unlinked::RecentlyUnlinked;
 use super::rescue_queue::RescueQueue;
 use super::state::{FileState, FileStates};
@@ -15,7 +14,7 @@ use crate::state::history::{History, Times};
 use crate::store::{self, Stamp, Store};
 use std::hash::BuildHasher;
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Instant, SystemTime};
 
 /// What is kept of a closed editor, so that its files have the same names and numbers when the
 /// library is opened again.
@@ -42,7 +41,7 @@ impl EvictedState {
     }
 }
 
-fn hash(value: impl std::hash::Hash) -> u64 {
+pub(super) fn hash(value: impl std::hash::Hash) -> u64 {
     foldhash::fast::FixedState::default().hash_one(value)
 }
 
@@ -94,7 +93,8 @@ impl Editor {
         };
         Ok(Editor {
             write_back: WriteBack::new(store, library, settings.save, settings.history.as_deref()),
-            poller: Poller::new(),
+            last_poll: Instant::now(),
+            reload_count: 0,
             listing,
             states: FileStates::default(),
             handles: Handles::default(),
@@ -119,6 +119,9 @@ impl Editor {
 
     pub fn close(mut self) -> EvictedState {
         self.remember_times();
+        while let Some((id, name)) = self.recently_unlinked.pop() {
+            self.tombstones.release(&name, id);
+        }
         let (stamp, next_id) = (self.store().stamp(), self.listing.next_id());
         let library = self.write_back.archive();
         let edited = (self.version > 0).then(|| {

@@ -58,7 +58,7 @@ impl Editor {
         if self.write_back.is_batch() && self.store().is_locked() {
             return false;
         }
-        let Some(loaded) = self.poller.poll(&mut self.write_back, max_age, || self.handles.has_writers()) else {
+        let Some(loaded) = self.poll(max_age) else {
             return false;
         };
         let before = self.adopt_loaded(loaded);
@@ -244,7 +244,7 @@ impl Editor {
             FileState::Scratch(_) => Some(Acknowledged::No),
             _ => None,
         };
-        self.leave_tombstone(id, file, before.library.get(file.slot).map(Arc::as_ref));
+        self.leave_tombstone(id, file, before.library.get(file.slot).map(Arc::as_ref), None);
         let shown = draft_of(before.library.get(file.slot), file);
         self.states.supersede(id, shown, ErrorKind::Stale.because(CONFLICT).context(&file.name));
         if let Some(acknowledged) = acknowledged {
@@ -257,12 +257,10 @@ impl Editor {
         let old = std::mem::take(&mut self.tombstones);
         for tombstone in old.iter().filter(|tombstone| before.arrival(&tombstone.inherited.stored_name).is_none()) {
             if !self.listing.namesakes(tombstone.name.as_bytes()).any(|(_, file)| file.name == tombstone.name) {
-                self.tombstones.open(Tombstone { slot: before.new_slot(tombstone.slot), ..tombstone.clone() });
+                let removed =
+                    tombstone.removed.as_ref().and_then(|(id, old)| Some((*id, self.remake(old, None).ok()?)));
+                self.tombstones.open(Tombstone { slot: before.new_slot(tombstone.slot), removed, ..tombstone.clone() });
             }
         }
-        let mut recently_unlinked = std::mem::take(&mut self.recently_unlinked);
-        recently_unlinked
-            .translate(|slot, member| Some((*before.reconciled.moved.get(&slot)?, self.remake(member, None).ok()?)));
-        self.recently_unlinked = recently_unlinked;
     }
 }

@@ -15,8 +15,8 @@ pub struct Snapshot {
     pub members: Vec<(Slot, Arc<Member>)>,
     /// The file that it is to replace.
     pub stamp: Stamp,
-    /// How many deeds it includes.
-    pub deeds: usize,
+    /// How many of the recorder's pending changes it includes.
+    pub changes: usize,
     /// Whether all of it has been acknowledged, so that it may go to the disk whatever came after.
     pub is_acknowledged: bool,
 }
@@ -36,7 +36,7 @@ pub struct SaveJob {
     pub(super) snapshot: Snapshot,
     pub(super) format: Arc<dyn Format>,
     pub(super) save: Save,
-    pub(super) entry: Option<Transaction>,
+    pub(super) transaction: Option<Transaction>,
 }
 
 /// A job that has run, and waits for its rename. Dropping it removes what it wrote.
@@ -44,7 +44,7 @@ pub struct WrittenSave {
     pub(super) snapshot: Snapshot,
     /// The new file, and the format's warnings about it.
     pub(super) written: Result<(StagedFile, Vec<String>)>,
-    pub(super) entry: Option<Transaction>,
+    pub(super) transaction: Option<Transaction>,
 }
 
 impl WrittenSave {
@@ -64,15 +64,20 @@ impl SaveJob {
     }
 
     pub fn run(self) -> WrittenSave {
-        let SaveJob { snapshot, format, save, mut entry } = self;
+        let SaveJob { snapshot, format, save, mut transaction } = self;
         let members: Vec<&Member> = snapshot.members.iter().map(|(_, member)| &**member).collect();
-        let written = std::thread::scope(|scope| {
-            if let Some(entry) = entry.as_mut().filter(|entry| entry.has_work()) {
-                // Without a thread the entry stays unprepared, and the save goes on without history.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, || entry.prepare());
+        let write = || save.write(|sink| catch_panic(|| format.write(&members, sink)));
+        let written = match &mut transaction {
+            Some(transaction) if transaction.has_work() => std::thread::scope(|scope| {
+                // Without a thread the transaction stays unprepared, and the save goes on without history.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || transaction.prepare());
+                write()
+            }),
+            transaction => {
+                transaction.iter_mut().for_each(Transaction::prepare);
+                write()
             }
-            save.write(|sink| catch_panic(|| format.write(&members, sink)))
-        });
-        WrittenSave { snapshot, written, entry }
+        };
+        WrittenSave { snapshot, written, transaction }
     }
 }

@@ -4,10 +4,12 @@
 //! order matters, so a removed name leaves a tombstone, which gives the next file of that name its slot. A tombstone
 //! also keeps its name from leading to a member that differs from it only in letter case.
 
+use super::listing::FileId;
 use super::state::InheritedMetadata;
-use crate::format::Slot;
+use crate::format::{Member, Slot};
 use lru::LruCache;
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 const MAX_VACANCIES: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
 
@@ -17,6 +19,9 @@ pub struct Tombstone {
     pub name: Box<str>,
     pub slot: Slot,
     pub inherited: InheritedMetadata,
+    /// The removed file and its last good member, for the grace period. `mv` and `install` remove their target
+    /// before they learn whether the new content is taken, so a new file of this name can roll back to it.
+    pub removed: Option<(FileId, Arc<Member>)>,
 }
 
 /// The latest tombstones of one library.
@@ -44,6 +49,13 @@ impl Tombstones {
     pub fn close(&mut self, name: &str) {
         if let Some(spellings) = self.by_name.peek_mut(&key(name.as_bytes())) {
             spellings.retain(|tombstone| *tombstone.name != *name);
+        }
+    }
+
+    /// The grace period of the file that had this name is over.
+    pub fn release(&mut self, name: &str, file: FileId) {
+        for tombstone in self.by_name.peek_mut(&key(name.as_bytes())).into_iter().flatten() {
+            tombstone.removed.take_if(|(removed, _)| *removed == file);
         }
     }
 

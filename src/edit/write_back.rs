@@ -1,17 +1,15 @@
 //! The write-back cache: the library in memory, its unsaved changes, and when they are saved.
 
 use super::deferral::{Deferrable, Interrupted, Outcome};
-use super::diary::Diary;
 use super::link_warnings::LinkWarnings;
 use super::save_job::{SaveJob, Snapshot, WrittenSave};
-use crate::error::{Error, Result, fail};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape;
 use crate::format::{Archive, Member, Slot};
-use crate::state::history::{History, has_same_content};
-use crate::store::{LARGE, Loaded, Store};
-use foldhash::HashMap;
+use crate::state::history::{HeldVersion, History, Recorder, Transaction};
+use crate::store::{LARGE, Loaded, Store, real_path};
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -72,7 +70,7 @@ pub struct WriteBack {
     library: Archive,
     mode: SaveMode,
     unsaved: Unsaved,
-    diary: Diary,
+    recorder: Recorder,
     /// The save of a library of more bytes than this is deferred to the caller.
     defer_above: u64,
     /// A deferred save, while the call that it belongs to is made again.
@@ -89,7 +87,7 @@ impl WriteBack {
             library,
             mode,
             unsaved: Unsaved::default(),
-            diary: Diary::new(state),
+            recorder: Recorder::new(state),
             defer_above: LARGE,
             written: None,
             unreadable: None,
@@ -124,11 +122,15 @@ impl WriteBack {
     }
 
     pub fn history(&self) -> Option<History> {
-        self.diary.history_of(self.store.path())
+        self.recorder.history_of(self.store.path())
+    }
+
+    pub fn recorder(&self) -> &Recorder {
+        &self.recorder
     }
 
     pub fn end_step(&mut self) {
-        self.diary.end_step();
+        self.recorder.end_step();
     }
 
     pub fn unreadable(&self) -> Option<&Error> {
@@ -136,6 +138,9 @@ impl WriteBack {
     }
 
     pub fn set_unreadable(&mut self, why: Option<Error>) {
+        if why.is_none() {
+            self.recorder.file_is_current(self.store.path());
+        }
         self.unreadable = why;
     }
 
@@ -168,6 +173,29 @@ impl WriteBack {
         self.store.lock()
     }
 
+    /// As [`lock`](Self::lock), for a change. If another program is still writing the file, this waits for it, and
+    /// fails as stale so that the change is made again on top.
+    fn lock_for_change(&mut self) -> Result<()> {
+        match self.unreadable.as_ref().filter(|error| error.kind() == ErrorKind::Locked) {
+            Some(error) => {
+                self.store.wait_for_writer();
+                fail!(Stale, "{error}")
+            }
+            None => self.lock(),
+        }
+    }
+
+    /// Whether a change only takes away, or takes back, something that was never saved.
+    fn withdraws(&self, (slot, new): &SlotChange) -> bool {
+        let is_original = |new: &Arc<Member>, original: &Option<Arc<Member>>| {
+            original.as_ref().is_some_and(|original| original.same_on_disk(new))
+        };
+        self.unsaved
+            .originals
+            .get(slot)
+            .is_some_and(|original| new.as_ref().is_none_or(|new| is_original(new, original)))
+    }
+
     fn alters_the_file(&self, (slot, new): &SlotChange) -> bool {
         match (self.library.get(*slot), new) {
             (Some(old), Some(new)) => !old.same_on_disk(new),
@@ -176,35 +204,44 @@ impl WriteBack {
     }
 
     /// Makes all of the changes or none, and saves them if the mode says so.
-    pub fn apply(&mut self, changes: Vec<SlotChange>) -> Deferrable<()> {
+    /// `is_patch` tells the history that the member keeps most of its content.
+    pub fn apply(&mut self, changes: Vec<SlotChange>, is_patch: bool) -> Deferrable<()> {
         let alters_the_file = changes.iter().any(|change| self.alters_the_file(change));
+        // It may be what keeps the library from being saved, so it cannot wait for a save.
+        let is_withdrawal = alters_the_file && changes.iter().all(|change| self.withdraws(change));
         // Storing what a member has already needs no save, but only if the file is still the one in memory.
-        if alters_the_file || changes.iter().any(|(_, member)| member.is_some()) {
-            self.lock()?;
+        if !is_withdrawal && (alters_the_file || changes.iter().any(|(_, member)| member.is_some())) {
+            self.lock_for_change()?;
         }
         if !alters_the_file {
             changes.into_iter().for_each(|(slot, member)| drop(self.library.set(slot, member)));
             return Ok(());
         }
         if self.is_batch() {
-            self.diary.note(&self.library, &changes);
+            self.recorder.note(&self.library, &changes, is_patch);
             return self.attempt(changes, |_| Ok(()));
         }
         // Once a save of acknowledged changes has failed, each further change is saved at once or refused.
-        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.diary.is_full();
-        let earlier = self.diary.len();
-        self.diary.note(&self.library, &changes);
-        let then = |write_back: &mut Self| {
-            if at_once { write_back.write_out(SaveKind::Tentative) } else { Ok(write_back.library.check_writable()?) }
+        let at_once = self.mode == SaveMode::Close || self.unsaved.failure.is_some() || self.recorder.is_full();
+        let earlier = self.recorder.pending();
+        self.recorder.note(&self.library, &changes, is_patch);
+        let then = |write_back: &mut Self| match at_once && !is_withdrawal {
+            true => write_back.write_out(SaveKind::Tentative),
+            false => Ok(write_back.library.check_writable()?),
         };
-        self.attempt(changes, then).inspect_err(|_| self.diary.take_back(earlier))
+        self.attempt(changes, then).inspect_err(|_| self.recorder.take_back(earlier))?;
+        if is_withdrawal && self.mode == SaveMode::Close {
+            // A failure is remembered, and a deferred save stays owed. Both are tried again.
+            let _ = self.save();
+        }
+        Ok(())
     }
 
     /// Makes a change that stays even if the disk fails, such as a rollback. It is saved as soon as possible.
     pub fn force_apply(&mut self, change: SlotChange) -> Result<()> {
-        let earlier = self.diary.len();
-        self.diary.note(&self.library, std::slice::from_ref(&change));
-        self.apply_unsaved(change).inspect_err(|_| self.diary.take_back(earlier))?;
+        let earlier = self.recorder.pending();
+        self.recorder.note(&self.library, std::slice::from_ref(&change), false);
+        self.apply_unsaved(change).inspect_err(|_| self.recorder.take_back(earlier))?;
         if self.mode == SaveMode::Close {
             // A failure is remembered, and a deferred save stays owed. Both are tried again.
             let _ = self.save();
@@ -251,23 +288,36 @@ impl WriteBack {
         result
     }
 
-    /// Every save passes through here.
+    /// Every save passes through here. If the disk is full, the history yields and the save is made again.
     fn write_out(&mut self, changes: SaveKind) -> Deferrable<()> {
-        self.lock()?;
-        if let Some(mut written) = self.written.take().filter(|written| written.snapshot.is_of(&self.library))
+        loop {
+            let written = self.write_file(changes)?;
+            let took_room = written.transaction.as_ref().is_some_and(Transaction::takes_room);
+            let Err(error) = self.commit_save(written) else { return Ok(()) };
+            let is_full = matches!(error.kind(), ErrorKind::Os(libc::ENOSPC | libc::EDQUOT));
+            let size = self.library.totals().bytes as u64;
+            if !is_full || !self.recorder.make_room(&real_path(self.store.path()), size, took_room) {
+                return Err(error.into());
+            }
+        }
+    }
+
+    fn write_file(&mut self, changes: SaveKind) -> Deferrable<WrittenSave> {
+        self.lock_for_change()?;
+        if let Some(written) = self.written.take().filter(|written| written.snapshot.is_of(&self.library))
             && written.snapshot.stamp == self.store.stamp()
         {
             // The members are equal to those that were written, but have been made again.
-            written.snapshot = self.snapshot(changes);
-            return Ok(self.commit_save(written)?);
+            return Ok(WrittenSave { snapshot: self.snapshot(changes), ..written });
         }
-        let save = self.store.begin_save()?;
-        let entry = self.diary.entry(save.real_path());
-        let job = SaveJob { snapshot: self.snapshot(changes), format: self.library.format.clone(), save, entry };
+        let mut save = self.store.begin_save()?;
+        let transaction = self.recorder.begin(save.real_path());
+        save.wants_checksum = transaction.is_some();
+        let job = SaveJob { snapshot: self.snapshot(changes), format: self.library.format.clone(), save, transaction };
         if self.library.totals().bytes as u64 > self.defer_above {
             return Err(Interrupted::Deferred(Box::new(job)));
         }
-        Ok(self.commit_save(job.run())?)
+        Ok(job.run())
     }
 
     fn snapshot(&self, changes: SaveKind) -> Snapshot {
@@ -275,27 +325,27 @@ impl WriteBack {
             path: self.store.path().to_owned(),
             members: self.library.iter().map(|(slot, member)| (slot, member.clone())).collect(),
             stamp: self.store.stamp(),
-            deeds: self.diary.len(),
+            changes: self.recorder.pending(),
             is_acknowledged: changes == SaveKind::Acknowledged,
         }
     }
 
     /// Renames the file that a job has written over the library. Changes that came after its snapshot stay unsaved.
     fn commit_save(&mut self, save: WrittenSave) -> Result<()> {
-        let WrittenSave { snapshot, written, mut entry } = save;
-        let (successor, warnings) = written?;
-        let installed = self.store.install(successor, || {
-            entry.iter_mut().for_each(|entry| entry.keep());
+        let WrittenSave { snapshot, written, mut transaction } = save;
+        let (staged, warnings) = written?;
+        let checksum = staged.checksum;
+        let installed = self.store.install(staged, |old| {
+            transaction.iter_mut().for_each(|transaction| transaction.keep(old, checksum));
             Ok(())
         });
         if let Err(error) = installed {
             if self.store.stranded_error().is_some() {
-                // The history's copy may be all that is left of the old library.
-                self.diary.saved(0, entry);
+                self.recorder.stranded(transaction);
             }
             return Err(error);
         }
-        self.diary.saved(snapshot.deeds, entry);
+        self.recorder.saved(snapshot.changes, transaction);
         self.link_warnings.note_start(&self.library, || self.unsaved.members_on_disk(&self.library));
         for (slot, original) in std::mem::take(&mut self.unsaved).originals {
             self.link_warnings.note_change(&self.library, slot, original.as_deref());
@@ -317,7 +367,15 @@ impl WriteBack {
         if !self.has_unsaved() {
             return Ok(());
         }
-        self.write_out(SaveKind::Acknowledged).map_failure(|error| self.note_failure(error))
+        let result = self.write_out(SaveKind::Acknowledged).unless_deferred()?;
+        if result.is_err()
+            && !self.unsaved.originals.iter().any(|(slot, original)| self.alters_the_file(&(*slot, original.clone())))
+        {
+            // Every change has been withdrawn, so the save was only for the history, which the next one tells.
+            self.unsaved = Unsaved::default();
+            return Ok(());
+        }
+        Ok(result.map_err(|error| self.note_failure(error))?)
     }
 
     fn note_failure(&mut self, error: Error) -> Error {
@@ -354,23 +412,13 @@ impl WriteBack {
         let due = |(first, last): (Instant, Instant)| {
             first.elapsed() >= LONGEST_WAIT || last.elapsed() >= QUIET && self.unsaved.failure.is_none()
         };
-        self.has_unsaved() && self.unsaved.between.is_none_or(due)
+        self.has_unsaved() && self.unsaved.between.is_none_or(due) && !self.store.is_being_written()
     }
 
-    /// Gives the history the members that were stored from here, and that the file now lacks.
-    /// Returns the folder that has them.
-    pub fn keep_lost_members(&mut self, file: Option<&Archive>) -> Option<PathBuf> {
-        self.diary.keep_taken(|| {
-            let mut by_name: HashMap<&[u8], Vec<&Member>> = HashMap::default();
-            for (_, member) in file.into_iter().flat_map(Archive::iter) {
-                by_name.entry(&member.name).or_default().push(member);
-            }
-            let is_there = |member: &Member| {
-                by_name.get(&member.name[..]).into_iter().flatten().any(|other| has_same_content(member, other))
-            };
-            let saved = self.unsaved.members_on_disk(&self.library).into_iter().map(|(_, member)| member);
-            saved.filter(|member| member.origin.is_none() && !is_there(member)).collect()
-        })
+    /// Lends the recorder the version that the file had when it was last read or saved.
+    pub fn with_held_version<T>(&mut self, work: impl FnOnce(&mut Recorder, &HeldVersion) -> T) -> T {
+        let members = || self.unsaved.members_on_disk(&self.library).into_iter().map(|(_, member)| member).collect();
+        work(&mut self.recorder, &HeldVersion { store: &self.store, format: &*self.library.format, members: &members })
     }
 
     /// Goes over to a file that was read again, with its members in these slots. Returns the

@@ -257,7 +257,7 @@ impl Editor {
             self.keep_as_fallback(id);
         }
         if self.listing.get(id).is_none() && !self.handles.is_open(id) {
-            self.recently_unlinked.push(id, self.status(id).map_or(0, |status| status.size), None);
+            self.recently_unlinked.push(id, self.status(id).map_or(0, |status| status.size), "".into());
             self.expire();
         }
     }
@@ -291,12 +291,15 @@ impl Editor {
         }
         let (slot, modified) = (file.slot, edit.draft.modified());
         let replaces = self.archive().get(slot).map(Arc::as_ref).or(edit.inherited.predecessor.as_ref());
+        let is_patch = replaces.is_some_and(|old| edit.draft.is_patch_of(old));
         let made = self.make_member(&edit.draft, &edit.inherited.stored_name, replaces);
         let Some(member) = made.map_err(|error| self.name_error(id, error))? else {
             self.roll_back(id);
             return Ok(());
         };
-        self.apply(vec![(slot, Some(member))]).map_failure(|error| self.name_error(id, error))?;
+        self.apply_as(vec![(slot, Some(member.clone()))], is_patch).map_failure(|error| self.name_error(id, error))?;
+        self.rescue_queue.forget_refusals_of(&member);
+        self.states.draft_mut(id).map(Draft::note_stored);
         self.states.advance(id, Progress::Accepted);
         self.listing.revise(id, modified);
         self.note_change();
@@ -309,9 +312,10 @@ impl Editor {
     }
 
     fn refuse_commit(&mut self, id: FileId, error: Error) -> Error {
-        // Another program has removed or damaged the library, and the writer may ignore the error.
-        if error.kind() == ErrorKind::ReadOnly && self.states.progress(id) == Some(Progress::Pending) {
-            self.set_aside_draft(id, error.to_string(), Acknowledged::No);
+        // The writer may ignore the error, as a shell does, and the content is not at fault.
+        let is_own_fault = matches!(error.kind(), ErrorKind::Invalid | ErrorKind::TooLarge);
+        if !is_own_fault && self.states.progress(id) == Some(Progress::Pending) {
+            self.set_aside_draft(id, error.to_string(), Acknowledged::Refused);
         }
         self.refuse_draft(id);
         error

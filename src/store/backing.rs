@@ -59,9 +59,9 @@ impl BackingFile {
         if stamp == *last_seen {
             return true;
         }
-        let is_unwritten = || match &self.watch {
-            Some(watch) => !watch.may_have_been_written(file),
-            None => self.is_being_replaced.load(Ordering::SeqCst),
+        let is_unwritten = || {
+            self.is_being_replaced.load(Ordering::SeqCst)
+                || self.watch.as_ref().is_some_and(|watch| !watch.may_have_been_written(file))
         };
         let is_intact = stamp.is_same_content(&last_seen) && self.check().is_ok() && is_unwritten();
         if is_intact {
@@ -91,6 +91,19 @@ impl BackingFile {
     /// Fails if any read has failed, since whatever was computed from the members may be incomplete.
     pub fn check(&self) -> Result<()> {
         if self.has_failed.load(Ordering::SeqCst) { Err(overwritten()) } else { Ok(()) }
+    }
+
+    /// Forgets that a program had the file open for writing, if the stamp shows that it wrote nothing.
+    pub fn settle(&self) {
+        if let (Some(watch), Location::File(file)) = (&self.watch, &*self.location.read()) {
+            let last_seen = self.last_seen.lock();
+            if watch.clear() && Stamp::of(file) != Ok(*last_seen) {
+                self.has_failed.store(true, Ordering::SeqCst);
+            }
+            drop(last_seen);
+            // A link or a `chmod` is accounted for now, before another such program comes.
+            self.is_intact(file);
+        }
     }
 
     /// Marks the start or end of our own link and rename, which change the stamp but no content.

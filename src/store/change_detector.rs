@@ -1,7 +1,6 @@
 //! Deciding whether another program has changed a library, and whether its new file can be used.
 
 use super::disk::FsKind;
-use super::file::open_file;
 use super::fingerprint::Fingerprint;
 use super::library_file::LibraryFile;
 use super::load::{Loaded, load};
@@ -9,7 +8,8 @@ use super::locate::locate;
 use super::retry::{is_transient, retry};
 use super::smb;
 use super::stamp::Stamp;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{ALERT, Error, ErrorKind, Result};
+use crate::escape;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -17,6 +17,13 @@ use std::time::{Duration, Instant};
 const WRITER_PATIENCE: Duration = Duration::from_secs(5);
 /// A program that has written more recently than this is taken to be in the middle of writing.
 const WRITER_PAUSE: Duration = Duration::from_millis(500);
+
+/// Whether another program could still write to the file that a save replaces.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OldFile {
+    Closed,
+    OpenForWriting,
+}
 
 /// How a library's file compares with the library in memory.
 pub enum Polled {
@@ -116,14 +123,14 @@ impl ChangeDetector {
         }
         // Reads of the old members fail meanwhile, which is better than serving half-written new ones.
         let is_in_flux = file.has_members_in_file() && !stamp.is_older_than(WRITER_PAUSE);
-        if (only_if_whole || is_in_flux) && self.is_being_written(file.disk, real) {
+        if (only_if_whole || is_in_flux) && self.is_being_written(file) {
             return Err(still_being_written());
         }
         let loaded = load(real, file.lazy_above)
             .inspect_err(|error| self.rejected = (!is_transient(error)).then_some((stamp, Rejection::Unparsable)))?;
         if let Some(why) = loaded.library.read_only.clone() {
             // The last member of an unfinished file would be served as if it were whole.
-            if self.is_being_written(file.disk, real) || Stamp::at(real) != Ok(loaded.stamp) {
+            if self.is_being_written(file) || Stamp::at(real) != Ok(loaded.stamp) {
                 return Err(still_being_written());
             }
             if only_if_whole {
@@ -139,20 +146,37 @@ impl ChangeDetector {
     }
 
     /// Whether the program that last changed the file has yet to close it.
-    fn is_being_written(&self, disk: FsKind, real: &Path) -> bool {
-        self.is_change_recent() && open_file(real).is_ok_and(|(file, _)| disk.has_writer(&file))
+    pub fn is_being_written(&self, file: &LibraryFile) -> bool {
+        self.is_change_recent() && file.has_writer()
+    }
+
+    /// Waits while another program has the file open for writing: for a moment, or longer if it has just
+    /// changed the file.
+    pub fn wait_for_writer(&self, file: &LibraryFile) -> OldFile {
+        let start = Instant::now();
+        while file.has_writer() {
+            if start.elapsed() > WRITER_PAUSE && !self.is_change_recent() {
+                return OldFile::OpenForWriting;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        OldFile::Closed
     }
 
     /// Fails unless the file at `real` is the one in memory, and the library's path still leads to it.
-    pub fn check_unchanged(&mut self, file: &LibraryFile, real: &Path) -> Result<()> {
-        if self.is_being_written(file.disk, real) {
-            return Err(still_being_written().context(changed_outside()));
-        }
+    pub fn check_unchanged(&mut self, file: &LibraryFile, real: &Path) -> Result<OldFile> {
+        let old = self.wait_for_writer(file);
         // `close` does not wait until a FUSE filesystem has heard of it.
         let pause = || std::thread::sleep(Duration::from_millis(if file.disk == FsKind::Local { 0 } else { 3 }));
         let is_fresh = if file.disk == FsKind::Smb { smb::wait_until_current(real) } else { Ok(()) };
         match is_fresh.and_then(|()| self.ours.is_current(real, pause)) {
-            Ok(true) if file.save_target().is_ok_and(|now| now == real) => Ok(()),
+            Ok(true) if file.save_target().is_ok_and(|now| now == real) => {
+                if old == OldFile::OpenForWriting {
+                    let why = "another program has the file open for writing; what it writes from now on is lost";
+                    log::warn!(target: ALERT, "{}: {why}", escape::path(real));
+                }
+                Ok(old)
+            }
             Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Os(libc::ESTALE)) => Err(error),
             _ => Err(changed_outside()),
         }

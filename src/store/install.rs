@@ -1,7 +1,7 @@
 //! The last part of a save: checking that no other program has changed the library, and renaming
 //! the staged file over it.
 
-use super::change_detector::{ChangeDetector, changed_outside};
+use super::change_detector::{ChangeDetector, OldFile, changed_outside};
 use super::disk::FsKind;
 use super::library_file::LibraryFile;
 use super::rename_lock::RenameLock;
@@ -27,7 +27,7 @@ impl Installer<'_> {
     pub fn install(
         mut self,
         mut staged: StagedFile,
-        keep_old: impl FnOnce() -> Result<()>,
+        keep_old: impl FnOnce(OldFile) -> Result<()>,
     ) -> Result<Option<JoinHandle<()>>> {
         let real = staged.target.clone();
         let mut rename_lock = RenameLock::take(&real, &staged.temporary)?;
@@ -51,27 +51,28 @@ impl Installer<'_> {
     }
 
     /// Deletes the library's file, after the same checks as for replacing it.
-    pub fn remove(mut self, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+    pub fn remove(mut self, keep_old: impl FnOnce(OldFile) -> Result<()>) -> Result<()> {
         let real = self.file.save_target()?;
         self.release_old_file(&real, keep_old)?;
         Ok(std::fs::remove_file(real)?)
     }
 
     /// Runs `keep_old`, and fails unless the file is the one in memory both before and after.
-    fn release_old_file(&mut self, real: &Path, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+    fn release_old_file(&mut self, real: &Path, keep_old: impl FnOnce(OldFile) -> Result<()>) -> Result<()> {
         if self.file.disk != FsKind::Local {
             // The lock keeps the file open, and such a disk replaces an open file in two steps.
             self.lock.release();
         }
-        self.detector.check_unchanged(self.file, real)?;
+        let old = self.detector.check_unchanged(self.file, real)?;
         self.file.set_being_replaced(true);
-        keep_old()?;
+        keep_old(old)?;
         if Stamp::at(real)?.is_same_content(&self.detector.stamp()) { Ok(()) } else { Err(changed_outside()) }
     }
 
     /// Moves the change detector and the writer's lock to the renamed file. Returns the old locked file.
     fn adopt(&mut self, staged: StagedFile) -> Option<File> {
         let StagedFile { target, stamp: written, checksum, lock: locked, .. } = staged;
+        let checksum = checksum.filter(|_| self.file.disk.is_ambiguous(&written));
         // A rename changes part of the stamp. Anything more is another program's doing, and must
         // still be noticed, by the stamp or by the checksum.
         let now = locked.as_ref().map_or_else(|| Stamp::at(&target), Stamp::of);

@@ -2,6 +2,7 @@
 
 use super::backing::BackingFile;
 use super::disk::FsKind;
+use super::file::open_file;
 use super::load::LazyAbove;
 use super::retry::retry;
 use super::safe_path;
@@ -25,6 +26,12 @@ impl LibraryFile {
     pub fn save_target(&self) -> Result<PathBuf> {
         let real = retry(&self.path, || safe_path::resolve(&self.path))?;
         Ok(if self.disk == FsKind::Local { real } else { as_listed(&real) })
+    }
+
+    /// Whether any program has the library open for writing, as far as that can be learned.
+    pub fn has_writer(&self) -> bool {
+        let opened = || open_file(&safe_path::resolve(&self.path)?);
+        self.disk == FsKind::Local && opened().is_ok_and(|(file, _)| self.disk.has_writer(&file))
     }
 
     /// Fails if a member could not be read from the backing file.

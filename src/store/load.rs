@@ -8,7 +8,7 @@ use crate::error::{ErrorKind, Result, catch_panic, fail};
 use crate::format::{self, Archive, Image, MAX_LIBRARY, SNIFF_LENGTH, Sniff};
 use bytes::Bytes;
 use memmap2::{Advice, MmapMut};
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -40,6 +40,8 @@ impl Default for LazyAbove {
 /// A library that has just been parsed, with what tells later whether its file has changed.
 pub struct Loaded {
     pub library: Archive,
+    pub image: Image,
+    pub(super) metadata: Metadata,
     pub(super) stamp: Stamp,
     pub(super) disk: FsKind,
     /// The file's CRC-32, on disks where a change may leave the stamp as it was.
@@ -102,7 +104,7 @@ pub fn load(path: &Path, lazy_above: LazyAbove) -> Result<Loaded> {
         ErrorKind::Os(libc::EAGAIN) => error.context("another program holds a lease on the file"),
         _ => error,
     })?;
-    let (start, disk) = (start_of(&file)?, FsKind::of(&file)?);
+    let (start, disk, metadata) = (start_of(&file)?, FsKind::of(&file)?, file.metadata()?);
     if let Sniff::Other(error) = sniff_start(&start, stamp)? {
         return Err(error);
     }
@@ -110,8 +112,17 @@ pub fn load(path: &Path, lazy_above: LazyAbove) -> Result<Loaded> {
         && may_stay_in_file(&file, stamp, disk, lazy_above)
     {
         let backing = Arc::new(BackingFile::new(file, stamp));
-        let library = catch_panic(|| open(Image::File(backing.clone())))?;
-        return backing.check().map(|()| Loaded { library, stamp, disk, checksum: None, backing: Some(backing) });
+        let image = Image::File(backing.clone());
+        let library = catch_panic(|| open(image.clone()))?;
+        return backing.check().map(|()| Loaded {
+            library,
+            image,
+            metadata,
+            stamp,
+            disk,
+            checksum: None,
+            backing: Some(backing),
+        });
     }
     let needs_checksum = disk.needs_checksum(&stamp);
     let data = read_whole(&file, stamp.size as usize);
@@ -120,5 +131,6 @@ pub fn load(path: &Path, lazy_above: LazyAbove) -> Result<Loaded> {
     }
     let data = data?;
     let checksum = needs_checksum.then(|| crc32fast::hash(&data));
-    Ok(Loaded { library: catch_panic(|| format::open(data))?, stamp, disk, checksum, backing: None })
+    let image = Image::Memory(data.clone());
+    Ok(Loaded { library: catch_panic(|| format::open(data))?, image, metadata, stamp, disk, checksum, backing: None })
 }

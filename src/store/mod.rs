@@ -34,24 +34,26 @@ mod writer_lock;
 
 pub use attributes::may_replace;
 pub use backing::LARGE;
-pub use change_detector::Polled;
+pub use change_detector::{OldFile, Polled};
 pub use disk::FsKind;
 pub use file::{open_file, try_lock};
 pub use load::{LazyAbove, Loaded, load, sniff};
 pub use locate::{real_path, resolve};
 pub use replace::{StagedFile, create_new, create_new_with, sync_folder};
 pub use retry::is_transient;
+pub use sink::{write_image, write_to};
 pub use spelling::as_listed;
-pub use stamp::{Stamp, checksum};
+pub use stamp::{Stamp, checksum, checksum_of_image};
 pub use temporary::{has_short_names, is_temporary};
 
 use crate::error::{Error, Result};
-use crate::format::{Archive, Sink};
+use crate::format::{Archive, Image, Sink};
 use change_detector::ChangeDetector;
 use install::Installer;
 use library_file::LibraryFile;
 use locate::locate;
 use retry::retry;
+use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 use stranded::StrandedSave;
@@ -63,6 +65,10 @@ pub struct Store {
     detector: ChangeDetector,
     lock: WriterLock,
     stranded: Option<StrandedSave>,
+    /// The bytes of the file that was loaded, until a save replaces it.
+    image: Option<Image>,
+    /// The owner and mode of the file that was loaded.
+    metadata: Option<Metadata>,
     /// The thread that closes the replaced file. That frees its blocks, which no caller needs to wait for.
     closer: Option<JoinHandle<()>>,
     /// Makes saves fail.
@@ -73,9 +79,11 @@ pub struct Store {
 impl Store {
     /// Loads a library, without locking it.
     pub fn open(path: &Path, lazy_above: LazyAbove) -> Result<(Store, Archive)> {
-        let Loaded { library, stamp, disk, checksum, backing } = retry(path, || load(&locate(path)?, lazy_above))?;
+        let Loaded { library, stamp, disk, checksum, backing, image, metadata } =
+            retry(path, || load(&locate(path)?, lazy_above))?;
         let file = LibraryFile { path: std::path::absolute(path)?, disk, lazy_above, backing };
-        Ok((Store::new(file, ChangeDetector::new(stamp, checksum)), library))
+        let store = Store::new(file, ChangeDetector::new(stamp, checksum));
+        Ok((Store { image: Some(image), metadata: Some(metadata), ..store }, library))
     }
 
     /// A store for a file that need not be a library, to be replaced whole.
@@ -93,6 +101,8 @@ impl Store {
             detector,
             lock: WriterLock::NeverHeld,
             stranded: None,
+            image: None,
+            metadata: None,
             closer: None,
             #[cfg(test)]
             is_failing: false,
@@ -107,6 +117,26 @@ impl Store {
     /// The stamp of the file that was last loaded or saved.
     pub fn stamp(&self) -> Stamp {
         self.detector.stamp()
+    }
+
+    /// The bytes of the file in memory, if it was loaded and not saved from here.
+    pub fn loaded_image(&self) -> Option<&Image> {
+        self.image.as_ref()
+    }
+
+    /// The owner and mode that the file had when it was loaded, which a save keeps.
+    pub fn metadata(&self) -> Option<&Metadata> {
+        self.metadata.as_ref()
+    }
+
+    /// Whether another program has just changed the file, and has yet to close it.
+    pub fn is_being_written(&self) -> bool {
+        self.detector.is_being_written(&self.file)
+    }
+
+    /// Waits a few seconds at most for such a program.
+    pub fn wait_for_writer(&self) {
+        self.detector.wait_for_writer(&self.file);
     }
 
     /// Says where the library is, if a failed save has left it under a temporary name.
@@ -132,6 +162,7 @@ impl Store {
     /// half written is unreadable. The store goes by the old file until [`accept`](Self::accept).
     pub fn read_if_changed(&mut self, only_if_whole: impl Fn() -> bool) -> Polled {
         self.try_to_end_stranded_save();
+        self.file.backing.iter().for_each(|backing| backing.settle());
         // If our file has been renamed, another writer may want to lock it under its new name.
         self.detector.poll(&self.file, only_if_whole, || self.lock.release())
     }
@@ -141,6 +172,7 @@ impl Store {
         self.detector.note_reload(&loaded);
         self.file.disk = loaded.disk;
         self.file.backing = loaded.backing;
+        (self.image, self.metadata) = (Some(loaded.image), Some(loaded.metadata));
         self.unlock();
         self.relock();
         loaded.library
@@ -148,6 +180,10 @@ impl Store {
 
     pub fn is_locked(&self) -> bool {
         self.lock.is_held()
+    }
+
+    pub fn has_been_writer(&self) -> bool {
+        !matches!(self.lock, WriterLock::NeverHeld)
     }
 
     /// Becomes the library's one writer. Fails if the file has changed, or could not be replaced.
@@ -175,12 +211,6 @@ impl Store {
         }
     }
 
-    /// Replaces the library with what `write` produces: all three steps of a save, without history.
-    pub fn save<T>(&mut self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<T> {
-        let (staged, result) = self.begin_save()?.write(write)?;
-        self.install(staged, || Ok(())).map(|()| result)
-    }
-
     /// Takes the writer's lock, and returns what is needed to write the new file.
     pub fn begin_save(&mut self) -> Result<Save> {
         self.lock()?;
@@ -188,19 +218,25 @@ impl Store {
         if self.is_failing {
             return Err(crate::error::ErrorKind::Os(libc::EIO).because("the disk is failing"));
         }
-        Ok(Save { real: self.file.save_target()?, disk: self.file.disk, closer: self.closer.take() })
+        Ok(Save {
+            real: self.file.save_target()?,
+            disk: self.file.disk,
+            closer: self.closer.take(),
+            wants_checksum: false,
+        })
     }
 
     /// Renames a new file into place, unless another program has changed the old one.
     /// `keep_old` runs just before, and may link the old file elsewhere.
-    pub fn install(&mut self, staged: StagedFile, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+    pub fn install(&mut self, staged: StagedFile, keep_old: impl FnOnce(OldFile) -> Result<()>) -> Result<()> {
         self.try_to_end_stranded_save();
         self.closer = self.installer().install(staged, keep_old)?;
+        self.image = None;
         Ok(())
     }
 
     /// Deletes the library, unless another program has changed it. `keep_old` runs just before.
-    pub fn remove(&mut self, keep_old: impl FnOnce() -> Result<()>) -> Result<()> {
+    pub fn remove(&mut self, keep_old: impl FnOnce(OldFile) -> Result<()>) -> Result<()> {
         self.installer().remove(keep_old)
     }
 
@@ -214,6 +250,8 @@ pub struct Save {
     real: PathBuf,
     disk: FsKind,
     closer: Option<JoinHandle<()>>,
+    /// Whether the [`StagedFile`] is to have its checksum, on any disk.
+    pub wants_checksum: bool,
 }
 
 impl Save {
@@ -225,6 +263,6 @@ impl Save {
     pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(StagedFile, T)> {
         // This save may need the blocks of the file that the last one replaced.
         self.closer.map(|closer| closer.join());
-        StagedFile::write(&self.real, self.disk, write)
+        StagedFile::write(&self.real, self.disk, self.wants_checksum, write)
     }
 }

@@ -26,7 +26,7 @@ pub struct StagedFile {
     pub temporary: Temporary,
     disk: FsKind,
     pub stamp: Stamp,
-    /// The file's CRC-32, on disks where a change may leave the stamp as it was.
+    /// The file's CRC-32, if it was asked for, or a change may leave the stamp as it was.
     pub checksum: Option<u32>,
     /// The new file with the writer's lock on it. Only a local disk can safely rename an open file.
     pub lock: Option<File>,
@@ -47,14 +47,22 @@ enum AtName {
 
 impl StagedFile {
     /// Has `write` fill a temporary file beside `target`, gives it the attributes of `target`, and syncs it.
-    pub fn write<T>(target: &Path, disk: FsKind, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(Self, T)> {
+    pub fn write<T>(
+        target: &Path,
+        disk: FsKind,
+        wants_checksum: bool,
+        write: impl FnOnce(&mut dyn Sink) -> Result<T>,
+    ) -> Result<(Self, T)> {
         let (temporary, file) = Temporary::create(target, 0o600).map_err(step("creating a file beside the library"))?;
         let result = sink::write_to(&file, write).map_err(step("writing the library"))?;
         retry(target, || attributes::copy(&open_file(target)?.0, &file))?;
+        // A local disk is busy writing meanwhile. Any other is read when it has the whole file.
+        let is_early = wants_checksum && disk == FsKind::Local;
+        let early = is_early.then(|| checksum(&open_file(temporary.path())?.0)).transpose()?;
         file.sync_all().map_err(step("syncing the library"))?;
         drop(file);
         let (file, stamp) = open_file(temporary.path())?;
-        let checksum = disk.needs_checksum(&stamp).then(|| checksum(&file)).transpose()?;
+        let checksum = early.map(Ok).or_else(|| disk.needs_checksum(&stamp).then(|| checksum(&file))).transpose()?;
         let lock = Some(file).filter(|file| disk == FsKind::Local && try_lock(file).is_ok());
         Ok((StagedFile { target: target.to_owned(), temporary, disk, stamp, checksum, lock }, result))
     }

@@ -2,7 +2,7 @@
 
 use super::backing::BackingFile;
 use crate::error::Result;
-use crate::format::{Extent, Sink};
+use crate::format::{Extent, Image, Sink};
 use std::any::Any;
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
@@ -103,4 +103,12 @@ pub fn write_to<T>(file: &File, write: impl FnOnce(&mut dyn Sink) -> Result<T>) 
     let result = write(&mut sink)?;
     sink.flush()?;
     Ok(result)
+}
+
+/// Writes the whole of a file that was loaded.
+pub fn write_image(image: &Image, sink: &mut dyn Sink) -> Result<()> {
+    match image {
+        Image::Memory(bytes) => Ok(sink.write_all(bytes)?),
+        Image::File(file) => sink.copy(&Extent { file: file.clone(), range: 0..file.size() }),
+    }
 }

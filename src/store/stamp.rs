@@ -1,6 +1,7 @@
 //! What tells one state of a file from another.
 
 use crate::error::{Result, os_error};
+use crate::format::Image;
 use rustix::fs::{AtFlags, CWD, Statx, StatxFlags, StatxTimestamp, statx};
 use std::fs::{File, Metadata};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -96,4 +97,14 @@ pub fn checksum(file: &File) -> Result<u32> {
             }
         }
     }
+}
+
+/// The CRC-32 of a file as it was loaded.
+pub fn checksum_of_image(image: &Image) -> Result<u32> {
+    const PIECE: usize = 1 << 20;
+    let mut sum = crc32fast::Hasher::new();
+    for start in (0..image.size()).step_by(PIECE) {
+        sum.update(&image.read(start..image.size().min(start + PIECE))?);
+    }
+    Ok(sum.finalize())
 }

@@ -12,15 +12,19 @@ pub struct WriteWatch(OwnedFd);
 impl WriteWatch {
     /// `None` if the kernel refuses, or the file no longer has this stamp.
     pub fn start(file: &File, stamp: Stamp) -> Option<WriteWatch> {
-        let events = inotify::init(CreateFlags::CLOEXEC).ok()?;
+        let events = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
         let path = format!("/proc/self/fd/{}", file.as_raw_fd());
         inotify::add_watch(&events, path, WatchFlags::MODIFY | WatchFlags::CLOSE_WRITE).ok()?;
         (Stamp::of(file) == Ok(stamp)).then_some(WriteWatch(events))
     }
 
     /// A write through a mapping is no event, but its writer is still there or has closed the file.
-    /// Events are never taken from the queue, so after the first one this stays true.
     pub fn may_have_been_written(&self, file: &File) -> bool {
         FsKind::Local.has_writer(file) || rustix::io::ioctl_fionread(&self.0) != Ok(0)
+    }
+
+    /// Takes the events from the queue, and returns whether there were any.
+    pub fn clear(&self) -> bool {
+        std::iter::from_fn(|| rustix::io::read(&self.0, &mut [0; 4096]).ok().filter(|&count| count > 0)).count() > 0
     }
 }

@@ -6,7 +6,7 @@ use super::namespace::Namespace;
 use super::nodes::{Ino, Key};
 use super::refusal;
 use super::view::absent;
-use crate::edit::{Commit, Deferrable, Editor, FileId, HandleId};
+use crate::edit::{Commit, Deferrable, Editor, FileId, HandleId, Outcome};
 use crate::error::{ErrorKind, Result};
 use crate::escape;
 use crate::format::View;
@@ -39,9 +39,13 @@ fn find_file(editor: &Editor, name: &[u8]) -> Result<Option<(FileId, Box<str>)>>
 pub fn unlink(namespace: &mut Namespace, parent: Ino, name: &[u8]) -> Deferrable<()> {
     check_changeable_directory(namespace, parent, name)?;
     // `mv` between libraries copies and then unlinks; the copy must be on disk first.
-    maintenance::save_where(namespace, |library, _| library != parent)?;
+    let saved = maintenance::save_where(namespace, |library, _| library != parent).unless_deferred()?;
     let (id, listed) = namespace.change(parent, |editor| {
         let (id, listed) = find_file(editor, name)?.ok_or_else(absent)?;
+        // What was never saved can always be withdrawn.
+        if !editor.is_unsaved(id) {
+            saved?;
+        }
         editor.unlink(id).map(|()| (id, listed))
     })?;
     namespace.nodes().name_went(parent, id, &listed, name);

@@ -63,16 +63,22 @@ pub fn end_steps(namespace: &mut Namespace) -> Result<()> {
     saved
 }
 
+fn reload_all(namespace: &mut Namespace) {
+    for ino in libraries_where(namespace, |_, _| true) {
+        let _ = namespace.open_library(ino, Duration::ZERO);
+    }
+}
+
 /// Lets another program write the libraries, until [`catch_up`].
 pub fn unlock(namespace: &mut Namespace) {
+    // A library that was only read may have gone too, and left the mount with its only copy.
+    reload_all(namespace);
     namespace.libraries().iter_mut().for_each(Editor::unlock);
 }
 
 /// Follows at once what other programs have changed.
 pub fn catch_up(namespace: &mut Namespace) {
-    for ino in libraries_where(namespace, |_, _| true) {
-        let _ = namespace.open_library(ino, Duration::ZERO);
-    }
+    reload_all(namespace);
     namespace.libraries().iter_mut().for_each(Editor::relock);
     namespace.nodes().drop_all_names();
 }

@@ -101,7 +101,8 @@ impl Tree {
 
     /// To be called every [`Tree::tick_interval`].
     pub fn tick(&mut self) -> Deferrable<()> {
-        if self.state_directory().is_some() {
+        if let Some(state) = self.state_directory() {
+            history::prune_in_background(state);
             self.safety_copies.update(&self.namespace);
         }
         self.files.expire();

@@ -46,7 +46,7 @@ pub fn status(namespace: &mut Namespace, source: &Path) -> Vec<(&'static str, St
     let before = lines.len();
     for (_, editor) in namespace.open_libraries() {
         let prefix = if is_folder { editor.label() + "/" } else { String::new() };
-        lines.extend(editor.unsaved_files().into_iter().map(|file| ("unsaved", format!("{prefix}{file}"))));
+        lines.extend(editor.unsaved().map(|file| ("unsaved", format!("{prefix}{}: {}", file.name(), file.reason()))));
     }
     if lines.len() == before {
         lines.push(("unsaved", "nothing".into()));
@@ -68,11 +68,12 @@ pub fn prepare_unmount(namespace: &mut Namespace, rescue: &mut Rescue) -> Unmoun
             report.incomplete = true;
         }
         report.messages.extend(editor.recovery_path());
-        for left in editor.rescue_items() {
+        for left in editor.unsaved().filter_map(|file| file.to_rescue()) {
             let outcome = match left.content.map(|content| rescue.keep(editor.store().path(), &left.name, &content)) {
                 Some(Ok(path)) => format!("; rescued to {}", escape::path(&path)),
                 Some(Err(error)) => {
-                    report.at_risk = true;
+                    // A mount on a full disk must not stay for content whose writer has been told.
+                    report.at_risk |= left.acknowledged != Acknowledged::Refused;
                     format!("; it could not be rescued to the state directory: {error}")
                 }
                 None => String::new(),

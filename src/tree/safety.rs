@@ -4,11 +4,10 @@ use super::namespace::Namespace;
 use super::nodes::Ino;
 use crate::state::{Recovery, RecoveryFile};
 use foldhash::HashMap;
-use std::time::Instant;
 
 struct Attempt {
-    /// The state of the file that was copied.
-    changed: Option<Instant>,
+    /// The version of the content that was copied.
+    version: u64,
     /// The latest copy that succeeded.
     copy: Option<RecoveryFile>,
 }
@@ -17,27 +16,29 @@ struct Attempt {
 #[derive(Default)]
 pub struct SafetyCopies {
     recovery: Recovery,
-    /// By library, name, and which of that name it is.
-    copies: HashMap<(Ino, Box<str>, usize), Attempt>,
+    /// By library and identity.
+    copies: HashMap<(Ino, u64), Attempt>,
 }
 
 impl SafetyCopies {
     pub fn update(&mut self, namespace: &Namespace) {
         let mut old = std::mem::take(&mut self.copies);
         for (ino, editor) in namespace.open_libraries() {
-            for file in editor.memory_only_files() {
-                let key = (ino, Box::from(file.name), file.repeat);
+            for file in editor.unsaved() {
+                let Some((identity, version)) = file.identity() else { continue };
+                let key = (ino, identity);
                 let earlier = old.remove(&key);
-                let is_copied = earlier.as_ref().is_some_and(|earlier| earlier.changed == file.changed);
-                let content = if is_copied { None } else { file.settled_content() };
+                let is_copied = earlier.as_ref().is_some_and(|earlier| earlier.version == version);
+                let content =
+                    if is_copied || !file.is_settled() { None } else { file.to_rescue().and_then(|item| item.content) };
                 let Some(content) = content else {
                     self.copies.extend(earlier.map(|earlier| (key, earlier)));
                     continue;
                 };
-                let copy = self.recovery.copy(editor.store().path(), file.name, &content);
-                let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name));
+                let copy = self.recovery.copy(editor.store().path(), &file.name(), &content);
+                let copy = copy.inspect_err(|error| log::warn!("{}: kept only in memory: {error}", file.name()));
                 let copy = copy.ok().or(earlier.and_then(|earlier| earlier.copy));
-                self.copies.insert(key, Attempt { changed: file.changed, copy });
+                self.copies.insert(key, Attempt { version, copy });
             }
         }
     }

@@ -1,6 +1,8 @@
 //! Every change can be undone.
 
 mod outside;
+mod released;
+mod room;
 mod state;
 mod trouble;
 
@@ -64,7 +66,7 @@ fn undo_works_on_a_library_that_is_gone_or_damaged() {
     for library in LIBRARIES {
         for (damage, path) in [("rm x", "mnt"), ("libraryfs unmount mnt; rm x", "x"), ("echo text > x", "x")] {
             let sandbox = Sandbox::mounted("x", &data(library), "");
-            sandbox.sh(&format!("chmod 640 x; {}; {damage}; libraryfs undo {path}", mistakes(&sandbox)[0]));
+            sandbox.sh(&format!("chmod 640 x; {}; {damage}; libraryfs undo {path} 1", mistakes(&sandbox)[0]));
             assert!(sandbox.read("x") == data(library), "{library}: {damage}");
             let again = sandbox.run("stat -c %a x; libraryfs undo x > /dev/null; cat x").stdout;
             assert_eq!(again, if damage.contains("text") { "640\ntext\n" } else { "640\n" });
@@ -148,4 +150,21 @@ fn a_library_in_a_folder_mount_is_named_by_its_path() {
     }
     assert_eq!((steps(&sandbox, "mnt/x.lib").len(), sandbox.list("mnt/x.lib/.history/1")), (4, vec!["m0.obj".into()]));
     sandbox.expect("libraryfs history mnt", 2, "give the path of one inside");
+}
+
+#[test]
+fn a_path_that_is_not_utf8_has_its_history() {
+    let sandbox = Kind::Omf.mounted(2, "");
+    sandbox.sh(r#"libraryfs unmount mnt; odd=$'B\x9a \\101,CHER'; cp -r lib "$odd"
+        libraryfs "$odd/x.lib" mnt
+        for path in mnt "$odd/x.lib"; do rm mnt/m0.obj; libraryfs undo "$path"; cmp lib/x.lib "$odd/x.lib"; done"#);
+}
+
+#[test]
+fn a_repair_is_a_step() {
+    let sandbox = Kind::Ar.mounted(2, "");
+    sandbox.sh("libraryfs unmount mnt; sed -i '0,/s1/s//zz/' lib/x.a; cp lib/x.a faulty");
+    sandbox.expect("libraryfs check --repair lib/x.a", 0, "repaired");
+    assert_eq!(steps(&sandbox, "lib/x.a")[0]["repaired"], true);
+    sandbox.sh("libraryfs undo lib/x.a; cmp faulty lib/x.a; cmp faulty lib/x.a.bak");
 }

@@ -271,3 +271,17 @@ fn members_are_read_while_a_truncation_or_an_unmapping_is_saved() {
         sandbox.expect(&format!("cmp <(ar p original bulk0) <(ar p {LIBRARY} bulk0)"), 1, "");
     }
 }
+
+#[test]
+fn a_program_that_opened_the_archive_and_wrote_nothing_has_changed_no_member() {
+    let expected = members(20, 0);
+    for loss in ["rm mnt/m0.obj", "rm lib/x.a"] {
+        let sandbox = with_archive(&expected);
+        sandbox.mount(LIBRARY, "");
+        let reader = File::open(sandbox.path("mnt/bulk9")).unwrap();
+        sandbox.sh(&format!(": >> {LIBRARY}; libraryfs status mnt; {loss}; libraryfs status mnt"));
+        let mut content = vec![0; BULK];
+        reader.read_exact_at(&mut content, 0).unwrap();
+        assert!(content == expected[12].1, "{loss}");
+    }
+}

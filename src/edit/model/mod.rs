@@ -4,6 +4,7 @@
 //! `LIBRARYFS_MODEL_SEEDS` sets how many runs there are.
 
 mod disk;
+mod history;
 
 use super::{Access, Creation, Deferrable, Editor, FileId, HandleId, Outcome, Resume, SaveJob, SaveMode, Settings};
 use crate::error::Result;
@@ -368,7 +369,7 @@ impl World {
 
     /// If the mount ended now, nothing that is owed would be lost.
     fn check(&self) {
-        let rescued = self.editor.rescue_items().into_iter().filter_map(|left| left.content).map(Vec::from);
+        let rescued = self.editor.unsaved().filter_map(|left| left.to_rescue()?.content).map(Vec::from);
         let safe: Vec<Content> = self.disk.contents().into_iter().chain(rescued).collect();
         if let Some(lost) = self.owed.iter().find(|owed| !safe.contains(owed)) {
             self.require(false, &format!("{} is lost", lost.escape_ascii()));
@@ -433,12 +434,21 @@ impl World {
     }
 }
 
+/// A long run says how far it has got, with `--nocapture`.
+fn seeds() -> impl Iterator<Item = u64> {
+    let count = std::env::var("LIBRARYFS_MODEL_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
+    (0..count).inspect(|seed| {
+        if seed % 1000 == 999 {
+            println!("seed {seed}");
+        }
+    })
+}
+
 #[test]
 fn no_acknowledged_byte_is_lost() {
-    let seeds = std::env::var("LIBRARYFS_MODEL_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
     // A disk's syncs would take most of the time.
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    for seed in 0..seeds {
+    for seed in seeds() {
         let mut world = World::new(seed, folder.path());
         (0..80).for_each(|_| world.step());
         world.end();

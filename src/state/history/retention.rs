@@ -1,83 +1,206 @@
-//! Keeping the history of all libraries together within 30 days and 1 GiB.
+//! Keeping the history of all libraries together within 30 days, 1 GiB, and the room that the disk has.
+//!
+//! Two files spare most commands a walk of the whole history. The lines of `sizes` add up to at least its
+//! size, and the time of `next-walk` is when the oldest step expires.
 
 use super::step::{CHANGES, numbers_in};
 use super::times::TIMES;
+use super::{LABEL, layout1, library_of, root};
+use crate::escape;
 use crate::store::safe_path;
 use parking_lot::Mutex;
-use std::ffi::OsStr;
-use std::fs;
-use std::os::unix::ffi::OsStrExt;
+use rustix::fs::{FlockOperation, flock, statvfs};
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
-const MAX_AGE: Duration = Duration::from_secs(30 * 24 * 3600);
+const HOUR: Duration = Duration::from_secs(3600);
+const DAY: Duration = Duration::from_secs(24 * 3600);
+pub const MAX_AGE: Duration = Duration::from_secs(30 * 24 * 3600);
 const MAX_BYTES: u64 = 1 << 30;
-/// A mount looks at the whole history again when it has added this much, or after this long.
-const PRUNE_AFTER: (u64, Duration) = (32 << 20, Duration::from_secs(3600));
+/// The room that a file is taken to need beside its bytes.
+const BLOCK: u64 = 4096;
+const SIZES: &str = "history/sizes";
+const NEXT_WALK: &str = "history/next-walk";
 
-/// What this process has added since it last pruned, and since when.
-static GROWTH: Mutex<Option<(u64, Instant)>> = Mutex::new(None);
+/// Whether this process has added to the history since it last applied the bounds.
+static HAS_GROWN: AtomicBool = AtomicBool::new(false);
 
-pub(super) fn note_growth(state: &Path, bytes: u64) {
-    let mut growth = GROWTH.lock();
-    let (total, since) = growth.get_or_insert((0, Instant::now()));
-    *total += bytes;
-    if *total >= PRUNE_AFTER.0 || since.elapsed() >= PRUNE_AFTER.1 {
-        *growth = Some((0, Instant::now()));
-        let state = state.to_owned();
-        let _ = std::thread::Builder::new().spawn(move || prune_to(&state, MAX_BYTES));
-    }
+fn add_size(state: &Path, bytes: u64) -> io::Result<()> {
+    File::options().append(true).create(true).open(state.join(SIZES))?.write_all(format!("{bytes}\n").as_bytes())
 }
 
-/// Drops the oldest steps until the history is within its bounds, if this process has added to it.
-pub fn prune(state: &Path) {
-    if GROWTH.lock().take().is_some() {
-        prune_to(state, MAX_BYTES);
-    }
+pub(super) fn note_growth(state: &Path, bytes: u64, files: usize) {
+    // If this fails, the daily walk finds the size.
+    let _ = add_size(state, bytes + files as u64 * BLOCK);
+    HAS_GROWN.store(true, Ordering::Relaxed);
 }
 
-fn size_of(folder: &Path) -> u64 {
-    let files = walkdir::WalkDir::new(folder).into_iter().flatten().filter(|entry| entry.file_type().is_file());
-    files.filter_map(|entry| entry.metadata().ok()).map(|metadata| metadata.len()).sum()
+/// A step's folder, as a walk finds it.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct StepFolder {
+    time: SystemTime,
+    number: u64,
+    path: PathBuf,
+    size: u64,
+    /// Whether no save is still making it.
+    is_finished: bool,
+    is_last_of_library: bool,
 }
 
-/// The latest step stays even if it alone is too large.
-fn prune_to(state: &Path, max_bytes: u64) {
-    let root = super::root(state);
-    let Ok(libraries) = safe_path::check_start(&root).and_then(|()| Ok(fs::read_dir(&root)?)) else { return };
-    let libraries: Vec<PathBuf> = libraries.flatten().map(|entry| entry.path()).collect();
-    let mut steps: Vec<(SystemTime, u64, PathBuf)> = Vec::new();
-    for library in &libraries {
-        for number in numbers_in(library).unwrap_or_default() {
-            let folder = library.join(number.to_string());
-            let time = fs::metadata(folder.join(CHANGES)).or_else(|_| fs::metadata(&folder));
-            steps.extend(time.and_then(|metadata| metadata.modified()).map(|time| (time, number, folder)));
+fn library_folders(state: &Path) -> Vec<PathBuf> {
+    let roots = [layout1::root(state), root(state)].into_iter().filter(|root| safe_path::check_start(root).is_ok());
+    roots.flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.path()).collect()
+}
+
+/// The steps in these folders, the oldest first.
+fn steps_in(libraries: &[PathBuf]) -> Vec<StepFolder> {
+    let mut steps = Vec::new();
+    for library in libraries {
+        let numbers = numbers_in(library).unwrap_or_default();
+        for &number in &numbers {
+            let path = library.join(number.to_string());
+            let changes = fs::metadata(path.join(CHANGES));
+            let (has_changes, is_last_of_library) = (changes.is_ok(), numbers.last() == Some(&number));
+            let Ok(time) = changes.or_else(|_| fs::metadata(&path)).and_then(|file| file.modified()) else { continue };
+            let is_finished = has_changes || time.elapsed().is_ok_and(|age| age > HOUR);
+            let files = walkdir::WalkDir::new(&path).into_iter().flatten().filter(|file| file.file_type().is_file());
+            let size = files.flat_map(|file| file.metadata()).map(|file| file.len().next_multiple_of(BLOCK)).sum();
+            steps.push(StepFolder { time, number, path, size, is_finished, is_last_of_library });
         }
     }
     steps.sort();
-    let mut total = 0;
-    for (rank, (time, _, folder)) in steps.iter().rev().enumerate() {
-        total += size_of(folder);
-        if total > max_bytes && rank > 0 || time.elapsed().is_ok_and(|age| age > MAX_AGE) {
-            let _ = fs::remove_dir_all(folder);
+    steps
+}
+
+/// Drops the oldest steps until the history is within its bounds.
+pub fn prune(state: &Path) {
+    // The thread that is pruning may be cut off by the process's end, so it is waited for.
+    static PRUNING: Mutex<()> = Mutex::new(());
+    let _pruning = PRUNING.lock();
+    let has_grown = HAS_GROWN.swap(false, Ordering::Relaxed);
+    if safe_path::resolve(&state.join("history")).is_ok() {
+        // A disk that something else has filled for a moment must not cost a command that only reads its steps.
+        let _ = walk_if_due(state, MAX_BYTES, free_space(state).filter(|_| has_grown));
+    }
+}
+
+/// For a daemon's periodic work: prunes at first, after growth, and once an hour.
+pub fn prune_in_background(state: &Path) {
+    static LAST: Mutex<Option<(Instant, std::thread::JoinHandle<()>)>> = Mutex::new(None);
+    let mut last = LAST.lock();
+    let has_grown = HAS_GROWN.load(Ordering::Relaxed);
+    if last.as_ref().is_none_or(|(start, thread)| thread.is_finished() && (has_grown || start.elapsed() > HOUR)) {
+        let state = state.to_owned();
+        *last = std::thread::Builder::new().spawn(move || prune(&state)).ok().map(|thread| (Instant::now(), thread));
+    }
+}
+
+/// The history may take `max_bytes`, and no more than it leaves `free`. The latest step stays even if it alone is
+/// too large.
+fn walk_if_due(state: &Path, max_bytes: u64, free: Option<u64>) -> io::Result<()> {
+    let next_walk = File::options().write(true).create(true).truncate(false).open(state.join(NEXT_WALK))?;
+    let _ = flock(&next_walk, FlockOperation::LockExclusive);
+    let (now, sizes) = (SystemTime::now(), fs::read_to_string(state.join(SIZES)).unwrap_or_default());
+    let estimate = sizes.lines().flat_map(str::parse).fold(0, u64::saturating_add);
+    let limit = |total: u64| free.map_or(max_bytes, |free| total.midpoint(free).min(max_bytes));
+    let is_early = next_walk.metadata()?.modified()?.duration_since(now).is_ok_and(|wait| wait <= DAY);
+    if is_early && estimate <= limit(estimate) {
+        return Ok(());
+    }
+    // Emptied first, so that a step that is added meanwhile is counted. A walk that is cut off stays due.
+    next_walk.set_modified(SystemTime::UNIX_EPOCH)?;
+    let _ = File::create(state.join(SIZES));
+    let libraries = library_folders(state);
+    let steps = steps_in(&libraries);
+    let mut total: u64 = steps.iter().map(|step| step.size).sum();
+    let (limit, mut due) = (limit(total), now + DAY);
+    // A full history, or one whose steps keep expiring, is given some slack, so that the next walk is not at once.
+    let slack = if total > limit { limit / 16 } else { 0 };
+    if total > limit && limit < max_bytes && steps.len() > 1 {
+        warn_of_dropping(state);
+    }
+    for (rank, step) in steps.iter().enumerate() {
+        let is_too_much = total > limit || total - step.size >= limit - slack && slack > 0;
+        if step.time + MAX_AGE < now + HOUR || is_too_much && step.is_finished && rank + 1 < steps.len() {
+            let _ = fs::remove_dir_all(&step.path);
+            total -= step.size;
+        } else {
+            due = due.min(step.time + MAX_AGE);
         }
     }
     libraries.iter().for_each(|library| remove_if_unused(library));
+    let _ = fs::remove_dir(layout1::root(state));
+    add_size(state, total.min(max_bytes)).and_then(|()| next_walk.set_modified(due))
+}
+
+/// `None` for a disk that does not say.
+fn free_space(path: &Path) -> Option<u64> {
+    let disk = statvfs(path).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+/// The free bytes in a folder, if dropping steps would add to them.
+pub(super) fn free_space_shared(state: &Path, folder: &Path) -> Option<u64> {
+    let state = safe_path::resolve(state).ok()?;
+    // Btrfs gives each subvolume of one disk another device.
+    let counts = |path: &Path| statvfs(path).ok().map(|disk| (disk.f_blocks, disk.f_bfree));
+    let is_shared = state.metadata().ok()?.dev() == folder.metadata().ok()?.dev() || counts(&state)? == counts(folder)?;
+    free_space(folder).filter(|_| is_shared)
+}
+
+/// Drops the oldest steps until a file of `size` bytes fits into `folder`, and returns whether it dropped any.
+/// If the file cannot fit, none goes. Nor does `spared`, or the last step of a library that is gone.
+pub(super) fn make_room(state: &Path, folder: &Path, size: u64, spared: Option<&Path>) -> bool {
+    let wanted = size + 4 * BLOCK;
+    if safe_path::check_start(folder).is_err() || free_space(folder).is_none_or(|free| free >= wanted) {
+        return false;
+    }
+    let Some(mut free) = free_space_shared(state, folder) else { return false };
+    let is_only_copy = |step: &StepFolder| {
+        step.is_last_of_library && step.path.parent().is_some_and(|own| safe_path::resolve(&library_of(own)).is_err())
+    };
+    let (mut dropped, steps) = (Vec::new(), steps_in(&library_folders(state)));
+    for step in steps.iter().filter(|step| step.is_finished && Some(&*step.path) != spared) {
+        if free < wanted && !is_only_copy(step) {
+            free += step.size;
+            dropped.push(&step.path);
+        }
+    }
+    let count = dropped.iter().filter(|path| free >= size && fs::remove_dir_all(path).is_ok()).count();
+    if count > 0 {
+        warn_of_dropping(state);
+    }
+    count > 0
+}
+
+fn warn_of_dropping(state: &Path) {
+    log::warn!("the disk of {} is nearly full, so the oldest steps of the history were dropped", escape::path(state));
 }
 
 /// Removes a library's folder if it has no step, and no times of a library that still exists.
 pub(super) fn remove_if_unused(folder: &Path) {
     let library_exists = || {
-        let path = fs::read(folder.join("library")).unwrap_or_default();
-        let path = Path::new(OsStr::from_bytes(path.strip_suffix(b"\n").unwrap_or(&path)));
+        let path = library_of(folder);
         // Its disk may only be unplugged, so a missing folder proves nothing.
-        safe_path::resolve(path).is_ok() || path.parent().is_some_and(|parent| safe_path::resolve(parent).is_err())
+        safe_path::resolve(&path).is_ok() || path.parent().is_some_and(|parent| safe_path::resolve(parent).is_err())
     };
     if numbers_in(folder).is_ok_and(|numbers| numbers.is_empty()) && !(folder.join(TIMES).exists() && library_exists())
     {
         // One by one, so that a step that begins meanwhile is not taken along.
-        let _ = [TIMES, "library"].map(|name| fs::remove_file(folder.join(name)));
+        let _ = [TIMES, LABEL].map(|name| fs::remove_file(folder.join(name)));
         let _ = fs::remove_dir(folder);
+    }
+}
+
+/// Leaves nothing behind once no library has a history.
+pub(super) fn remove_if_empty(state: &Path) {
+    if fs::remove_dir(root(state)).is_ok() {
+        let _ = [SIZES, NEXT_WALK].map(|name| fs::remove_file(state.join(name)));
+        let _ = fs::remove_dir(state.join("history"));
     }
 }
 
@@ -86,21 +209,21 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_oldest_steps_of_all_libraries_go_first() {
-        let state = tempfile::tempdir().unwrap();
-        let root = super::super::root(state.path());
-        let steps = [("a/1", 31), ("b/1", 5), ("a/2", 4), ("b/2", 3), ("a/3", 0)];
+    fn the_oldest_steps_of_all_libraries_and_both_layouts_go_first() {
+        let folder = tempfile::tempdir().unwrap();
+        let (state, history) = (folder.path(), folder.path().join("history"));
+        let steps = [("v1/a/1", 31), ("v1/b/1", 5), ("v2/a/2", 4), ("v2/b/2", 3), ("v2/a/3", 0)];
         for (step, days) in steps {
-            fs::create_dir_all(root.join(step)).unwrap();
-            let changes = fs::File::create(root.join(step).join(CHANGES)).unwrap();
-            changes.set_len(100).unwrap();
-            changes.set_modified(SystemTime::now() - Duration::from_secs(days * 24 * 3600)).unwrap();
+            fs::create_dir_all(history.join(step)).unwrap();
+            let changes = File::create(history.join(step).join(CHANGES)).unwrap();
+            changes.set_len(BLOCK).unwrap();
+            changes.set_modified(SystemTime::now() - days * DAY).unwrap();
         }
-        for (max_bytes, kept) in [(1000, 4), (250, 2), (10, 1)] {
-            prune_to(state.path(), max_bytes);
-            let left: Vec<bool> = steps.iter().map(|(step, _)| root.join(step).exists()).collect();
+        for (max_blocks, free_blocks, kept) in [(9, 9, 4), (3, 9, 3), (9, 1, 2), (0, 9, 1)] {
+            walk_if_due(state, max_blocks * BLOCK, Some(free_blocks * BLOCK)).unwrap();
+            let left: Vec<bool> = steps.iter().map(|(step, _)| history.join(step).exists()).collect();
             assert_eq!(left, (0..5).map(|at| at >= 5 - kept).collect::<Vec<_>>());
         }
-        assert!(!root.join("b").exists());
+        assert!(!history.join("v2/b").exists());
     }
 }

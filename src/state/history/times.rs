@@ -5,11 +5,11 @@
 
 use super::History;
 use super::change::name_of;
-use super::record::complain;
+use super::transaction::complain;
 use crate::error::Result;
 use crate::format::Member;
 use crate::store::safe_path;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use jiff::Timestamp;
 use std::fmt::Write;
 use std::fs;
@@ -43,9 +43,24 @@ impl Times {
 
     /// Replaces what is remembered.
     pub fn write<'a>(history: &History, members: impl Iterator<Item = (&'a Member, SystemTime)>) {
+        let times = Times(members.map(|(member, time)| (key(member), time)).collect());
+        if !times.0.is_empty() {
+            times.store(history);
+        }
+    }
+
+    /// Forgets the times of all members with the names of these.
+    pub(super) fn forget<'a>(history: &History, members: impl Iterator<Item = &'a Member>) {
+        let (mut times, names) = (Times::read(history), members.map(name_of).collect::<HashSet<_>>());
+        if times.0.extract_if(|(_, name), _| names.contains(name)).count() > 0 {
+            times.store(history);
+        }
+    }
+
+    fn store(&self, history: &History) {
         let mut text = String::new();
-        for (member, time) in members {
-            if let (Ok(time), (checksum, name)) = (Timestamp::try_from(time), key(member)) {
+        for ((checksum, name), &time) in &self.0 {
+            if let Ok(time) = Timestamp::try_from(time) {
                 let _ = writeln!(text, "{}\t{checksum:08x}\t{name}", time.as_nanosecond());
             }
         }
@@ -56,9 +71,7 @@ impl Times {
                 fs::write(&unfinished, &text).and_then(|()| fs::rename(&unfinished, history.folder.join(TIMES)));
             Ok(written.inspect_err(|_| drop(fs::remove_file(&unfinished)))?)
         };
-        if !text.is_empty()
-            && let Err(error) = write()
-        {
+        if let Err(error) = write() {
             complain(&history.state, &error);
         }
     }

@@ -1,63 +1,80 @@
-//! Making a library what it was before a step. That is a step itself, so it loses nothing.
+//! The commands that replace a library whole. Each is a step itself, so it loses nothing.
 
-use super::History;
-use super::change::{Change, has_same_content};
-use super::record::Transaction;
-use super::step::{Before, Step};
+use super::change::Change;
+use super::step::{Step, Version};
+use super::transaction::{Transaction, complain};
+use super::{History, Times, retention};
 use crate::error::{ErrorKind, Result, fail};
-use crate::format::{Archive, Member, Partner, pair};
-use crate::store::{LazyAbove, Store, create_new_with, load, open_file};
+use crate::format::{Member, Sink};
+use crate::store::{LazyAbove, OldFile, Store, create_new_with, load, open_file};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 use std::sync::Arc;
 
+/// What an undo did.
+pub struct Undone {
+    pub undid: u64,
+    /// The number of the step that the undo made.
+    pub step: u64,
+    /// Whether it also took back changes that are in no step.
+    pub unrecorded: bool,
+}
+
 /// Copies a step's old library, and fails unless what was copied is what the step kept.
-fn copy_exactly(step: &Step, mut file: &File, checksum: u32, sink: &mut dyn Write) -> Result<()> {
+fn copy_exactly(step: &Step, mut file: &File, sink: &mut dyn Write) -> Result<()> {
     let (mut sum, mut buffer) = (crc32fast::Hasher::new(), vec![0; 256 << 10]);
     while let count @ 1.. = file.read(&mut buffer)? {
         sum.update(&buffer[..count]);
         sink.write_all(&buffer[..count])?;
     }
-    if sum.finalize() != checksum {
+    if Some(Version::File(sum.finalize())) != step.found {
         fail!(Damaged, "the copy in step {} does not match its checksum; nothing was changed", step.number);
     }
     Ok(())
 }
 
-/// What going from one file to the other does to the members, as far as both can be read.
-fn differences(from: &Path, to: Option<&Path>) -> Vec<Change> {
-    let members = |library: Archive| library.iter().map(|(_, member)| member.clone()).collect::<Vec<_>>();
-    let [old, new] = [Some(from), to].map(|path| Some(members(load(path?, LazyAbove::LARGE).ok()?.library)));
-    let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
-    let [olds, news] = [&old, &new].map(|members| members.iter().map(Arc::as_ref).collect::<Vec<&Member>>());
-    let mut added: Vec<_> = new.iter().map(Some).collect();
-    let mut changes = Vec::new();
-    for (member, partner) in old.iter().zip(pair(&olds, &news, has_same_content)) {
-        let new = partner.and_then(|partner| added[partner.index()].take());
-        if !matches!(partner, Some(Partner::Same(_))) {
-            changes.extend(Change::of(Some(member), new));
-        }
-    }
-    changes.extend(added.into_iter().flatten().cloned().map(Change::Added));
-    changes
+/// As many of a file's members as can be read.
+fn members_of(path: Option<&Path>) -> Vec<Arc<Member>> {
+    let loaded = path.and_then(|path| load(path, LazyAbove::LARGE).ok());
+    loaded.iter().flat_map(|loaded| loaded.library.iter()).map(|(_, member)| member.clone()).collect()
 }
 
-/// Unlike a save, an undo does not go ahead without its record.
-fn check(transaction: &Transaction) -> Result<()> {
-    transaction
-        .failure()
-        .map_or(Ok(()), |error| Err(error.clone().context("the library as it is now could not be kept")))
+/// Whether the first of these steps, or a later one, left something other than what was found next.
+fn has_gap(steps: &[Step], now: Option<Version>) -> bool {
+    let found_next = steps.iter().skip(1).map(|step| step.found).chain([now]);
+    // A save that was killed before its rename left the library as the step found it.
+    let is_gap =
+        |(step, next): (&Step, _)| step.found != next && step.summary().left.is_some_and(|left| Some(left) != next);
+    steps.iter().zip(found_next).any(is_gap)
 }
 
-/// Undoes a step, by default the last. Returns its number, and that of the undoing.
-pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
-    let step = match number {
-        Some(number) => {
-            history.step(number).ok_or(ErrorKind::NotFound.because(format!("there is no step {number}")))?
+/// Writes and installs a new file. The transaction is confirmed if the old file may be gone from its name.
+fn replace(
+    store: &mut Store,
+    transaction: &mut Transaction,
+    write: impl FnOnce(&mut dyn Sink) -> Result<()>,
+    keep: impl FnOnce(&mut Transaction, OldFile) -> Result<()>,
+) -> Result<()> {
+    let (staged, ()) = store.begin_save()?.write(write)?;
+    store.install(staged, |old| keep(transaction, old)).inspect_err(|_| {
+        if store.stranded_error().is_some() {
+            let _ = transaction.confirm();
         }
-        None => history.steps()?.pop().ok_or(ErrorKind::NotFound.because("there is nothing in its history to undo"))?,
+    })
+}
+
+/// Undoes a step, by default the last, and all after it.
+pub fn undo(history: &History, number: Option<u64>) -> Result<Undone> {
+    let steps: Vec<Step> = match number {
+        Some(number) => history.steps()?.skip_while(|step| step.number != number).collect(),
+        None => history.steps()?.next_back().into_iter().collect(),
+    };
+    let step = match (steps.first(), number) {
+        (Some(step), _) => step,
+        (None, Some(number)) => fail!(NotFound, "there is no step {number}"),
+        (None, None) => fail!(NotFound, "there is nothing in its history to undo"),
     };
     let library = &history.library;
     let mut store = match Store::of_any_file(library) {
@@ -65,42 +82,55 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<(u64, u64)> {
         store => Some(store?),
     };
     store.as_mut().map(Store::lock).transpose()?;
-    let old = match step.before()? {
-        Before::File { path, checksum } => Some((path.as_path(), open_file(path)?.0, *checksum)),
-        Before::Absent => None,
-    };
-    let mut transaction = Transaction::new(history.clone(), None);
-    for change in [Change::Undid(step.number)].into_iter().chain(differences(library, old.as_ref().map(|old| old.0))) {
-        transaction.add(&change, true);
-    }
+    let old_path = step.old_library()?.map(|(path, _)| path);
+    let old = old_path.as_deref().map(open_file).transpose()?;
+    let changes = Change::between(&members_of(Some(library)), &members_of(old_path.as_deref()));
+    let all = [Change::Undid(step.number)].into_iter().chain(changes.iter().cloned()).collect();
+    let mut transaction = Transaction::new(history.clone(), None, all);
+    transaction.spare(step);
     transaction.prepare();
-    check(&transaction)?;
-    let mut keep = || {
-        transaction.keep();
-        check(&transaction)
+    let unrecorded = has_gap(&steps, transaction.found);
+    if let Some(((_, stamp), disk)) = old.as_ref().zip(library.parent()) {
+        retention::make_room(&history.state, disk, stamp.size, Some(&step.folder));
+    }
+    // Unlike a save, an undo does not go ahead without its record.
+    let keep = |transaction: &mut Transaction, old: OldFile| {
+        transaction.keep_leaving(old, step.found);
+        if let Some(error) = transaction.failure.clone() {
+            return Err(error.context("the library as it is now could not be kept"));
+        }
+        Times::forget(history, changes.iter().filter_map(Change::result).map(Arc::as_ref));
+        Ok(())
     };
     match (store, old) {
-        (Some(mut store), Some((_, file, checksum))) => {
-            let (staged, ()) = store.begin_save()?.write(|sink| copy_exactly(&step, &file, checksum, sink))?;
-            if let Err(error) = store.install(staged, keep) {
-                if store.stranded_error().is_some() {
-                    // The step's copy may be all that is left of the library as it was.
-                    transaction.confirm();
-                }
-                return Err(error);
-            }
+        (Some(mut store), Some((file, _))) => {
+            replace(&mut store, &mut transaction, |sink| copy_exactly(step, &file, sink), keep)?
         }
-        (None, Some((_, file, checksum))) => {
+        (None, Some((file, _))) => {
             let kept = file.metadata()?;
             create_new_with(library, kept.mode() & 0o777, |new| {
                 // The content matters more than its owner.
                 let _ = fchown(&*new, Some(kept.uid()), Some(kept.gid()));
-                copy_exactly(&step, &file, checksum, new).and_then(|()| keep())
+                copy_exactly(step, &file, new).and_then(|()| keep(&mut transaction, OldFile::Closed))
             })?;
         }
-        (Some(mut store), None) => store.remove(keep)?,
-        (None, None) => keep()?,
+        (Some(mut store), None) => store.remove(|old| keep(&mut transaction, old))?,
+        (None, None) => keep(&mut transaction, OldFile::Closed)?,
     }
-    let folder = transaction.confirm().unwrap_or_default();
-    Ok((step.number, folder.file_name().and_then(|name| name.to_str()?.parse().ok()).unwrap_or(0)))
+    Ok(Undone { undid: step.number, step: transaction.confirm()?.number, unrecorded })
+}
+
+/// Replaces the library by a repaired file. As a save does, it goes ahead if the history cannot be written.
+pub fn repair(history: &History, store: &mut Store, image: &[u8]) -> Result<()> {
+    let mut transaction = Transaction::new(history.clone(), None, vec![Change::Repaired]);
+    transaction.prepare();
+    let keep = |transaction: &mut Transaction, old| {
+        transaction.keep(old, Some(crc32fast::hash(image)));
+        Ok(())
+    };
+    replace(store, &mut transaction, |sink| Ok(sink.write_all(image)?), keep)?;
+    if let Err(error) = transaction.confirm() {
+        complain(&history.state, &error);
+    }
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! The content of a file in a view.
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::Member;
 use crate::store::safe_path;
 use bytes::Bytes;
 use std::ffi::OsString;
@@ -16,6 +17,7 @@ pub enum Body {
     Memory(Bytes),
     /// A file that nobody changes, and its size.
     OnDisk(Arc<File>, u64),
+    Member(Arc<Member>),
 }
 
 impl Default for Body {
@@ -29,6 +31,7 @@ impl Body {
         match self {
             Body::Memory(bytes) => bytes.len() as u64,
             Body::OnDisk(_, size) => *size,
+            Body::Member(member) => member.size(),
         }
     }
 
@@ -37,6 +40,7 @@ impl Body {
         let length = (self.size() - start).min(length as u64) as usize;
         match self {
             Body::Memory(bytes) => Ok(bytes[start as usize..][..length].to_vec()),
+            Body::Member(member) => Ok(member.read(start, length)?.into_owned()),
             Body::OnDisk(file, _) => {
                 let mut data = vec![0; length];
                 file.read_exact_at(&mut data, start)?;
@@ -86,7 +90,7 @@ impl Spool {
     pub fn append(&mut self, body: &Body) -> Result<()> {
         match body {
             Body::Memory(bytes) => self.write(bytes),
-            Body::OnDisk(..) => (0..body.size())
+            _ => (0..body.size())
                 .step_by(Spool::MAX_IN_MEMORY)
                 .try_for_each(|offset| self.write(&body.read(offset, Spool::MAX_IN_MEMORY)?)),
         }

@@ -1,82 +1,95 @@
 //! `.history/`: for each step, the members that it removed or replaced.
 
 use super::body::Body;
-use super::{Item, Viewer, absent};
+use super::{Item, Viewer, absent, combine};
+use crate::edit::UniqueNames;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::state::{self, history::History};
+use crate::state::{
+    self,
+    history::{History, Loss, Step},
+};
 use crate::store::{self, Stamp};
-use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::fs::File;
 use std::sync::Arc;
 
-fn version(metadata: &fs::Metadata) -> u64 {
-    super::combine(0, Stamp::from(metadata))
+/// The files of the step that was looked at last, since finding them means reading its old library.
+#[derive(Default)]
+pub struct LastStep {
+    stamp: Option<Stamp>,
+    files: BTreeMap<Box<str>, Loss>,
+}
+
+fn item_of(loss: &Loss) -> Result<Item> {
+    Ok(match *loss {
+        Loss::Member(ref member, checksum, modified) => {
+            Item::File { size: member.size(), modified, version: checksum.into() }
+        }
+        Loss::File(ref path) => {
+            let stamp = Stamp::at(path)?;
+            Item::File { size: stamp.size, modified: stamp.modified, version: combine(0, stamp) }
+        }
+    })
 }
 
 impl Viewer<'_> {
     fn history(&self) -> History {
-        let path = self.editor.store().path();
-        History::of(&store::real_path(path), &state::directory())
+        History::of(&store::real_path(self.editor.store().path()), &state::directory())
     }
 
-    fn members_of_step(&self, step: &str) -> Result<PathBuf> {
-        let number = step.parse().ok().filter(|number: &u64| number.to_string() == step);
-        number.and_then(|number| self.history().step(number)).map(|step| step.members()).ok_or_else(absent)
+    fn step(&self, name: &[u8]) -> Result<Step> {
+        let name = str::from_utf8(name).map_err(|_| absent())?;
+        let number = name.parse().ok().filter(|number: &u64| number.to_string() == name);
+        number.and_then(|number| self.history().step(number)).ok_or_else(absent)
     }
 
-    fn names_in(folder: &Path) -> Vec<String> {
-        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-        let mut names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-        names.sort_unstable();
-        names
-    }
-
-    /// The file for a name, in another letter case if the library would allow that.
-    fn kept_member(&self, step: &str, name: &[u8]) -> Result<PathBuf> {
-        let (folder, name) = (self.members_of_step(step)?, str::from_utf8(name).map_err(|_| absent())?);
-        let exists = |name: &String| folder.join(name).is_file();
-        let in_any_case = || {
-            let ignore_case = self.editor.archive().format.rules().names_ignore_case;
-            let upper = Some(name.to_ascii_uppercase()).filter(|upper| ignore_case && exists(upper));
-            upper.or_else(|| {
-                Self::names_in(&folder).into_iter().find(|own| ignore_case && own.eq_ignore_ascii_case(name))
-            })
-        };
-        Some(name.to_owned()).filter(exists).or_else(in_any_case).map(|name| folder.join(name)).ok_or_else(absent)
-    }
-
-    pub(super) fn list_history(&self, path: &[&str]) -> Result<Vec<Box<str>>> {
-        let names: Vec<String> = match *path {
-            [] => self.history().steps()?.iter().map(|step| step.number.to_string()).collect(),
-            [step, ..] => {
-                let kept = Self::names_in(&self.members_of_step(step)?);
-                let spell = |name: &String| {
-                    let spelled =
-                        escape::file_name(&self.editor.spelled(&escape::stored_name(name.as_bytes()))).into_owned();
-                    if kept.binary_search(&spelled).is_ok() { name.clone() } else { spelled }
-                };
-                kept.iter().map(spell).collect()
-            }
-        };
-        Ok(names.into_iter().map(Box::from).collect())
-    }
-
-    pub(super) fn find_history(&self, path: &[&str], name: &[u8]) -> Result<Item> {
-        let [step] = *path else {
-            return self.members_of_step(str::from_utf8(name).map_err(|_| absent())?).map(|_| Item::Directory);
-        };
-        let metadata = self.kept_member(step, name)?.metadata()?;
-        Ok(Item::File { size: metadata.len(), modified: Stamp::from(&metadata).modified, version: version(&metadata) })
-    }
-
-    pub(super) fn read_history(&self, path: &[&str], wanted: u64) -> Result<Body> {
-        let [step, name] = *path else { return Err(absent()) };
-        let file = File::open(self.kept_member(step, name.as_bytes())?)?;
-        let metadata = file.metadata()?;
-        if version(&metadata) != wanted {
-            return Err(ErrorKind::Stale.because("the history has changed"));
+    fn files_of_step(&mut self, step: &str) -> Result<&BTreeMap<Box<str>, Loss>> {
+        let step = self.step(step.as_bytes())?;
+        let stamp = step.stamp();
+        if stamp.is_none() || stamp != self.views.last_step.stamp {
+            let (names, losses): (Vec<_>, Vec<_>) = step.losses().into_iter().unzip();
+            let spelled =
+                names.iter().map(|name| self.editor.spelled(&escape::stored_name(name.as_bytes())).into_owned());
+            let files = UniqueNames::default().assign(spelled).into_iter().zip(losses).collect();
+            self.views.last_step = LastStep { stamp, files };
         }
-        Ok(Body::OnDisk(Arc::new(file), metadata.len()))
+        Ok(&self.views.last_step.files)
+    }
+
+    /// The content for a name, in another letter case if the library would allow that.
+    fn loss(&mut self, step: &str, name: &[u8]) -> Result<&Loss> {
+        let ignore_case = self.editor.archive().format.rules().names_ignore_case;
+        let (files, name) = (self.files_of_step(step)?, str::from_utf8(name).map_err(|_| absent())?);
+        let in_any_case = || files.iter().find(|(own, _)| ignore_case && own.eq_ignore_ascii_case(name));
+        files.get_key_value(name).or_else(in_any_case).map(|(_, loss)| loss).ok_or_else(absent)
+    }
+
+    pub(super) fn list_history(&mut self, path: &[&str]) -> Result<Vec<Box<str>>> {
+        Ok(match *path {
+            [] => self.history().steps()?.map(|step| step.number.to_string().into()).collect(),
+            [step, ..] => self.files_of_step(step)?.keys().cloned().collect(),
+        })
+    }
+
+    pub(super) fn find_history(&mut self, path: &[&str], name: &[u8]) -> Result<Item> {
+        match *path {
+            [step] => item_of(self.loss(step, name)?),
+            _ => self.step(name).map(|_| Item::Directory),
+        }
+    }
+
+    pub(super) fn read_history(&mut self, path: &[&str], wanted: u64) -> Result<Body> {
+        let [step, name] = *path else { return Err(absent()) };
+        let loss = self.loss(step, name.as_bytes())?;
+        match (item_of(loss)?, loss) {
+            (Item::File { version, .. }, Loss::Member(member, ..)) if version == wanted => {
+                Ok(Body::Member(member.clone()))
+            }
+            (Item::File { version, size, .. }, Loss::File(path)) if version == wanted => {
+                Ok(Body::OnDisk(Arc::new(File::open(path)?), size))
+            }
+            _ => Err(ErrorKind::Stale.because("the history has changed")),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! What the history keeps when another program takes the library away.
 
+use super::steps;
 use crate::support::*;
 
 #[test]
@@ -20,12 +21,64 @@ fn a_stored_member_that_another_program_takes_away_is_in_the_history() {
             let (sandbox, name) = (kind.mounted(2, ""), kind.name(7));
             sandbox.sh(&format!("cp {} old", kind.library()));
             sandbox.put(&format!("mnt/{name}"), &kind.content(7));
-            sandbox.sh(&format!("x={}; {taking}; libraryfs unmount mnt 2>&1", kind.library()));
-            let kept = sandbox.sh("ls state/libraryfs/history/v1/*/*/members/*");
-            assert!(kept.trim().ends_with(&format!("/1/members/{name}")), "{taking}: {kept}");
-            assert!(sandbox.read(kept.trim()) == kind.content(7), "{taking}");
+            let saved = sandbox.read(kind.library());
+            sandbox.sh(&format!("x={}; {taking}; libraryfs unmount mnt 2>&1; libraryfs undo $x 2", kind.library()));
+            assert!(sandbox.read(kind.library()) == saved, "{taking}");
+            sandbox.mount(kind.library(), "");
+            assert!(sandbox.read(&format!("mnt/.history/2/{name}")) == kind.content(7), "{taking}");
         }
     }
+}
+
+#[test]
+fn undo_brings_back_a_deleted_library_that_only_the_mount_has() {
+    for options in ["", "ro", "history=off"] {
+        let sandbox = Sandbox::mounted("x", &data("lbr/lbr/NULUDEL.LBR"), options);
+        sandbox.sh("rm x; libraryfs undo mnt");
+        assert!(sandbox.read("x") == data("lbr/lbr/NULUDEL.LBR"), "{options}");
+    }
+}
+
+#[test]
+fn an_earlier_mounts_work_is_kept_but_a_library_that_was_only_read_gets_no_step() {
+    let sandbox = Kind::Ar.mounted(3, "");
+    sandbox.sh("ar d lib/x.a m0.obj; libraryfs status mnt");
+    assert_eq!(sandbox.sh("find . -name 'before-*' -not -path './mnt/*'"), "");
+    sandbox.sh("echo work > mnt/mine; libraryfs unmount mnt; libraryfs lib/x.a mnt; ar d lib/x.a mine");
+    assert_eq!(sandbox.sh("libraryfs status mnt > said; cat mnt/.history/2/mine"), "work\n");
+    assert_eq!(steps(&sandbox, "mnt")[0]["outside"], true);
+}
+
+#[test]
+fn undo_says_when_it_takes_back_changes_that_are_in_no_step() {
+    let sandbox = Kind::Ar.mounted(3, "");
+    let unrecorded = |script: &str| sandbox.sh(script).contains("changes that were in no step");
+    assert!(!unrecorded("rm mnt/m0.obj; sync mnt; touch lib/x.a; libraryfs undo mnt"));
+    assert!(unrecorded("echo 1 > theirs; ar q lib/x.a theirs; libraryfs undo mnt"));
+    assert!(!unrecorded("libraryfs undo mnt"));
+    assert!(unrecorded("libraryfs undo mnt 1"));
+}
+
+#[test]
+fn a_save_waits_for_a_program_that_is_writing_the_library() {
+    for written in ["1<> lib/x.a", "> lib/x.a"] {
+        let sandbox = Kind::Ar.mounted(2, "");
+        sandbox.sh(&format!(
+            "cp lib/x.a old; echo mine | {{ until test -e begun; do sleep 0.01; done; cat; }} |
+                dd of=mnt/note status=none &
+            until test -e mnt/note; do sleep 0.01; done
+            {{ head -c 9 old; touch begun; sleep 1; tail -c +10 old; }} {written}; wait $!"
+        ));
+        assert_eq!(sandbox.sh("ar p lib/x.a note"), "mine\n", "{written}");
+    }
+}
+
+#[test]
+fn a_save_warns_of_a_program_that_keeps_the_library_open_and_keeps_the_step_from_it() {
+    let sandbox = Kind::Ar.mounted(2, "");
+    sandbox.sh("cp lib/x.a old; exec 3<> lib/x.a; rm mnt/m0.obj; echo spoiled >&3");
+    sandbox.assert_status("has the file open for writing");
+    sandbox.sh("libraryfs undo mnt; cmp old lib/x.a");
 }
 
 #[test]

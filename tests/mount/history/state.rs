@@ -57,7 +57,7 @@ fn history_off_keeps_nothing_and_clear_removes_the_old_content() {
 fn steps_older_than_thirty_days_go() {
     let sandbox = Kind::Lbr.mounted(3, "");
     sandbox.sh("rm mnt/M0.OBJ; sync mnt; rm mnt/M1.OBJ; sync mnt");
-    sandbox.sh("cd state/libraryfs/history/v1/*; touch -d '31 days ago' 1/changes; touch -d '29 days ago' 2/changes");
+    sandbox.sh("cd state/libraryfs/history/v2/*; touch -d '31 days ago' 1/changes; touch -d '29 days ago' 2/changes");
     sandbox.remount("lib/x.lbr");
     assert_eq!(sandbox.list("mnt/.history"), ["2"]);
 }
@@ -65,15 +65,41 @@ fn steps_older_than_thirty_days_go() {
 /// The layout is users' data, so it is written here by hand and not by the product.
 #[test]
 fn a_history_in_the_documented_layout_is_read() {
-    let sandbox = Kind::Omf.mounted(1, "");
-    let old = data("omf/tiny/ms320.lib");
-    let hash = crc::Crc::<u64>::new(&crc::CRC_64_XZ).checksum(sandbox.path("lib/x.lib").to_str().unwrap().as_bytes());
-    let step = format!("state/libraryfs/history/v1/x.lib-{hash:016x}/7");
-    sandbox.put(&format!("{step}/before-{:08x}", crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(&old)), &old);
-    sandbox.put(&format!("{step}/changes"), b"removed\tgreet.obj\nadded\tm0.obj\n");
-    sandbox.put(&format!("{step}/members/greet.obj"), b"kept");
-    sandbox.expect("libraryfs history mnt", 0, "added m0.obj; removed greet.obj");
-    assert_eq!(sandbox.read("mnt/.history/7/greet.obj"), b"kept");
-    sandbox.expect("libraryfs undo mnt", 0, "before step 7");
-    assert_eq!(sandbox.read("lib/x.lib"), old);
+    let sandbox = Kind::Ar.mounted(1, "");
+    let (old, crc) = (sandbox.read("lib/x.a"), crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC));
+    let hash = crc::Crc::<u64>::new(&crc::CRC_64_XZ).checksum(sandbox.path("lib/x.a").to_str().unwrap().as_bytes());
+    let (step, sum) = (format!("state/libraryfs/history/v2/x.a-{hash:016x}/7"), crc.checksum(&Kind::Ar.content(0)));
+    let changes =
+        format!("removed\tm0.obj\nold\tm0.obj\t{sum:08x}\nadded\tb\nremoved\tb\nkept\tb\t1-b\nleft\t00000000\n");
+    sandbox.put(&format!("{step}/before-{:08x}", crc.checksum(&old)), &old);
+    sandbox.put(&format!("{step}/changes"), changes.as_bytes());
+    sandbox.put(&format!("{step}/kept/1-b"), b"kept");
+    sandbox.expect("libraryfs history mnt", 0, "added b; removed m0.obj, b");
+    assert_eq!(sandbox.files("mnt/.history/7"), [("b".into(), b"kept".into()), ("m0.obj".into(), Kind::Ar.content(0))]);
+    sandbox.expect("ar d lib/x.a m0.obj; libraryfs undo lib/x.a 7", 0, "before step 7");
+    assert_eq!(sandbox.read("lib/x.a"), old);
+}
+
+#[test]
+fn a_member_that_a_redo_brings_back_has_a_fresh_time() {
+    let sandbox = Kind::Omf.mounted(2, "");
+    sandbox.sh("cp mnt/m1.obj new; touch -d @2000 new; cp -p new mnt/m0.obj; libraryfs unmount mnt");
+    sandbox.sh("libraryfs undo lib/x.lib; libraryfs undo lib/x.lib; libraryfs lib/x.lib mnt; test mnt/m0.obj -nt new");
+}
+
+#[test]
+fn root_makes_no_folder_in_another_users_home() {
+    if is_root() {
+        let sandbox = Kind::Omf.mounted(2, "");
+        sandbox.put(
+            "script",
+            b"mount --bind roots ~root; export HOME=$PWD/home; unset XDG_STATE_HOME
+            libraryfs lib/x.lib mnt; rm mnt/m0.obj; libraryfs unmount mnt; libraryfs undo lib/x.lib",
+        );
+        // The build may be in root's home, which the script hides.
+        sandbox.sh(&format!("libraryfs unmount mnt; mkdir roots home bin; chown 1000 home; cp '{BINARY}' bin"));
+        sandbox.sh("PATH=$PWD/bin:$PATH unshare -m bash -e script");
+        assert!(sandbox.list("home").is_empty());
+        assert!(sandbox.exists("roots/.local/state/libraryfs/history"));
+    }
 }

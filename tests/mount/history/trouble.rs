@@ -27,7 +27,7 @@ fn a_damaged_step_is_never_installed_and_hinders_no_other() {
         let sandbox = Kind::Omf.mounted(3, "");
         let original = sandbox.read("lib/x.lib");
         sandbox.sh(&format!(
-            "rm mnt/m2.obj; sync mnt; rm mnt/m1.obj; cd state/libraryfs/history/v1/*/2; {damage}; mkdir ../3"
+            "rm mnt/m2.obj; sync mnt; rm mnt/m1.obj; cd state/libraryfs/history/v2/*/2; {damage}; mkdir ../3"
         ));
         sandbox.expect("libraryfs undo mnt", 1, "step 2");
         assert_eq!((Kind::Omf.on_disk(&sandbox), sandbox.list("lib").len()), (Kind::Omf.members(1), 1));

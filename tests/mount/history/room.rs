@@ -1,0 +1,90 @@
+//! How much the history takes, and how it yields to the library.
+
+use super::steps;
+use crate::support::*;
+
+fn kibibytes_of_history(sandbox: &Sandbox) -> usize {
+    sandbox.sh("du -sk --apparent-size state | cut -f 1").trim().parse().unwrap()
+}
+
+/// A sandbox whose library and state directory share a disk of this size.
+fn on_one_disk(size: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!("mkdir state; mount -t tmpfs -o size={size} none state; mkdir state/lib; ln -s state/lib lib"));
+    sandbox
+}
+
+#[test]
+fn a_removed_member_is_stored_once_whatever_its_name_was() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("for n in 1 2 3; do head -c 1M /dev/urandom > $n; cp $n f; ar qc x.a f; done; libraryfs x.a mnt");
+    sandbox.sh("rm mnt/f~2; mv mnt/f~3 mnt/g; rm mnt/g; cmp 2 mnt/.history/*/f; cmp 3 mnt/.history/*/g");
+    assert_eq!(sandbox.sh("find state -path '*/kept/*'"), "");
+}
+
+#[test]
+fn the_states_of_a_patched_member_are_not_kept() {
+    let sandbox = Kind::Ar.mounted(0, "");
+    sandbox.sh(
+        "head -c 256K /dev/urandom > mnt/big
+        for n in $(seq 20); do echo $n >> mnt/big; echo $n | dd of=mnt/big bs=1 seek=$n conv=notrunc status=none; done",
+    );
+    assert!(kibibytes_of_history(&sandbox) < 300 * steps(&sandbox, "mnt").len());
+    sandbox.sh("echo 11 > mnt/f; echo 22 | dd of=mnt/f conv=notrunc status=none");
+    assert_eq!(sandbox.sh("cat mnt/.history/*/f"), "11\n");
+}
+
+#[test]
+fn a_step_that_grows_large_ends() {
+    let sandbox = Kind::Ar.mounted(0, "");
+    sandbox.sh("for n in $(seq 12); do { echo $n; head -c 8M /dev/zero; } > next; cp next mnt/big; done");
+    assert!(steps(&sandbox, "mnt").len() > 1);
+}
+
+#[test]
+fn a_full_disk_costs_the_oldest_steps_and_no_save() {
+    // The second size is read by offset, and saved on a thread of its own.
+    for (member, disk) in [("1M", "3500k"), ("17M", "60m")].into_iter().filter(|_| is_root()) {
+        let sandbox = on_one_disk(disk);
+        sandbox.sh(&format!("head -c {member} /dev/zero > big; ar rc lib/x.a big; libraryfs lib/x.a mnt"));
+        sandbox.sh("for n in 1 2 3 4 5; do echo $n > note; cp note mnt; sync mnt; done");
+        sandbox.assert_status("the oldest steps of the history were dropped");
+        assert_eq!(sandbox.sh("libraryfs unmount mnt; libraryfs undo lib/x.a > said 2>&1; ar p lib/x.a note"), "4\n");
+    }
+}
+
+#[test]
+fn no_step_is_dropped_for_a_file_that_cannot_fit() {
+    if is_root() {
+        let sandbox = on_one_disk("1m");
+        sandbox.sh("libraryfs create lib/x.a; libraryfs lib/x.a mnt; echo 1 > mnt/a; sync mnt; rm mnt/a; sync mnt");
+        sandbox.expect("head -c 2M /dev/zero > big; cp big mnt", 1, "No space left");
+        assert_eq!(steps(&sandbox, "mnt").len(), 2);
+        sandbox.expect("libraryfs unmount mnt", 0, "could not be rescued");
+    }
+}
+
+#[test]
+fn what_does_not_fit_outlives_a_kill_and_can_be_withdrawn() {
+    if is_root() {
+        let sandbox = Sandbox::new();
+        sandbox
+            .sh("mkdir lib; mount -t tmpfs -o size=64k none lib; libraryfs create lib/x.a; libraryfs create lib/y.a");
+        sandbox.mount("lib", "rw,save=idle");
+        sandbox.run("head -c 100K /dev/urandom | tee big mnt/x.a/a mnt/x.a/b mnt/y.a/c > /dev/null");
+        eventually(|| sandbox.run("cmp big state/libraryfs/scratch/*/*/file/a").code == Some(0));
+        sandbox.sh("rm -f mnt/x.a/? mnt/y.a/?; sync mnt");
+        sandbox.unmount();
+    }
+}
+
+#[test]
+fn an_edit_does_not_look_at_the_steps_of_other_libraries() {
+    let sandbox = Kind::Omf.mounted(2, "");
+    sandbox.sh("cp lib/x.lib other.lib; rm mnt/m0.obj; libraryfs unmount mnt");
+    sandbox.sh("strace -f -qq -o trace -e trace=%file bash -ec '
+        libraryfs other.lib mnt; rm mnt/m0.obj; libraryfs unmount mnt; libraryfs undo other.lib' > said");
+    let trace = String::from_utf8(sandbox.read("trace")).unwrap();
+    assert!(trace.contains("v2/other.lib-"));
+    assert!(!trace.contains("v2/x.lib-"));
+}
