@@ -29,11 +29,12 @@ const NONE: u32 = u32::MAX;
 /// The *link* before each object: the offset of the next link, and the object's size.
 const LINK_SIZE: usize = 8;
 
-/// The processors, from number 1 on, as z80asm's option `-m` names them.
+/// The number of each processor in an object, and its name in z80asm's option `-m`.
 #[rustfmt::skip]
-const PROCESSORS: [&str; 16] = [
-    "z80", "z80_strict", "z180", "ez80_z80", "ez80", "z80n", "r2ka", "r3k",
-    "gbz80", "8080", "8085", "r800", "r4k", "r5k", "kc160", "kc160_z80",
+const PROCESSORS: &[(u32, &str)] = &[
+    (1, "z80"), (2, "z80_strict"), (3, "z180"), (4, "ez80_z80"), (5, "ez80"), (6, "z80n"), (7, "r2ka"), (8, "r3k"),
+    (9, "gbz80"), (10, "8080"), (11, "8085"), (12, "r800"), (13, "r4k"), (14, "r5k"), (15, "kc160"),
+    (16, "kc160_z80"), (31, "r6k"),
 ];
 
 /// The container, with what `info` shows of the file as it was read.
@@ -135,8 +136,8 @@ impl Container for Z88dk {
     }
 
     fn properties(&self) -> Vec<(&'static str, Property)> {
-        let name = |&number: &u32| match PROCESSORS.get((number as usize).wrapping_sub(1)) {
-            Some(name) => name.to_string(),
+        let name = |number: &u32| match PROCESSORS.iter().find(|(known, _)| known == number) {
+            Some((_, name)) => name.to_string(),
             None => format!("#{number}"),
         };
         let names = Vec::from_iter(self.processors.iter().map(name)).join(" ");

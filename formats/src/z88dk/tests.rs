@@ -110,7 +110,7 @@ fn a_library_for_all_processors_is_copied_under_its_numbered_names() {
     let (theirs, mut ours) = (open(&image), empty(18));
     assert_eq!(names(&theirs), ["putstr.o"; 32]);
     let Some((_, Property::Text(processors))) = theirs.properties().pop() else { panic!("no processors") };
-    assert!(processors.starts_with("z80 z180 "), "{processors}");
+    assert!(processors.starts_with("z80 z180 ") && processors.ends_with(" r6k"), "{processors}");
     for (at, member) in theirs.members().into_iter().enumerate() {
         ours.insert(format!("putstr~{}.o", at + 2), member.stored.clone(), std::time::UNIX_EPOCH).unwrap();
     }
