@@ -7,6 +7,7 @@ mod commands;
 mod contenders;
 mod data;
 mod folder;
+mod growth;
 mod history;
 mod measure;
 mod mounts;
@@ -45,6 +46,9 @@ fn main() {
     }
     if runs("decoders") {
         codecs::decoders(collection.as_deref());
+    }
+    if runs("growth") {
+        growth::compare();
     }
     if runs("folder") {
         folder::compare(collection.as_deref());
