@@ -32,11 +32,8 @@ pub fn open(image: Bytes) -> Result<Archive> {
             check_index(&mut contents, &image, start);
         }
     }
-    if is_damaged(&contents)
-        && layout == Layout::Plain
-        && !module::has_usual_start(&image)
-        && !item::is_end_mark(&image)
-    {
+    let is_evident = item::is_end_mark(&image) || (module::has_usual_start(&image) && !contents.members.is_empty());
+    if layout == Layout::Plain && is_damaged(&contents) && !is_evident {
         fail!(NotALibrary at 0, "not a library in any known format, or else a damaged LINK-80 library");
     }
     Ok(ObjectLibrary::open(layout, contents))
@@ -62,10 +59,11 @@ fn check_tail(contents: &mut Contents, image: &Bytes, modules: Range<usize>) {
         at < end.next_multiple_of(SECTOR) && memchr::memmem::find(&image[modules.clone()], module).is_some()
     };
     let buffer_end = (end + 2 * SECTOR).min(image.len() / SECTOR * SECTOR).max(end);
-    // One wrong byte at the start of the last module looks like an end mark.
+    // One wrong byte at the start of the last module looks like an end mark. But the true end mark can fall on the
+    // first byte of a stale copy.
     let is_first_byte = |byte: u8| {
         let mended = [&[byte], &image[end..]].concat();
-        holds_a_module(&mended, 0..1, |_, module| is_stale_copy(end - 1, module))
+        holds_a_module(&mended, 0..1, |_, module| is_stale_copy(end - 1, &module[1..]))
     };
     if holds_a_module(image, end..image.len(), is_stale_copy)
         || module::USUAL_FIRST_BYTES.into_iter().any(is_first_byte)

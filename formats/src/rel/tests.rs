@@ -117,6 +117,8 @@ fn the_formats_of_slr_and_nestor80_are_named() {
 
 #[test]
 fn text_and_noise_are_not_taken_for_a_library() {
+    let no_whole_module = data("rel/greet.rel")[..60].to_vec();
+    assert_eq!(Archive::parse(no_whole_module).unwrap_err().kind(), ErrorKind::NotALibrary);
     let mut random = fastrand::Rng::with_seed(1);
     for first in 0x80..=0x9F {
         let noise = std::iter::repeat_with(|| random.u8(..)).take(2000).collect();
@@ -132,7 +134,9 @@ fn what_a_librarian_leaves_in_the_last_sector_is_no_fault() {
     let sound = data("rel/demo.rel");
     let (end, putstr) = (sound.iter().rposition(|&byte| byte == 0x9E).unwrap() + 1, data("rel/putstr.rel"));
     let stale_module = open_edited("rel/demo.rel", |image| image[end..][..43].copy_from_slice(&putstr[..43]));
-    for library in [open(&data("rel/lib80.rel")), stale_module] {
+    // Here the end mark takes the place of the stale module's first byte.
+    let beheaded = open_edited("rel/demo.rel", |image| image[end..][..42].copy_from_slice(&putstr[1..43]));
+    for library in [open(&data("rel/lib80.rel")), stale_module, beheaded] {
         assert_eq!(library.faults(), []);
         assert_eq!(saved_with(&library, &[]), sound);
     }
