@@ -1,5 +1,5 @@
-//! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q, HI-TECH C, cc65 and z88dk, and CP/M `.LBR`,
-//! `ar` and Palm wordlist libraries.
+//! Read and edit the `.LIB` libraries of DOS, Intel, Keil, Psy-Q, HI-TECH C, cc65, z88dk, LINK-80 and Amiga, and CP/M
+//! `.LBR`, `ar` and Palm wordlist libraries.
 //!
 //! This is the engine of the `libraryfs` filesystem, usable without FUSE. [`Library`] works on a
 //! file, with locking and atomic saves. To work on bytes in memory, or on another platform than Linux, depend on the

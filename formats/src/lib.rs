@@ -1,8 +1,9 @@
 //! Reads and writes object libraries and their relatives, in memory.
 //!
-//! It knows the OMF `.LIB` files of DOS, `ar` archives (`.a`, `.rlib`, COFF `.lib`), Intel, Keil, Psy-Q, HI-TECH C, cc65 and z88dk
-//! libraries, CP/M `.LBR` files, and Palm wordlists; [`FormatId::creatable`] has the list. One type, [`Archive`],
-//! stands for a library in any of them. The crate opens no library's file: the caller brings the bytes and stores them.
+//! It knows the OMF `.LIB` files of DOS, `ar` archives (`.a`, `.rlib`, COFF `.lib`), Intel, Keil, Psy-Q, HI-TECH C,
+//! cc65, z88dk, LINK-80 and Amiga libraries, CP/M `.LBR` files, and Palm wordlists; [`FormatId::creatable`] has the
+//! list. One type, [`Archive`], stands for a library in any of them. The crate opens no library's file: the caller
+//! brings the bytes and stores them.
 //!
 //! # Reading
 //!
