@@ -9,6 +9,7 @@ use super::header::Header;
 use super::scan::{self, coff, import};
 use crate::error::Result;
 use crate::escape::text;
+use crate::objects::without_number;
 use crate::{Fault, FaultCode, Member, Symbol, SymbolKind};
 use bytes::Bytes;
 use foldhash::HashSet;
@@ -41,15 +42,6 @@ pub fn stored_name(name: &[u8], content: &[u8]) -> Option<Vec<u8>> {
         Some(dll) => Some(dll.to_vec()),
         None => without_number(name).filter(|_| is_part(content)),
     }
-}
-
-/// `user32.dll` for `user32~2.dll`.
-fn without_number(name: &[u8]) -> Option<Vec<u8>> {
-    let dot = memchr::memrchr(b'.', name).filter(|&dot| dot > 0);
-    let (stem, extension) = name.split_at(dot.unwrap_or(name.len()));
-    let (stem, number) = stem.split_at(memchr::memrchr(b'~', stem).filter(|&tilde| tilde > 0)?);
-    let is_number = matches!(number, [b'~', b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit));
-    (is_number && number != b"~1").then(|| [stem, extension].concat())
 }
 
 /// A member that is a part of a table of imports.

@@ -201,11 +201,12 @@ impl Format for ArFormat {
         };
         let header = Header { name: &stored_name, ..old }.pack();
         let mut renamed = Member { name: Bytes::copy_from_slice(name), header, ..member.clone() };
-        if member.origin.is_some() && stored_name != old.name && imports::is_part(&content) {
-            let (name, old) = (escape::text(name), escape::text(old.name));
+        if let Some(slot) = self.place(member).slot.filter(|_| imports::is_part(&content)) {
+            let is_known = self.slots.iter().any(|slot| Header::unpack(&slot.header).name == stored_name);
+            let (name, old) = (escape::text(name), escape::text(Header::unpack(&slot.header).name));
             let warning =
                 format!("{name} is part of a DLL's imports; GNU ld can leave them out unless it is named {old}");
-            renamed.warning = Some(warning.into());
+            renamed.warning = (!is_known).then(|| warning.into());
         }
         // Writing under another name and renaming is one more way to replace a member.
         let is_replaced = |slot: &&Slot| Header::unpack(&slot.header).last_component() == name;

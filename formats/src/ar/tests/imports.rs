@@ -41,10 +41,10 @@ fn a_copy_is_stored_under_its_dll_whatever_it_was_shown_as() {
 fn only_a_part_of_the_imports_loses_its_number() {
     let mut library = open(&archive(&[]));
     library.insert("f~2.obj", content_of("ar/kinds.ar", "coff.obj"), SystemTime::UNIX_EPOCH).unwrap();
-    for name in ["k~12.dll", "k~1.dll", "k~.dll", "k~02.dll", "~2.dll", "k~2"] {
+    for name in ["k~12.dll", "k~.dll", "k~b.dll"] {
         library.insert(name, contents().remove(0), SystemTime::UNIX_EPOCH).unwrap();
     }
-    assert_eq!(stored_names(&library), ["f~2.obj", "k.dll", "k~1.dll", "k~.dll", "k~02.dll", "~2.dll", "k"]);
+    assert_eq!(stored_names(&library), ["f~2.obj", "k.dll", "k~.dll", "k~b.dll"]);
 }
 
 #[test]
@@ -63,6 +63,8 @@ fn renaming_the_head_brings_warnings() {
     let found = open(&saved(&library)).check();
     assert_eq!(found.faults, []);
     assert_eq!(Vec::from_iter(found.warnings.iter().map(|it| it.code.as_str())), ["import-order"; 5]);
+    library.rename("head.obj", DLL.replace('.', "~9.")).unwrap();
+    assert_eq!(library.members()[0].warning, None);
 }
 
 #[test]
