@@ -63,7 +63,10 @@ impl<'a> Survey<'a> {
                 objects.opaque.push((member, slot, what));
                 return Ok(());
             }
-            Scan::Other => return Ok(()),
+            Scan::Other => {
+                objects.opaque.extend(scan::may_be_object(member)?.then_some((member, slot, scan::IN_UNKNOWN_FORMAT)));
+                return Ok(());
+            }
         };
         objects.offer_symbols |= globals.iter().any(Symbol::is_offered);
         match scan::mach_o_alignment(member)? {
@@ -108,17 +111,19 @@ impl<'a> Survey<'a> {
 /// A fault for each object that neither its own bytes nor the index give symbols for.
 ///
 /// An object may well define nothing. So this is only a warning where a librarian that could read the object has
-/// stored it: Microsoft's, or one that has indexed others of its kind.
+/// stored it: Microsoft's, or one that has indexed others of its kind. It is also a warning where only its name
+/// suggests that the member is an object.
 fn unindexed(opaque: &[(&Member, &Slot, &'static str)]) -> Vec<Fault> {
     let (lacking, indexed): (Vec<_>, Vec<_>) = opaque.iter().partition(|(_, slot, _)| slot.listed.is_empty());
     let indexed_kinds: HashSet<&str> = indexed.into_iter().map(|&(.., what)| what).collect();
     let fault = |&(member, slot, what): &(&Member, &Slot, &'static str)| {
         let header = Header::unpack(&slot.header);
-        let was_read = match what {
+        let is_only_a_risk = match what {
             scan::COMPILED_WITH_GL => !header.has_owner(),
+            scan::IN_UNKNOWN_FORMAT if !indexed_kinds.contains(what) => true,
             _ => indexed_kinds.contains(what) && !header.may_be_ours(),
         };
-        let fault = if was_read { Fault::warning } else { Fault::new };
+        let fault = if is_only_a_risk { Fault::warning } else { Fault::new };
         fault(FaultCode::Unindexed, slot.offset, symbols::not_indexed(&text(&member.name), what))
     };
     lacking.into_iter().map(fault).collect()

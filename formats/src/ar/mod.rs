@@ -106,11 +106,15 @@ impl ArFormat {
                 format!("{name} is {what}; its symbols cannot be read, so it keeps the old entries in the index");
             (old.iter().cloned().collect(), Some(warning))
         };
+        let unindexed = |what| (Arc::default(), Some(symbols::not_indexed(&name, what)));
         let (symbols, warning) = match scan {
             Scan::Object(globals) => (symbols::entries_for(&globals), None),
             Scan::Opaque(what) if !old.is_empty() && !self.is_for_sdcc()? => kept(what),
-            Scan::Other if !old.is_empty() && !self.is_for_sdcc()? => kept("in no known object format"),
-            Scan::Opaque(what) => (Arc::default(), Some(symbols::not_indexed(&name, what))),
+            Scan::Other if !old.is_empty() && !self.is_for_sdcc()? => kept(scan::IN_UNKNOWN_FORMAT),
+            Scan::Opaque(what) => unindexed(what),
+            Scan::Other if self.package.is_none() && scan::may_be_object(&member)? => {
+                unindexed(scan::IN_UNKNOWN_FORMAT)
+            }
             Scan::Other => (Arc::default(), None),
         };
         let (index_entries, warning) = (symbols.into(), warning.map(Arc::from));

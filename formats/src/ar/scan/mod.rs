@@ -10,6 +10,7 @@ pub mod sdcc;
 mod wasm;
 
 use crate::error::{Result, catch_panic};
+use crate::objects::is_object_name;
 use crate::{Content, Member, Symbol};
 use bytes::Bytes;
 use foldhash::HashSet;
@@ -20,6 +21,7 @@ pub const START: usize = 256;
 const SMALL: usize = 1 << 20;
 
 pub const COMPILED_WITH_GL: &str = "an object compiled with /GL";
+pub const IN_UNKNOWN_FORMAT: &str = "in no known object format";
 
 /// What a member turned out to be.
 pub enum Scan {
@@ -128,6 +130,11 @@ pub fn member(member: &Member) -> Result<Scan> {
 
 pub fn is_object(member: &Member) -> Result<bool> {
     Ok(kind(&member.read(0, START)?, member.stored_size()) != Kind::Other)
+}
+
+/// Whether a member that is [`Scan::Other`] is probably an object all the same: it is named as one, and is no text.
+pub fn may_be_object(member: &Member) -> Result<bool> {
+    Ok(is_object_name(&member.name) && member.read(0, START)?.contains(&0))
 }
 
 /// The content of a COFF object or a short import. `None` for any other member.

@@ -139,6 +139,21 @@ fn an_unread_object_without_entries_is_a_fault_unless_its_librarian_could_read_i
 }
 
 #[test]
+fn binary_content_with_the_name_of_an_object_brings_warnings() {
+    let (mut library, a_out) = (open(&data("ar/gnu.a")), b"\x07\x01\0\0");
+    for (name, content, warns) in [("old.o", &a_out[..], true), ("old.bin", a_out, false), ("text.o", b"text", false)] {
+        assert_eq!(member(&library, name, content).unwrap().warning.is_some(), warns, "{name}");
+        let found = open(&with_member(&data("ar/gnu.a"), name, content)).check();
+        assert_eq!(found.faults, []);
+        assert_eq!(found.warnings.len(), usize::from(warns), "{name}");
+    }
+    // Entries for another such member show that the format has symbols.
+    replace(&mut library, 0, a_out);
+    library.insert("old.o", &a_out[..], std::time::SystemTime::now()).unwrap();
+    assert_eq!(fault_codes(&open(&saved(&library))), ["unindexed"]);
+}
+
+#[test]
 fn a_misaligned_mach_o_member_is_reported_and_aligned() {
     let object = content_of("ar/kinds.ar", "mach-o.o");
     let inline = entry(b"#1/8", &[b"f.o\0\0\0\0\0", &object[..]].concat());
