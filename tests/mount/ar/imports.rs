@@ -43,6 +43,7 @@ fn two_merged_libraries_link_with_all_their_imports() {
         let sandbox = two_libraries(tools);
         sandbox.sh("libraryfs one.a mnt; libraryfs two.a -o ro,views=none; cp two/* mnt/; libraryfs unmount two");
         assert_links(&sandbox, "one.a");
+        assert!(!sandbox.sh("libraryfs status mnt").contains("a linker takes only one"));
     }
 }
 

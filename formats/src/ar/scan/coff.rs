@@ -226,7 +226,8 @@ impl<'a> Tables<'a> {
                     0 => SymbolKind::Data,
                     _ => SymbolKind::Code,
                 };
-                (kind, flags & COMDAT != 0)
+                // Each DLL of an import library brings its own end of the list of DLLs, and any one of them serves.
+                (kind, flags & COMDAT != 0 || section.starts_with(b".idata$3"))
             }
         };
         Some(Symbol::new(name, kind).weak_if(weak || record.class == GNU_WEAK_EXTERNAL))
