@@ -8,7 +8,7 @@ use super::attributes::LookupReply;
 use super::folder_map::{self, FolderMap, FolderScan};
 use super::loose::LooseItem;
 use super::maintenance;
-use super::namespace::{Namespace, RECHECK, not_a_directory};
+use super::namespace::{Namespace, RECHECK, WRITE, not_a_directory};
 use super::nodes::{Ino, Key};
 use super::passthrough::{self, Passthrough};
 use super::recognise::{Recognised, recognise};
@@ -205,9 +205,12 @@ fn enter_library(namespace: &mut Namespace, parent: Ino, path: &Path, stamp: Sta
             Recognised::PlainFile => return Ok(None),
         }
     }
-    let entry = enter(namespace, key, parent, true)?;
+    let mut entry = enter(namespace, key, parent, true)?;
     namespace.libraries().note_sniffed(entry.attributes.ino, stamp);
     if let Some(editor) = opened.filter(|_| known.is_none()) {
+        if editor.archive().read_only.is_some() {
+            entry.attributes.mode &= !WRITE;
+        }
         namespace.libraries().insert(entry.attributes.ino, editor);
     }
     Ok(Some(entry))

@@ -24,7 +24,7 @@ use std::time::{Duration, SystemTime};
 pub const RECHECK: Duration = Duration::from_millis(200);
 
 /// Write permission for the owner, the group and others.
-const WRITE: u32 = 0o222;
+pub const WRITE: u32 = 0o222;
 
 /// The state that every call works on: the inode table and the libraries. Calls reach an editor through this
 /// type, which reloads a changed file first and turns the editor's events into notifications.
