@@ -3,15 +3,14 @@
 //! Only its records' lengths and its MODEND say where a module ends. With one wrong byte among them, a module can end
 //! early, or run on through the next one.
 
-use super::dictionary::{BLOCK_SIZE, Dictionary};
+use super::dictionary::{BLOCK_SIZE, Entry};
 use super::module::{Module, has_header};
 use super::record::{LHEADR, LIBRARY_END, MODEND, Record, THEADR, records};
 use super::{Omf, trailer};
 use crate::Fault;
 use crate::objects::is_padding;
 use crate::unclaimed::{Boundary, hidden_member};
-use foldhash::HashSet;
-use std::cell::OnceCell;
+use std::ops::Range;
 
 /// The size of the library header's fields. The rest of the first page is unused.
 const HEADER_SIZE: usize = 10;
@@ -29,23 +28,31 @@ pub fn starts_module(data: &[u8]) -> bool {
 }
 
 /// What a library's dictionary says about where modules start.
-pub struct Pages<'a> {
-    dictionary: &'a Dictionary,
+pub struct Pages {
     size: usize,
+    /// For each page, 1 if an entry names it.
+    indexed: Vec<u8>,
     /// Whether the modules have `name!` entries, so that even one without symbols has its page in the dictionary.
     has_all_modules: bool,
-    /// Most libraries never need these.
-    indexed: OnceCell<HashSet<usize>>,
 }
 
-impl<'a> Pages<'a> {
-    pub fn new(dictionary: &'a Dictionary, size: usize, has_all_modules: bool) -> Self {
-        Pages { dictionary, size, has_all_modules, indexed: OnceCell::new() }
+impl Pages {
+    /// `count` is the number of pages that the dictionary's entries can be trusted to name.
+    pub fn new(size: usize, count: usize) -> Self {
+        Pages { size, indexed: vec![0; count], has_all_modules: false }
     }
 
-    fn is_indexed(&self, offset: usize) -> bool {
-        let offsets = || self.dictionary.entries().map(|entry| usize::from(entry.page) * self.size).collect();
-        self.indexed.get_or_init(offsets).contains(&offset)
+    pub fn note(&mut self, entry: &Entry) {
+        if let Some(page) = self.indexed.get_mut(usize::from(entry.page)) {
+            *page = 1;
+            self.has_all_modules |= entry.name.ends_with(b"!");
+        }
+    }
+
+    /// Whether the dictionary names a page that starts in this range of the file.
+    fn is_indexed(&self, range: Range<usize>) -> bool {
+        let [first, end] = [range.start, range.end].map(|offset| offset.div_ceil(self.size).min(self.indexed.len()));
+        self.indexed[first..end].contains(&1)
     }
 
     /// The length of `module`, unless it has no MODEND of its own and has run on into another module.
@@ -55,10 +62,12 @@ impl<'a> Pages<'a> {
     /// So such a record counts only if the dictionary has its page. Where the dictionary may lack the page, a damaged
     /// record before the header record tells.
     pub fn own_length(&self, module: &Module, data: &[u8], offset: usize) -> Option<usize> {
-        let mut pages = (self.size..module.length?).step_by(self.size);
-        // The damage may have wiped out the other module's header record too.
-        if module.has_irregular_record && pages.clone().any(|start| self.is_indexed(offset + start)) {
-            return None;
+        let length = module.length?;
+        match self.is_indexed(offset + 1..offset + length) {
+            // The damage may have wiped out the other module's header record too.
+            true if !records(data).all(|record| record.is_regular()) => return None,
+            false if self.has_all_modules => return Some(length),
+            _ => {}
         }
         let mut records = records(data).peekable();
         let mut follows_damage = |start: usize| {
@@ -68,9 +77,10 @@ impl<'a> Pages<'a> {
         let opens_another = |start: usize| {
             matches!(data[start], THEADR | LHEADR)
                 && starts_module(&data[start..])
-                && (self.is_indexed(offset + start) || !self.has_all_modules && follows_damage(start))
+                && (self.is_indexed(offset + start..offset + start + 1)
+                    || !self.has_all_modules && follows_damage(start))
         };
-        if pages.any(opens_another) { None } else { module.length }
+        if (self.size..length).step_by(self.size).any(opens_another) { None } else { Some(length) }
     }
 
     /// Whether `record`, which reaches the page at `start`, is a damaged MODEND or has grown over one.

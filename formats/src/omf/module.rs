@@ -14,8 +14,6 @@ pub struct Module<'a> {
     /// The length up to the end of MODEND, or `None` if there is no MODEND.
     pub length: Option<usize>,
     pub end_record: Option<Record<'a>>,
-    /// Whether any record is not [regular](Record::is_regular).
-    pub has_irregular_record: bool,
     /// Where the first record ends.
     header_end: usize,
     pub header_name: &'a [u8],
@@ -38,7 +36,6 @@ impl<'a> Module<'a> {
             if record.start > 0 && record.kind & 0xF0 == LIBRARY_HEADER {
                 break;
             }
-            self.has_irregular_record |= !record.is_regular();
             if self.read_record(&record).is_none() {
                 self.malformed.get_or_insert(record.start);
             }

@@ -69,15 +69,13 @@ fn read_modules(omf: &mut Omf) -> Vec<Arc<Member>> {
     let (image, page_size) = (omf.layout.image.clone(), omf.settings.page_size);
     let (layout, dictionary) = (&mut omf.layout, &omf.dictionary);
     let data = &image[..if dictionary.blocks() > 0 { layout.dictionary_offset } else { image.len() }];
-    let named = dictionary.entries().filter(|entry| entry.name.len() > 1 && entry.name.ends_with(b"!"));
-    let mut module_entries: Vec<(u16, &[u8])> = named.map(|entry| (entry.page, entry.name)).collect();
-    module_entries.sort_by_key(|&(page, _)| page);
     let wrapped = data.len() / page_size > LAST_PAGE + BLOCK_SIZE / page_size + 1;
     // Page numbers that have wrapped say nothing about where a module starts.
-    let no_dictionary = Dictionary::default();
-    let (trusted, has_all_modules) =
-        if wrapped { (&no_dictionary, false) } else { (dictionary, !module_entries.is_empty()) };
-    let pages = extent::Pages::new(trusted, page_size, has_all_modules);
+    let mut pages = extent::Pages::new(page_size, if wrapped { 0 } else { data.len().div_ceil(page_size) });
+    let entries = dictionary.entries().inspect(|entry| pages.note(entry));
+    let named = entries.filter(|entry| entry.name.len() > 1 && entry.name.ends_with(b"!"));
+    let mut module_entries: Vec<(u16, &[u8])> = named.map(|entry| (entry.page, entry.name)).collect();
+    module_entries.sort_by_key(|&(page, _)| page);
 
     let (mut members, mut module, budget) = (Vec::new(), Module::default(), dictionary.budget());
     let (mut offset, mut lost, mut failures) = (page_size, false, 0);
