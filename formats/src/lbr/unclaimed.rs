@@ -1,6 +1,6 @@
 //! The sectors that no entry claims, and whether they may be a member's.
 
-use super::entry::{self, DELETED, ENTRY_SIZE, Entry, Field};
+use super::entry::{self, DELETED, ENTRY_SIZE, Entry, Field, SECTOR};
 use super::{Lbr, recognises};
 use crate::Fault;
 use crate::objects::is_padding;
@@ -98,8 +98,8 @@ pub fn junk(lbr: &Lbr) -> usize {
     gaps.filter(|bytes| !is_padding(bytes)).map(<[u8]>::len).sum()
 }
 
-/// Whether the file ends with padding that no entry claims.
+/// Whether the bytes after the last whole sector are padding that no entry claims.
 pub fn ends_with_padding(lbr: &Lbr) -> bool {
     let last = gaps(lbr, Crc::of_directory(lbr)).pop();
-    last.is_some_and(|(gap, _)| gap.end == lbr.image.len() && is_padding(&lbr.image[gap]))
+    last.is_some_and(|(gap, _)| gap.end == lbr.image.len() && is_padding(lbr.image.as_chunks::<SECTOR>().1))
 }
