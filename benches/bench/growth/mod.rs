@@ -30,8 +30,9 @@ const READ_ONLY: &str = "$L libs/x.lib mnt -o ro";
 const DEMANGLED: &str = "$L libs/x.lib mnt -o demangle";
 const IN_FOLDER: &str = "$L libs mnt";
 /// The history gets one step, which removes or replaces every member.
-const EMPTIED: &str = "$L libs/x.lib mnt -o save=idle
-    if [ -f mnt/words.txt ]; then echo a > mnt/words.txt; else rm mnt/M*; fi; $L unmount mnt; $L libs/x.lib mnt";
+const EMPTIED: &str = "echo a > words.txt
+    if $L ls libs/x.lib | grep -x words.txt; then $L cp words.txt libs/x.lib; else $L rm 'libs/x.lib/*'; fi
+    $L libs/x.lib mnt";
 
 const WORK: &[Work] = &[
     work("Members", &[Modules, Files, Words], ALONE, "find . -maxdepth 1 -type f -exec cat {} +"),
