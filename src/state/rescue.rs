@@ -32,6 +32,8 @@ impl Rescue {
                 Err(_) => break,
             }
         }
+        // The history can be done without, and this content cannot.
+        super::history::make_room(&directory(), &folder, content.len() as u64, None);
         let mut file = File::options().write(true).create_new(true).mode(0o600).open(&path)?;
         file.write_all(content).and_then(|()| file.sync_all()).inspect_err(|_| drop(fs::remove_file(&path)))?;
         crate::store::sync_folder(&path);

@@ -172,7 +172,7 @@ fn an_ordinary_user_goes_through_fusermount3_and_root_does_not() {
         user unmount mnt; ./libraryfs info HELLO.LIB | grep members
         chown 0 HELLO.LIB; chmod 666 HELLO.LIB; user HELLO.LIB mnt 2>&1; user unmount mnt
         mount -t tmpfs none dev; mkdir dev/bin; cp /usr/bin/setpriv dev/bin; mount --bind dev/bin /usr/bin
-        ./libraryfs HELLO.LIB mnt; ./libraryfs unmount mnt
+        XDG_STATE_HOME=$PWD/dev/state ./libraryfs HELLO.LIB mnt; ./libraryfs unmount mnt
         user HELLO.LIB mnt -o ro",
     );
     let outcome =

@@ -32,9 +32,9 @@ pub fn adopt(history: History) -> History {
 fn folders_of(history: &History) -> Vec<PathBuf> {
     let Ok(root) = safe_path::resolve(&root(&history.state)) else { return Vec::new() };
     let own = root.join(history.folder.file_name().unwrap_or_default());
-    let disk = history.library.parent().and_then(|folder| FsKind::at(&safe_path::resolve(folder).ok()?).ok());
+    let disk = safe_path::resolve(history.disk()).and_then(|folder| FsKind::at(&folder));
     let mut folders = Vec::from_iter(own.exists().then(|| own.clone()));
-    if disk.is_some_and(|disk| disk != FsKind::Local) {
+    if disk.is_ok_and(|disk| disk != FsKind::Local) {
         let all = fs::read_dir(&root).into_iter().flatten().flatten().map(|entry| entry.path());
         folders.extend(all.filter(|folder| *folder != own && is_other_spelling(folder, &own, &history.library)));
     }

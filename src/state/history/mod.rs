@@ -25,7 +25,7 @@ use crate::escape;
 use crate::store::safe_path;
 pub use change::Change;
 pub use recorder::{HeldVersion, Recorder};
-pub use retention::{prune, prune_in_background};
+pub use retention::{make_room, prune, prune_in_background};
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
@@ -70,6 +70,11 @@ impl History {
     /// The state directory that it is in.
     pub fn state(&self) -> &Path {
         &self.state
+    }
+
+    /// The folder in which a new file of the library is written.
+    fn disk(&self) -> &Path {
+        self.library.parent().unwrap_or(&self.library)
     }
 
     fn make_folder(&self) -> Result<()> {

@@ -154,7 +154,7 @@ pub(super) fn free_space_shared(state: &Path, folder: &Path) -> Option<u64> {
 
 /// Drops the oldest steps until a file of `size` bytes fits into `folder`, and returns whether it dropped any.
 /// If the file cannot fit, none goes. Nor does `spared`, or the last step of a library that is gone.
-pub(super) fn make_room(state: &Path, folder: &Path, size: u64, spared: Option<&Path>) -> bool {
+pub fn make_room(state: &Path, folder: &Path, size: u64, spared: Option<&Path>) -> bool {
     let wanted = size + 4 * BLOCK;
     if safe_path::check_start(folder).is_err() || free_space(folder).is_none_or(|free| free >= wanted) {
         return false;

@@ -90,9 +90,8 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<Undone> {
     transaction.spare(step);
     transaction.prepare();
     let unrecorded = has_gap(&steps, transaction.found);
-    if let Some(((_, stamp), disk)) = old.as_ref().zip(library.parent()) {
-        retention::make_room(&history.state, disk, stamp.size, Some(&step.folder));
-    }
+    let size = old.as_ref().map_or(0, |(_, stamp)| stamp.size);
+    retention::make_room(&history.state, history.disk(), size, Some(&step.folder));
     // Unlike a save, an undo does not go ahead without its record.
     let keep = |transaction: &mut Transaction, old: OldFile| {
         transaction.keep_leaving(old, step.found);
@@ -124,6 +123,7 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<Undone> {
 pub fn repair(history: &History, store: &mut Store, image: &[u8]) -> Result<()> {
     let mut transaction = Transaction::new(history.clone(), None, vec![Change::Repaired]);
     transaction.prepare();
+    retention::make_room(&history.state, history.disk(), image.len() as u64, None);
     let keep = |transaction: &mut Transaction, old| {
         transaction.keep(old, Some(crc32fast::hash(image)));
         Ok(())

@@ -65,6 +65,16 @@ fn no_step_is_dropped_for_a_file_that_cannot_fit() {
 }
 
 #[test]
+fn the_history_yields_to_a_rescue() {
+    if is_root() {
+        let sandbox = on_one_disk("2m");
+        sandbox.sh("head -c 600K /dev/urandom > big; ar rc lib/x.a big; libraryfs lib/x.a mnt; rm mnt/big; sync mnt");
+        sandbox.sh("head -c 1200K /dev/zero > state/filler; cp big mnt/big.tmp");
+        sandbox.expect("libraryfs unmount mnt", 0, "rescued to");
+    }
+}
+
+#[test]
 fn what_does_not_fit_outlives_a_kill_and_can_be_withdrawn() {
     if is_root() {
         let sandbox = Sandbox::new();
