@@ -115,6 +115,7 @@ fn mount(arguments: Arguments) -> Result<Exit> {
         demangle: options.demangle,
         views: options.views,
         libraries: options.libraries,
+        has_umask: options.ownership.umask.is_some(),
     };
     for message in state::rescue_orphans(&real) {
         log::warn!(target: ALERT, "{message}");

@@ -264,7 +264,8 @@ impl Namespace {
 
     /// The write permissions of a library's directory and members. Nothing else in a mount has any.
     fn write_permissions(&self, library: Ino) -> u32 {
-        if self.libraries.is_writable(library) { WRITE } else { 0 }
+        let is_left_to_umask = self.options.has_umask && !self.options.is_writable();
+        if self.libraries.is_writable(library) || is_left_to_umask { WRITE } else { 0 }
     }
 
     pub fn passed_through(&self, ino: Ino, metadata: &Metadata) -> Attributes {

@@ -52,6 +52,8 @@ pub struct Options {
     pub demangle: bool,
     pub views: Listed,
     pub libraries: Recognition,
+    /// Whether `umask=` was given. It then decides the modes of members on a read-only mount too, as it does on FAT.
+    pub has_umask: bool,
 }
 
 impl Options {

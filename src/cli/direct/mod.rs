@@ -79,7 +79,7 @@ impl Options {
             lazy_above: LazyAbove::LARGE,
         };
         let (demangle, views, libraries) = (options.demangle, options.views, options.libraries);
-        Ok(Walker::new(tree::Options { read_only: None, editor, demangle, views, libraries }, purpose))
+        Ok(Walker::new(tree::Options { editor, demangle, views, libraries, ..Default::default() }, purpose))
     }
 }
 
