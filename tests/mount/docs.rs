@@ -6,6 +6,11 @@ use crate::support::*;
 fn run_transcripts(page: &str, least: usize) {
     let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(format!("{PROJECT}/{page}")).unwrap());
     sandbox.sh(&format!("cp -r '{PROJECT}/samples' .; chmod -R u+w samples"));
+    // A source file's first line is a comment with its name.
+    for block in ["```asm\n", "```make\n"].iter().flat_map(|start| text.split(start).skip(1)) {
+        let source = block.split("```").next().unwrap();
+        sandbox.put(&source.lines().next().unwrap()[2..], source.as_bytes());
+    }
     let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
     let steps: Vec<&str> = blocks.flat_map(|block| block.split("\n$ ").skip(1)).collect();
     assert!(steps.len() >= least, "{page} has {} commands", steps.len());
@@ -43,4 +48,9 @@ fn the_history_page_is_true() {
 #[test]
 fn the_page_on_commands_is_true() {
     run_transcripts("docs/commands.md", 7);
+}
+
+#[test]
+fn the_guide_is_true() {
+    run_transcripts("docs/guide.md", 20);
 }
