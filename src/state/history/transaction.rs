@@ -3,7 +3,7 @@
 use super::change::{Change, checksum_of, for_each_piece, name_of};
 use super::step::{BEFORE, CHANGES, KEPT, Step, UNFINISHED, Version};
 use super::{History, retention};
-use crate::error::{ALERT, Error, ErrorKind, Result, fail};
+use crate::error::{ALERT, Error, ErrorKind, Result, catch_panic, fail};
 use crate::escape;
 use crate::format::Member;
 use crate::state::directory::make_private;
@@ -104,7 +104,14 @@ impl Transaction {
 
     /// The slow part, which may run beside the writing of the new library.
     pub fn prepare(&mut self) {
-        self.prepare_with(Self::take_library);
+        // The standard library panics if closing a directory fails.
+        let prepare = || {
+            self.prepare_with(Self::take_library);
+            Ok(())
+        };
+        if let Err(error) = catch_panic(prepare) {
+            self.failure = Some(error);
+        }
     }
 
     /// As [`prepare`](Self::prepare). `take` gets what a new step found into its folder.

@@ -39,12 +39,16 @@ fn the_library_is_the_old_or_the_new_one_whichever_call_fails() {
             (sandbox.read("lib/x.lib"), calls_of_a_save(&String::from_utf8_lossy(&sandbox.read("trace"))));
         assert!(["openat", "write", "fsync", "rename"].iter().all(|call| counts.contains_key(*call)), "{counts:?}");
         let mut failures = 0;
+        sandbox.unmount();
         for (call, number) in counts.iter().flat_map(|(call, &count)| (1..=count).map(move |number| (call, number))) {
-            sandbox.run("libraryfs unmount mnt");
             sandbox.put("lib/x.lib", &old);
             sandbox.mount("lib/x.lib", "");
             let removed = remove_under(&sandbox, &format!("-e inject={call}:error=EIO:when={number}"));
-            assert!(sandbox.read("lib/x.lib") == if removed { &new[..] } else { &old }, "{disk:?}: {call} {number}");
+            let expected = if removed { &new } else { &old };
+            assert!(sandbox.read("lib/x.lib") == *expected, "{disk:?}: {call} {number}");
+            // A refused change must not be saved later.
+            sandbox.run("libraryfs unmount mnt");
+            assert!(sandbox.read("lib/x.lib") == *expected, "{disk:?}: {call} {number}, after the unmount");
             failures += usize::from(!removed);
         }
         assert!(failures >= 10, "{disk:?}: only {failures} of {counts:?}");
