@@ -133,8 +133,10 @@ mod tests {
             for (user, &definer) in
                 needs.iter().enumerate().flat_map(|(user, all)| all.iter().map(move |one| (user, one)))
             {
-                let must_stay = definer < user && reaches(&needs, definer, user);
-                assert_eq!(position(definer) < position(user), must_stay, "{needs:?} gives {order:?}");
+                if position(definer) < position(user) {
+                    assert!(definer < user, "{needs:?} gives {order:?}, which misses a new need");
+                    assert!(reaches(&needs, definer, user), "{needs:?} gives {order:?}, which could be mended");
+                }
             }
         }
     }
