@@ -4,14 +4,15 @@
 //! So neither a name nor a link that lies in wait leads out of the target.
 
 use super::copy_in::refuse_directory;
+use super::writer::{Writer, about};
 use super::{Entry, IfTaken, Kind, Node, Place, Walker, is_library};
-use crate::error::{Error, Result, fail};
+use crate::error::{Result, fail};
 use crate::progress::Progress;
 use crate::{escape, store};
 use foldhash::HashMap;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -20,16 +21,13 @@ pub struct Extraction {
     if_taken: IfTaken,
     /// Whether the files must be on the disk before the command goes on.
     syncs: bool,
+    writer: Writer,
     /// Each path that has been written, with its source.
-    written: HashMap<PathBuf, PathBuf>,
+    written: HashMap<OsString, PathBuf>,
     /// The files and folders that are new, in the order of their making.
     made: Vec<PathBuf>,
     /// Each temporary file, and the file that it is to replace.
     replacements: Vec<(PathBuf, PathBuf)>,
-}
-
-fn about(path: &Path) -> impl Fn(io::Error) -> Error {
-    move |error| Error::from(error).context(escape::path(path))
 }
 
 /// `NAME~2.EXT`, as a library lists a namesake.
@@ -42,7 +40,8 @@ fn numbered(path: &Path, number: u32) -> PathBuf {
 
 impl Extraction {
     pub fn new(if_taken: IfTaken, syncs: bool) -> Self {
-        Extraction { if_taken, syncs, written: HashMap::default(), made: Vec::new(), replacements: Vec::new() }
+        let (writer, written, made, replacements) = Default::default();
+        Extraction { if_taken, syncs, writer, written, made, replacements }
     }
 
     /// Copies each source into `folder`, under `name` or its own.
@@ -52,9 +51,7 @@ impl Extraction {
             progress.advance();
             let path = folder.join(OsStr::from_bytes(name.unwrap_or(source.name())));
             match walker.follow(&source.place).map_err(|error| source.blame(error))? {
-                Place::Tree(node) if node.kind == Kind::File => {
-                    self.copy_file(source, &node, path, name.is_some()).map_err(|error| source.blame(error))?
-                }
+                Place::Tree(node) if node.kind == Kind::File => self.copy_file(source, &node, path, name.is_some())?,
                 Place::Tree(node) if !node.is_root() && !source.name().is_empty() => {
                     self.make_folder(&path)?;
                     let inside = walker.list(&Entry { path: source.path.clone(), place: Place::Tree(node) });
@@ -98,16 +95,17 @@ impl Extraction {
 
     /// `is_named` says that the user gave this very path, which may then be a link or a device.
     fn copy_file(&mut self, source: &Entry, node: &Node, path: PathBuf, is_named: bool) -> Result<()> {
-        let mut file = match (self.create(&path)?, self.if_taken) {
+        let file = match (self.create(&path)?, self.if_taken) {
             (Some(file), _) => file,
             (None, IfTaken::Skip) => return Ok(()),
             (None, IfTaken::KeepBoth) => self.create_numbered(&path)?.0,
             (None, IfTaken::Replace) => {
                 let (old, shown) = (fs::symlink_metadata(&path).map_err(about(&path))?, escape::path(&path));
-                match self.written.get(&path) {
+                match self.written.get(path.as_os_str()) {
                     Some(earlier) if *earlier == source.path => return Ok(()),
                     Some(earlier) => {
-                        fail!(Exists, "{} has the same name; --keep-both keeps both", escape::path(earlier))
+                        let (earlier, source) = (escape::path(earlier), escape::path(&source.path));
+                        fail!(Exists, "{source}: {earlier} has the same name; --keep-both keeps both")
                     }
                     None if old.is_dir() => fail!(Exists, "{shown} is a directory"),
                     None if is_named && !old.is_file() => {
@@ -131,19 +129,14 @@ impl Extraction {
                 file
             }
         };
-        node.read(|piece| file.write_all(piece).map_err(about(&path)))?;
-        if let Err(error) = file.set_modified(node.modified) {
-            log::warn!("{}: its time cannot be set: {}", escape::path(&path), Error::from(error));
-        }
-        if self.syncs {
-            file.sync_all().map_err(about(&path))?;
-        }
-        self.written.insert(path, source.path.clone());
+        self.writer.fill(file, &path, (source, node), self.syncs)?;
+        self.written.insert(path.into(), source.path.clone());
         Ok(())
     }
 
     /// Puts the replacements in their places, and keeps what has been made.
     pub fn finish(mut self) -> Result<()> {
+        self.writer.finish()?;
         for (temporary, path) in &self.replacements {
             fs::rename(temporary, path).map_err(about(path))?;
         }

@@ -10,6 +10,7 @@ mod library;
 mod node;
 mod pattern;
 mod walk;
+mod writer;
 
 use super::options::MountOptions;
 use super::{Exit, complain, is_closed_pipe};
