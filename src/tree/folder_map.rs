@@ -1,6 +1,7 @@
 //! `.map` at a folder's root: the maps of all the libraries below it, one after another.
 
 use super::options::Recognition;
+use super::parallel;
 use super::recognise::{Recognised, recognise};
 use super::view::{Body, Item, Spool, combine, map};
 use crate::edit::{Editor, Settings};
@@ -10,7 +11,6 @@ use crate::store::{Stamp, safe_path};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::sync_channel;
 use std::time::SystemTime;
 
 /// The libraries of a folder at one moment.
@@ -89,7 +89,7 @@ pub fn part(editor: &Editor, folder: &Path, demangles: bool) -> Result<Body> {
     let path = editor.store().path();
     let prefix = format!("{}/", escape::path(path.strip_prefix(folder).unwrap_or(path)));
     let mut spool = Spool::default();
-    map::write(editor, &prefix, demangles, &mut spool).map_err(|error| error.context(editor.label()))?;
+    map::write(editor, &prefix, demangles, 1, &mut spool).map_err(|error| error.context(editor.label()))?;
     editor.store().check_readable()?;
     spool.finish()
 }
@@ -122,27 +122,18 @@ impl FolderMap {
         settings: &Settings,
         demangles: bool,
     ) -> Result<Self> {
-        let threads = std::thread::available_parallelism().map_or(1, |count| count.get().min(8));
         let (mut spool, mut left_out) = (Spool::default(), scan.unlisted.clone());
-        std::thread::scope(|scope| {
-            let start = |first: usize| {
-                let (sender, parts) = sync_channel(8);
-                let own = scan.libraries.iter().zip(edited).skip(first).step_by(threads);
-                scope.spawn(move || {
-                    let read = |path| part_from_disk(path, folder, settings, demangles);
-                    own.map(|(path, edited)| edited.clone().map_or_else(|| read(path), |lines| Ok(Part::Lines(lines))))
-                        .try_for_each(|part| sender.send(part))
-                });
-                parts
-            };
-            let workers: Vec<_> = (0..threads).map(start).collect();
-            workers.iter().cycle().take(scan.libraries.len()).try_for_each(|parts| {
-                match parts.recv().map_err(|_| ErrorKind::Internal.because("internal error in making .map"))?? {
-                    Part::Lines(lines) => spool.append(&lines)?,
-                    Part::LeftOut(omission) => left_out.push(omission),
-                }
-                Ok::<(), Error>(())
-            })
+        let libraries: Vec<_> = scan.libraries.iter().zip(edited).collect();
+        let make = |&(path, edited): &(&PathBuf, &Option<Body>)| match edited {
+            Some(lines) => Ok(Part::Lines(lines.clone())),
+            None => part_from_disk(path, folder, settings, demangles),
+        };
+        parallel::in_order(&libraries, parallel::threads(), make, |part| {
+            match part {
+                Part::Lines(lines) => spool.append(&lines)?,
+                Part::LeftOut(omission) => left_out.push(omission),
+            }
+            Ok(())
         })?;
         left_out.iter().for_each(|omission| log::warn!("{omission}; it is left out of .map"));
         let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);

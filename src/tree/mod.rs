@@ -20,6 +20,7 @@ mod maintenance;
 mod namespace;
 mod nodes;
 mod options;
+mod parallel;
 mod partly_read;
 mod passthrough;
 mod prefetch;

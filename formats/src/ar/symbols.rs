@@ -48,12 +48,17 @@ fn globals(archive: &ArFormat, member: &Member) -> Result<Vec<Symbol>> {
         Scan::Object(globals) => (globals, member.known_index_entries()),
         _ => (Vec::new(), offered(archive, member)?),
     };
-    let in_index: HashSet<&Bytes> = listed.iter().map(|symbol| &symbol.name).collect();
-    globals.retain(|global| global.is_offered() || global.is_need() || in_index.contains(&global.name));
-    let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name.clone()).collect();
-    for symbol in listed.iter().filter(|symbol| seen.insert(symbol.name.clone())) {
-        let defined = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
-        globals.push(defined.weak_if(symbol.strength == Strength::Weak));
+    // Nearly always the index has just what the object offers, and in its order.
+    let is_used = |global: &Symbol| global.is_offered() || global.is_need();
+    let names = globals.iter().filter(|global| global.is_offered()).map(|global| &global.name);
+    if !globals.iter().all(is_used) || !names.eq(listed.iter().map(|symbol| &symbol.name)) {
+        let in_index: HashSet<&Bytes> = listed.iter().map(|symbol| &symbol.name).collect();
+        globals.retain(|global| is_used(global) || in_index.contains(&global.name));
+        let mut seen: HashSet<Bytes> = globals.iter().map(|global| global.name.clone()).collect();
+        for symbol in listed.iter().filter(|symbol| seen.insert(symbol.name.clone())) {
+            let defined = Symbol::new(symbol.name.clone(), SymbolKind::Defined);
+            globals.push(defined.weak_if(symbol.strength == Strength::Weak));
+        }
     }
     globals.retain(|global| global.name != sdcc::ASSEMBLERS_OWN);
     Ok(globals)

@@ -6,7 +6,8 @@ use crate::demangle::demangle_from;
 use crate::edit::Editor;
 use crate::error::{ErrorKind, Result};
 use crate::escape;
-use crate::format::SymbolKind;
+use crate::format::{Member, SymbolKind, Symbols};
+use crate::tree::parallel;
 
 fn word(kind: SymbolKind) -> &'static str {
     match kind {
@@ -21,19 +22,21 @@ fn word(kind: SymbolKind) -> &'static str {
     }
 }
 
-/// Adds a library's lines. `prefix` goes before each member's name.
-pub fn write(editor: &Editor, prefix: &str, demangles: bool, spool: &mut Spool) -> Result<()> {
-    let Some(format) = editor.archive().format.as_symbols() else { return Ok(()) };
+/// The members whose lines one thread makes at a time.
+const CHUNK: usize = 64;
+
+/// The lines of some members, each with its listed name.
+fn lines(format: &dyn Symbols, members: &[(&str, &Member)], prefix: &str, demangles: bool) -> Result<Vec<u8>> {
     let push_symbol = |lines: &mut Vec<u8>, symbol: &[u8]| {
         let readable = if demangles { demangle_from(symbol, format.origin_of_code()) } else { None };
         escape::push_whole_name(lines, readable.as_ref().map_or(symbol, String::as_bytes));
     };
     let mut lines = Vec::new();
-    for (_, file, member) in editor.members() {
-        let symbols = format.symbols_of(member).map_err(|error| error.context(&file.name))?;
+    for &(name, member) in members {
+        let symbols = format.symbols_of(member).map_err(|error| error.context(name))?;
         for symbol in symbols.iter().filter(|symbol| !symbol.name.is_empty()) {
             push_symbol(&mut lines, &symbol.name);
-            for part in ["\t", word(symbol.kind), "\t", prefix, &file.name, "\t"] {
+            for part in ["\t", word(symbol.kind), "\t", prefix, name, "\t"] {
                 lines.extend_from_slice(part.as_bytes());
             }
             match symbol.kind {
@@ -42,10 +45,17 @@ pub fn write(editor: &Editor, prefix: &str, demangles: bool, spool: &mut Spool) 
             }
             lines.push(b'\n');
         }
-        spool.write(&lines)?;
-        lines.clear();
     }
-    Ok(())
+    Ok(lines)
+}
+
+/// Adds a library's lines, made by up to `threads` threads. `prefix` goes before each member's name.
+pub fn write(editor: &Editor, prefix: &str, demangles: bool, threads: usize, spool: &mut Spool) -> Result<()> {
+    let format = &*editor.archive().format;
+    let members: Vec<_> = editor.members().map(|(_, file, member)| (&*file.name, &**member)).collect();
+    let chunks: Vec<_> = members.chunks(CHUNK).collect();
+    let of_chunk = |chunk: &&[_]| format.as_symbols().map_or(Ok(Vec::new()), |it| lines(it, chunk, prefix, demangles));
+    parallel::in_order(&chunks, threads, of_chunk, |lines| spool.write(&lines))
 }
 
 impl Viewer<'_> {
@@ -56,7 +66,7 @@ impl Viewer<'_> {
             return Ok(map.clone());
         }
         let mut spool = Spool::default();
-        write(self.editor, "", self.views.spelling.demangles(), &mut spool)?;
+        write(self.editor, "", self.views.spelling.demangles(), parallel::threads(), &mut spool)?;
         Ok(self.views.map.insert((version, spool.finish()?)).clone())
     }
 

@@ -112,6 +112,10 @@ pub fn content(content: &Bytes) -> Scan {
 /// Keeps one global of each name, a definition if there is one. Drops names that no index can hold.
 fn each_once(mut globals: Vec<Symbol>) -> Vec<Symbol> {
     globals.retain(|global| !global.name.is_empty() && !global.name.contains(&0));
+    let mut names = HashSet::with_capacity_and_hasher(globals.len(), Default::default());
+    if globals.iter().all(|global| names.insert(&global.name[..])) {
+        return globals;
+    }
     let offered: HashSet<Bytes> =
         globals.iter().filter(|global| global.is_offered()).map(|global| global.name.clone()).collect();
     let mut seen = HashSet::default();
