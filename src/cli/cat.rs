@@ -2,7 +2,7 @@
 
 use super::Exit;
 use super::direct::{self, Failures, Kind, Place, Purpose, Walker, is_library};
-use crate::error::{Result, fail};
+use crate::error::{Error, Result, fail};
 use crate::escape;
 use clap::ValueHint;
 use std::fs::File;
@@ -37,7 +37,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
             failures.note(printed.map_err(|error| entry.blame(error)))?;
         }
     }
-    output.flush()?;
+    output.flush().map_err(|error| Error::from(error).context("standard output"))?;
     Ok(failures.0)
 }
 

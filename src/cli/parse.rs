@@ -56,9 +56,9 @@ fn command_names() -> Vec<String> {
 
 /// What to say of a first argument that names no file, if it looks more like a command than like a path.
 pub fn unknown_command(word: &OsStr) -> Option<String> {
-    let word = word.to_str().filter(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_lowercase()))?;
+    let word = word.to_str().filter(|word| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphabetic()))?;
     let names = command_names();
-    let distance = |name: &&String| strsim::damerau_levenshtein(word, name);
+    let distance = |name: &&String| strsim::damerau_levenshtein(&word.to_ascii_lowercase(), name);
     Some(match names.iter().min_by_key(distance).filter(|name| 3 * distance(name) <= name.len().max(word.len())) {
         Some(name) => format!("no such file or command; did you mean `libraryfs {name}`?"),
         None => format!("no such file or command; the commands are {}", names.join(", ")),

@@ -235,7 +235,6 @@ impl Walker {
             Ok(file) if self.mount_of(&file).is_none() && !must_be_directory(path) => {
                 Ok(vec![Entry { path: path.into(), place: Place::Disk(path.into()) }])
             }
-            Err(error) if path.as_os_str().is_empty() => Err(error.into()),
             _ => progress::during("reading", &escape::path(path), || self.search(path)),
         };
         found.map_err(|error| error.context(escape::path(path)))
@@ -285,9 +284,6 @@ impl Walker {
     fn find_destination(&mut self, path: &Path, count: usize) -> Result<Destination> {
         let parent_and_name = path.parent().zip(path.file_name());
         let Some((parent, name)) = parent_and_name.filter(|_| count == 1 && !must_be_directory(path)) else {
-            if path.as_os_str().is_empty() {
-                return Err(os_error(Errno::NOENT));
-            }
             let place = self.walk(current_directory(), path)?;
             return Ok(Destination { directory: self.enter(&place)?, name: None });
         };

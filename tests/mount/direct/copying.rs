@@ -119,6 +119,22 @@ fn copying_out_keeps_times_and_opens_nested_libraries() {
 }
 
 #[test]
+fn many_members_are_copied_out_all_or_none() {
+    let sandbox = Sandbox::new();
+    let mut members = Kind::Ar.members(100);
+    members.push(("large".into(), vec![7; 3 << 20]));
+    sandbox.make_library("x.a", "", &members);
+    sandbox.sh("mkdir out; echo mine > out/m50.obj");
+    sandbox.expect("ulimit -f 8; libraryfs cp 'x.a/m*' out", 1, "File too large");
+    assert_eq!(sandbox.files("out"), [("m50.obj".into(), b"mine\n".to_vec())]);
+    sandbox.sh("libraryfs cp 'x.a/*' out");
+    let mut copied = sandbox.files("out");
+    copied.sort();
+    members.sort();
+    assert!(copied == members);
+}
+
+#[test]
 fn mv_renames_and_moves_in_out_and_between() {
     let sandbox = Sandbox::new();
     sandbox.sh("libraryfs create a.a; libraryfs create b.lbr; echo one > x");

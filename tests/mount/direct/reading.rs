@@ -15,6 +15,8 @@ fn a_path_goes_through_a_library_of_any_name_and_reaches_every_view() {
     sandbox.expect("libraryfs cat HELLO.LIB/.map", 0, "Greet\tcode\tgreet.obj");
     sandbox.sh("libraryfs cat MIXED.LBR/expanded/BIG.TXT | cmp - $DATA/lbr/inputs/BIG.TXT");
     assert!(!sandbox.sh("libraryfs cat MIXED.LBR/.text/HELLO.TXT").contains('\r'));
+    sandbox.sh("cp $DATA/lbr/crunch24/HELLO.TZT libs; libraryfs cat libs/.text/HELLO.TXT > text");
+    assert_eq!(sandbox.sh("cat text"), sandbox.sh("libraryfs cat MIXED.LBR/.text/HELLO.TXT"));
     sandbox.sh("libraryfs rm HELLO.LIB/greet.obj");
     assert_eq!(sandbox.sh("libraryfs cat HELLO.LIB/.history/1/greet.obj | cksum"), greet);
 }
