@@ -37,7 +37,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
     };
     let mut walker = arguments.options.start(Purpose::Change)?;
     let sources = walker.expand_each(&arguments.sources)?;
-    let Destination { directory, name } = walker.destination(&arguments.target, sources.len())?;
+    let Destination { directory, name } = walker.destination(&arguments.target, &sources)?;
     match directory {
         Place::Tree(directory) => {
             direct::copy_in(&mut walker, &sources, &directory, name.as_deref(), if_taken)?;

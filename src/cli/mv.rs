@@ -35,7 +35,7 @@ fn check_movable(file: &Path) -> Result<()> {
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let mut walker = arguments.options.start(Purpose::Change)?;
     let sources = walker.expand(&arguments.old)?;
-    let Destination { directory, name } = walker.destination(&arguments.new, sources.len())?;
+    let Destination { directory, name } = walker.destination(&arguments.new, &sources)?;
     let (mut files, mut members, mut renames) = (Vec::new(), Vec::new(), Vec::new());
     for source in sources {
         match (&source.place, &directory) {

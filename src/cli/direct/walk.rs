@@ -71,6 +71,18 @@ fn is_plain_file(place: &Place) -> bool {
     matches!(place, Place::Disk(path) if path.is_file() && is_library(path) == Ok(false))
 }
 
+/// Whether a file that is the target of one source is to be copied into, and not overwritten.
+fn is_meant_as_library(file: &Path, source: &Entry) -> Result<bool> {
+    // What is named like a library and does not open as one may be a damaged one.
+    if Extension::of(file) == Extension::Usual || is_library(file)? {
+        return Ok(true);
+    }
+    // In some formats a library of one module is the same file as that module, which is replaced only by its namesake.
+    let is_namesake = file.file_name().is_some_and(|name| name.as_bytes().eq_ignore_ascii_case(source.name()));
+    let opened = store::load(file, store::LazyAbove::LARGE);
+    Ok(!is_namesake && opened.is_ok_and(|opened| opened.library.read_only().is_none()))
+}
+
 fn must_be_directory(path: &Path) -> bool {
     let path = path.as_os_str().as_bytes();
     path.ends_with(b"/") || path.ends_with(b"/.")
@@ -276,14 +288,14 @@ impl Walker {
         Ok(paths.iter().map(|path| self.expand(path)).collect::<Result<Vec<_>>>()?.concat())
     }
 
-    /// Where a target of `count` sources leads. A library means "into it".
-    pub fn destination(&mut self, path: &Path, count: usize) -> Result<Destination> {
-        self.find_destination(path, count).map_err(|error| error.context(escape::path(path)))
+    /// Where the target of these sources leads. A library means "into it".
+    pub fn destination(&mut self, path: &Path, sources: &[Entry]) -> Result<Destination> {
+        self.find_destination(path, sources).map_err(|error| error.context(escape::path(path)))
     }
 
-    fn find_destination(&mut self, path: &Path, count: usize) -> Result<Destination> {
+    fn find_destination(&mut self, path: &Path, sources: &[Entry]) -> Result<Destination> {
         let parent_and_name = path.parent().zip(path.file_name());
-        let Some((parent, name)) = parent_and_name.filter(|_| count == 1 && !must_be_directory(path)) else {
+        let Some((parent, name)) = parent_and_name.filter(|_| sources.len() == 1 && !must_be_directory(path)) else {
             let place = self.walk(current_directory(), path)?;
             return Ok(Destination { directory: self.enter(&place)?, name: None });
         };
@@ -295,8 +307,7 @@ impl Walker {
         };
         let holds_files = match &existing {
             Some(Place::Tree(node)) => node.kind == Kind::Directory,
-            // What is named like a library and does not open as one may be a damaged one.
-            Some(Place::Disk(file)) if file.is_file() => Extension::of(file) == Extension::Usual || is_library(file)?,
+            Some(Place::Disk(file)) if file.is_file() => is_meant_as_library(file, &sources[0])?,
             Some(Place::Disk(other)) => other.is_dir(),
             None => false,
         };
