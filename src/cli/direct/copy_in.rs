@@ -61,6 +61,7 @@ impl<'a> Insertion<'a> {
     fn insert(&mut self, source: &'a Entry) -> Result<()> {
         let library = &self.directory.library;
         let incoming = match &source.place {
+            Place::Disk(path) if library.is_at(path) => fail!(NotPermitted, "a library cannot be put into itself"),
             Place::Disk(path) => read_file(source, path, library.tree().library()?.archive().rules().max_content)?,
             Place::Tree(node) => read_node(source, node)?,
         };

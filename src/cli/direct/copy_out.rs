@@ -107,6 +107,7 @@ impl Extraction {
                         let (earlier, source) = (escape::path(earlier), escape::path(&source.path));
                         fail!(Exists, "{source}: {earlier} has the same name; --keep-both keeps both")
                     }
+                    None if node.library.is_at(&path) => fail!(Exists, "{shown} is the library that is being read"),
                     None if old.is_dir() => fail!(Exists, "{shown} is a directory"),
                     None if is_named && !old.is_file() => {
                         return fs::write(&path, node.content()?).map_err(about(&path));

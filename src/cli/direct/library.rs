@@ -67,6 +67,12 @@ impl Library {
         self.tree.borrow_mut()
     }
 
+    /// Whether a path leads to the library's own file.
+    pub(super) fn is_at(&self, path: &Path) -> bool {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        identity(path).is_some_and(|other| identity(self.tree().source()) == Some(other))
+    }
+
     fn name_error(&self, error: Error) -> Error {
         error.context(&self.label)
     }

@@ -105,3 +105,13 @@ fn a_kill_at_any_moment_leaves_the_old_library_or_the_new_one() {
     }
     assert!(outcomes[0] >= 10 && outcomes[1] >= 1, "{outcomes:?}");
 }
+
+#[test]
+fn a_library_of_one_module_is_not_moved_into_or_out_of_itself() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("cat $DATA/rel/greet.rel > GREET.REL; cat $DATA/rel/putstr.rel > PUTSTR.REL");
+    let old = sandbox.files(".");
+    sandbox.expect("libraryfs mv '*.REL' GREET.REL/", 1, "GREET.REL: a library cannot be put into itself");
+    sandbox.expect("libraryfs mv GREET.REL/GREET.REL .", 1, "is the library that is being read");
+    assert!(sandbox.files(".") == old);
+}
