@@ -83,6 +83,9 @@ impl<'a> Insertion<'a> {
             }
             (None, _) => Placement::Over,
         };
+        if let (Place::Tree(node), Some(_), Placement::Over) = (&source.place, taken, &placement) {
+            node.library.check_may_replace()?;
+        }
         if let Incoming::File { content, .. } = &incoming
             && tree.library()?.archive().has_symbols()
             && matches!(format::sniff(content), Sniff::Library)

@@ -120,6 +120,7 @@ impl Extraction {
                     }
                     fail!(Exists, "{shown} is a library, which is never overwritten");
                 }
+                node.library.check_may_replace().map_err(|error| source.blame(error))?;
                 let temporary = format!(".libraryfs-{}-{}", std::process::id(), self.replacements.len());
                 let (file, temporary) = self.create_numbered(&path.with_file_name(temporary))?;
                 if old.is_file() {

@@ -3,7 +3,7 @@
 use super::node::refused;
 use crate::cli::target::Target;
 use crate::edit::Editor;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, fail};
 use crate::format::{Depth, Sniff};
 use crate::state::history;
 use crate::store::{self, LazyAbove, Stamp};
@@ -22,6 +22,8 @@ pub struct Library {
     tree: RefCell<Tree>,
     /// The path as the user gave it.
     label: String,
+    /// Whether part of the file cannot be read.
+    is_damaged: bool,
     /// The mounts that show the library, if the command may change it.
     mounts: Option<Target>,
     /// Whether those have been asked to unlock it.
@@ -51,16 +53,27 @@ impl Library {
             options.editor.history = options.editor.history.map(|_| history.state().to_owned());
         }
         let editor = Editor::open(real, &options.editor, None)?;
-        if let Some(fault) = editor.archive().format.faults(&editor.archive().members(), Depth::Quick).first() {
+        let archive = editor.archive();
+        let depth = if archive.read_only().is_some() { Depth::Full } else { Depth::Quick };
+        let faults = archive.format.faults(&archive.members(), depth);
+        let damage = faults.iter().find(|fault| fault.code.is_damage());
+        if let Some(fault) = damage.or(faults.first()) {
             log::warn!("{label}: {}; `libraryfs check` lists the faults", fault.detail);
         }
-        Ok(Library { tree: Tree::of_library(editor, options).into(), label, mounts, is_borrowed: false.into() })
+        let tree = Tree::of_library(editor, options).into();
+        Ok(Library { tree, label, is_damaged: damage.is_some(), mounts, is_borrowed: false.into() })
     }
 
     pub(super) fn of_folder(folder: &Path, options: tree::Options) -> Result<Self> {
         let read_only = Some("the views of a folder cannot be changed".into());
         let tree = Tree::of_folder(&folder.canonicalize()?, tree::Options { read_only, ..options })?;
-        Ok(Library { tree: tree.into(), label: escape::path(folder).into(), mounts: None, is_borrowed: false.into() })
+        Ok(Library {
+            tree: tree.into(),
+            label: escape::path(folder).into(),
+            is_damaged: false,
+            mounts: None,
+            is_borrowed: false.into(),
+        })
     }
 
     pub(super) fn tree(&self) -> RefMut<'_, Tree> {
@@ -71,6 +84,14 @@ impl Library {
     pub(super) fn is_at(&self, path: &Path) -> bool {
         let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
         identity(path).is_some_and(|other| identity(self.tree().source()) == Some(other))
+    }
+
+    /// Refuses to put a file of this library in the place of another, if the file may be cut short.
+    pub(super) fn check_may_replace(&self) -> Result<()> {
+        if self.is_damaged {
+            fail!(Exists, "the name is taken, and nothing is replaced from a damaged library; use -n or --keep-both");
+        }
+        Ok(())
     }
 
     fn name_error(&self, error: Error) -> Error {

@@ -115,3 +115,20 @@ fn a_library_of_one_module_is_not_moved_into_or_out_of_itself() {
     sandbox.expect("libraryfs mv GREET.REL/GREET.REL .", 1, "is the library that is being read");
     assert!(sandbox.files(".") == old);
 }
+
+#[test]
+fn a_library_that_is_cut_short_is_called_so_and_replaces_nothing() {
+    let sandbox = samples();
+    sandbox.sh(
+        "head -c 1500 MIXED.LBR > CUT.LBR; head -c 300 HELLO.LIB > CUT.LIB; mkdir out; libraryfs cp 'MIXED.LBR/*' out",
+    );
+    let old = (sandbox.files("."), sandbox.files("out"));
+    for cut in ["CUT.LBR", "CUT.LIB"] {
+        sandbox.expect(&format!("libraryfs ls {cut}"), 0, "`libraryfs check` lists the faults");
+    }
+    for target in ["MIXED.LBR", "out"] {
+        sandbox.expect(&format!("libraryfs cp 'CUT.LBR/*' {target}"), 1, "nothing is replaced from a damaged library");
+    }
+    assert!((sandbox.files("."), sandbox.files("out")) == old);
+    sandbox.expect("libraryfs cp 'CUT.LIB/*' out && cmp out/greet.obj <(libraryfs cat HELLO.LIB/greet.obj)", 0, "");
+}
