@@ -2,7 +2,7 @@
 
 use super::direct::{self, Destination, Entry, Extraction, IfTaken, Place, Purpose, is_library};
 use super::{Exit, rm};
-use crate::error::{Result, fail};
+use crate::error::{ErrorKind, Result, fail};
 use clap::ValueHint;
 use std::path::{Path, PathBuf};
 
@@ -48,6 +48,10 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
         .push(source);
     }
     let copied: Vec<Entry> = [&files[..], &members].concat();
+    if let Some(own) = renames.first().filter(|_| !copied.is_empty()) {
+        // Another source of the same name would replace it.
+        return Err(own.blame(ErrorKind::Exists.because("it is in the target already; name only the others")));
+    }
     // The removals are tried in memory before anything is kept, so that a refusal of one changes nothing.
     let emptied = match &directory {
         Place::Tree(directory) => {
@@ -70,7 +74,7 @@ pub fn run(arguments: Arguments) -> Result<Exit> {
             extraction.finish().map(|()| emptied)?
         }
     };
-    emptied.iter().try_for_each(|library| library.save())?;
+    rm::save_each(&emptied).map_err(|error| error.context("stored, but not removed"))?;
     for file in &files {
         let not_removed = |error| file.blame(crate::Error::from(error).context("stored, but not removed"));
         std::fs::remove_file(&file.path).map_err(not_removed)?;

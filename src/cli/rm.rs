@@ -24,7 +24,16 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<Exit> {
     let mut walker = arguments.options.start(Purpose::Change)?;
     let entries = walker.expand_each(&arguments.paths)?;
-    unlink_all(&entries)?.iter().try_for_each(|library| library.save()).map(|()| Exit::Success)
+    save_each(&unlink_all(&entries)?).map(|()| Exit::Success)
+}
+
+/// Saves libraries in turn, up to the first that fails.
+pub fn save_each(libraries: &[Rc<Library>]) -> Result<()> {
+    for (saved, library) in libraries.iter().enumerate() {
+        let progress = format!("{saved} of {} libraries were changed", libraries.len());
+        library.save().map_err(|error| if saved == 0 { error } else { error.context(progress) })?;
+    }
+    Ok(())
 }
 
 /// What an entry is inside its library.

@@ -12,7 +12,7 @@ use crate::{escape, store};
 use foldhash::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -36,6 +36,13 @@ fn numbered(path: &Path, number: u32) -> PathBuf {
     name.push(format!("~{number}"));
     path.extension().inspect(|extension| name.extend([OsStr::new("."), extension]));
     path.with_file_name(name)
+}
+
+/// Writes to a device, a pipe, or the file that a link leads to.
+fn write_through(path: &Path, content: &[u8], syncs: bool) -> io::Result<()> {
+    let mut file = File::create(path)?;
+    file.write_all(content)?;
+    if syncs && file.metadata()?.is_file() { file.sync_all() } else { Ok(()) }
 }
 
 impl Extraction {
@@ -110,7 +117,7 @@ impl Extraction {
                     None if node.library.is_at(&path) => fail!(Exists, "{shown} is the library that is being read"),
                     None if old.is_dir() => fail!(Exists, "{shown} is a directory"),
                     None if is_named && !old.is_file() => {
-                        return fs::write(&path, node.content()?).map_err(about(&path));
+                        return write_through(&path, &node.content()?, self.syncs).map_err(about(&path));
                     }
                     None => {}
                 }

@@ -132,3 +132,13 @@ fn a_library_that_is_cut_short_is_called_so_and_replaces_nothing() {
     assert!((sandbox.files("."), sandbox.files("out")) == old);
     sandbox.expect("libraryfs cp 'CUT.LIB/*' out && cmp out/greet.obj <(libraryfs cat HELLO.LIB/greet.obj)", 0, "");
 }
+
+#[test]
+fn mv_lets_no_source_replace_another_and_rm_says_how_far_it_came() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("echo a > x.o; ar qc A.a x.o; echo b > x.o; head -c 300000 /dev/zero > large; ar qc B.a x.o large");
+    let old = sandbox.files(".");
+    sandbox.expect("libraryfs mv '*.a/x.o' B.a", 1, "B.a/x.o: it is in the target already");
+    assert!(sandbox.files(".") == old);
+    sandbox.expect("ulimit -f 50; libraryfs rm -o history=off A.a/x.o B.a/x.o", 1, "1 of 2 libraries were changed");
+}
