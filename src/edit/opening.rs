@@ -14,7 +14,7 @@ use crate::state::history::{History, Times};
 use crate::store::{self, Stamp, Store};
 use std::hash::BuildHasher;
 use std::path::Path;
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 /// What is kept of a closed editor, so that its files have the same names and numbers when the
 /// library is opened again.
@@ -109,6 +109,15 @@ impl Editor {
             last_times_flush: None,
             save_run: (settings.save == SaveMode::Close).then(Default::default),
         })
+    }
+
+    /// Whether the library can be closed. If it was edited, the history first keeps what another program has taken
+    /// from its file.
+    pub fn prepare_to_close(&mut self) -> bool {
+        if self.version > 0 && !self.is_busy() {
+            self.poll(Duration::ZERO);
+        }
+        !self.is_busy()
     }
 
     /// Whether closing the library would lose something, or take it from a program that uses it.

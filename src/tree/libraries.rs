@@ -150,7 +150,8 @@ impl Libraries {
             let is_in_working_set =
                 rank < MAX_WORKING_SET && open.revisited.is_some_and(|last| last.elapsed() < WORKING_SET_TIME);
             // A library with deferred changes can be evicted once they are saved.
-            (rank > 0 && !is_in_working_set && open.editor.save().is_ok() && !open.editor.is_busy()).then_some(ino)
+            (rank > 0 && !is_in_working_set && open.editor.save().is_ok() && open.editor.prepare_to_close())
+                .then_some(ino)
         })
     }
 
@@ -220,7 +221,7 @@ impl Libraries {
     /// Forgets a library whose inode the kernel has forgotten, unless that would lose something. Returns
     /// whether it did.
     pub fn release(&mut self, ino: Ino) -> bool {
-        if self.open.peek(&ino).is_some_and(|open| open.editor.is_busy()) {
+        if self.open.peek_mut(&ino).is_some_and(|open| !open.editor.prepare_to_close()) {
             return false;
         }
         self.close(ino);

@@ -111,3 +111,14 @@ fn a_deleted_library_comes_back_with_its_owner() {
         assert_eq!(sandbox.sh("stat -c '%u %g %a' x.a"), "1000 1001 600\n");
     }
 }
+
+#[test]
+fn a_folder_mount_keeps_what_was_taken_from_a_library_before_it_closes_it() {
+    for taking in [": > d/x.a", "rm d/x.a"] {
+        let sandbox = Sandbox::new();
+        sandbox.sh("mkdir d; echo 1 > f; ar rc d/x.a f; echo work > mine; libraryfs -o rw d mnt");
+        sandbox.run(&format!("cp mine mnt/x.a/; {taking}; ls -l mnt; ls mnt/x.a"));
+        sandbox.sh("libraryfs unmount mnt 2>&1; libraryfs undo d/x.a");
+        assert_eq!(sandbox.sh("ar p d/x.a mine"), "work\n", "{taking}");
+    }
+}
