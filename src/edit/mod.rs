@@ -213,6 +213,10 @@ impl Editor {
 
     /// The next save begins a new step of the history.
     pub fn end_step(&mut self) {
+        // The step that has a lost library may have been dropped since.
+        if self.write_back.recorder().outside_step().is_some() {
+            self.keep_only_copy();
+        }
         self.write_back.end_step();
         self.remember_times();
     }

@@ -55,7 +55,7 @@ impl Editor {
         }
     }
 
-    /// Has the history keep the version in memory if it is in no file, since a command is about to replace it.
+    /// Has the history keep the version in memory if it is in no file and no step.
     pub(super) fn keep_only_copy(&mut self) {
         if self.write_back.unreadable().is_some() && self.store().stranded_error().is_none() {
             let kept = self.write_back.with_held_version(|recorder, held| recorder.keep_only_copy(held));

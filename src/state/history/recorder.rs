@@ -176,7 +176,7 @@ impl Recorder {
         self.keep_in(history, held, now)
     }
 
-    /// Makes a step of the version in memory, whoever wrote it, since `undo` is about to fill the library's name.
+    /// Makes a step of the version in memory, whoever wrote it, unless that step is there.
     pub fn keep_only_copy(&mut self, held: &HeldVersion) -> Result<Option<u64>> {
         let state = self.state.clone().unwrap_or_else(crate::state::directory);
         let history = History::of(&real_path(held.store.path()), &state);

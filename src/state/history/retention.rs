@@ -3,7 +3,7 @@
 //! Two files spare most commands a walk of the whole history. The lines of `sizes` add up to at least its
 //! size, and the time of `next-walk` is when the oldest step expires.
 
-use super::step::{CHANGES, numbers_in};
+use super::step::{CHANGES, Step, numbers_in};
 use super::times::TIMES;
 use super::{LABEL, layout1, library_of, root};
 use crate::escape;
@@ -49,6 +49,25 @@ struct StepFolder {
     /// Whether no save is still making it.
     is_finished: bool,
     is_last_of_library: bool,
+}
+
+impl StepFolder {
+    fn read(&self) -> Option<Step> {
+        Step::read(self.path.parent()?, self.number)
+    }
+
+    /// Whether it is the last step of a library that is gone, or that another program has left unreadable.
+    fn is_only_copy(&self) -> bool {
+        let is_gone = || self.path.parent().is_some_and(|own| safe_path::resolve(&library_of(own)).is_err());
+        let is_unreadable =
+            || self.read().map(|step| step.summary()).is_some_and(|did| did.outside && did.left.is_none());
+        self.is_last_of_library && (is_gone() || is_unreadable())
+    }
+
+    /// Whether it may be dropped because the disk is short of room.
+    fn may_yield(&self) -> bool {
+        !self.is_only_copy()
+    }
 }
 
 fn library_folders(state: &Path) -> Vec<PathBuf> {
@@ -120,17 +139,21 @@ fn walk_if_due(state: &Path, max_bytes: u64, free: Option<u64>) -> io::Result<()
     let (limit, mut due) = (limit(total), now + DAY);
     // A full history, or one whose steps keep expiring, is given some slack, so that the next walk is not at once.
     let slack = if total > limit { limit / 16 } else { 0 };
-    if total > limit && limit < max_bytes && steps.len() > 1 {
-        warn_of_dropping(state);
-    }
+    let mut has_yielded = false;
     for (rank, step) in steps.iter().enumerate() {
         let is_too_much = total > limit || total - step.size >= limit - slack && slack > 0;
-        if step.time + MAX_AGE < now + HOUR || is_too_much && step.is_finished && rank + 1 < steps.len() {
+        let may_go = || step.is_finished && rank + 1 < steps.len() && (total > max_bytes || step.may_yield());
+        let is_expired = step.time + MAX_AGE < now + HOUR;
+        if is_expired || is_too_much && may_go() {
+            has_yielded |= !is_expired && limit < max_bytes;
             let _ = fs::remove_dir_all(&step.path);
             total -= step.size;
         } else {
             due = due.min(step.time + MAX_AGE);
         }
+    }
+    if has_yielded {
+        warn_of_dropping(state);
     }
     libraries.iter().for_each(|library| remove_if_unused(library));
     let _ = fs::remove_dir(layout1::root(state));
@@ -153,19 +176,16 @@ pub(super) fn free_space_shared(state: &Path, folder: &Path) -> Option<u64> {
 }
 
 /// Drops the oldest steps until a file of `size` bytes fits into `folder`, and returns whether it dropped any.
-/// If the file cannot fit, none goes. Nor does `spared`, or the last step of a library that is gone.
+/// If the file cannot fit, none goes. Nor does `spared`, or a step that [may not yield](StepFolder::may_yield).
 pub fn make_room(state: &Path, folder: &Path, size: u64, spared: Option<&Path>) -> bool {
     let wanted = size + 4 * BLOCK;
     if safe_path::check_start(folder).is_err() || free_space(folder).is_none_or(|free| free >= wanted) {
         return false;
     }
     let Some(mut free) = free_space_shared(state, folder) else { return false };
-    let is_only_copy = |step: &StepFolder| {
-        step.is_last_of_library && step.path.parent().is_some_and(|own| safe_path::resolve(&library_of(own)).is_err())
-    };
     let (mut dropped, steps) = (Vec::new(), steps_in(&library_folders(state)));
     for step in steps.iter().filter(|step| step.is_finished && Some(&*step.path) != spared) {
-        if free < wanted && !is_only_copy(step) {
+        if free < wanted && step.may_yield() {
             free += step.size;
             dropped.push(&step.path);
         }

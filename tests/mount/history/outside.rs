@@ -122,3 +122,11 @@ fn a_folder_mount_keeps_what_was_taken_from_a_library_before_it_closes_it() {
         assert_eq!(sandbox.sh("ar p d/x.a mine"), "work\n", "{taking}");
     }
 }
+
+#[test]
+fn the_step_that_unmount_names_is_there_even_if_it_had_been_dropped() {
+    let sandbox = Kind::Ar.mounted(1, "");
+    sandbox.sh("echo work > mnt/mine; rm lib/x.a; libraryfs status mnt; rm -r state/libraryfs/history/v2/*/2");
+    sandbox.expect("libraryfs unmount mnt", 0, "brings it back");
+    assert_eq!(sandbox.sh("libraryfs undo lib/x.a > said; ar p lib/x.a mine"), "work\n");
+}

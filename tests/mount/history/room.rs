@@ -14,6 +14,12 @@ fn on_one_disk(size: &str) -> Sandbox {
     sandbox
 }
 
+/// Leaves this much free on that disk.
+fn fill(sandbox: &Sandbox, free: &str) {
+    sandbox.expect("cat /dev/zero >> state/filler", 1, "No space left");
+    sandbox.sh(&format!("truncate -s -{free} state/filler"));
+}
+
 #[test]
 fn a_removed_member_is_stored_once_whatever_its_name_was() {
     let sandbox = Sandbox::new();
@@ -97,4 +103,20 @@ fn an_edit_does_not_look_at_the_steps_of_other_libraries() {
     let trace = String::from_utf8(sandbox.read("trace")).unwrap();
     assert!(trace.contains("v2/other.lib-"));
     assert!(!trace.contains("v2/x.lib-"));
+}
+
+#[test]
+fn a_full_disk_does_not_cost_the_only_copy_of_a_library() {
+    for taking in ["rm lib/x.a", ": > lib/x.a"].into_iter().filter(|_| is_root()) {
+        let sandbox = on_one_disk("4m");
+        sandbox.sh("head -c 1M /dev/zero > big; head -c 200K big > part; echo work > mine; touch a b c
+            ar rc lib/x.a big; ar rc lib/small.a a b; ar rc lib/y.a part c");
+        sandbox.sh(&format!("libraryfs lib/x.a mnt; cp mine mnt; {taking}; libraryfs unmount mnt 2>&1"));
+        // The first two edits are followed by pruning, and the third asks for room.
+        for member in ["small.a/a", "small.a/b", "y.a/c"] {
+            fill(&sandbox, "100K");
+            sandbox.run(&format!("libraryfs rm lib/{member}"));
+        }
+        assert_eq!(sandbox.sh("rm state/filler; libraryfs undo lib/x.a > said; ar p lib/x.a mine"), "work\n");
+    }
 }
