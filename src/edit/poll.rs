@@ -22,11 +22,17 @@ impl Editor {
         self.last_poll = Instant::now();
         let has_unsaved = self.has_unsaved();
         match self.write_back.store_mut().read_if_changed(|| has_unsaved || self.handles.has_writers()) {
-            Polled::Unchanged => self.write_back.set_unreadable(None),
+            Polled::Unchanged => {
+                if self.write_back.unreadable().is_some() {
+                    self.rescue_queue.forget_stored(self.write_back.on_disk().iter().map(|(_, member)| &**member));
+                }
+                self.write_back.set_unreadable(None);
+            }
             Polled::StillUnreadable => {}
             Polled::Unreadable(error) => self.report_unreadable(error),
             Polled::Changed(loaded) => {
                 self.keep_version(Some(&loaded));
+                self.rescue_queue.forget_stored(loaded.library.iter().map(|(_, member)| &**member));
                 self.reload_count += 1;
                 return Some(*loaded);
             }
@@ -80,12 +86,7 @@ impl Editor {
                     file.iter().flat_map(|file| file.library.iter()).map(|(_, new)| new.clone()).collect();
                 let reason = format!("another program took it from the library, and the history failed: {error}");
                 for member in Change::between(&held, &now).iter().filter_map(Change::loss) {
-                    self.set_aside_member(
-                        &escape::file_name(&member.name),
-                        member,
-                        reason.clone(),
-                        Acknowledged::Refused,
-                    );
+                    self.set_aside_member(&escape::file_name(&member.name), member, reason.clone(), Acknowledged::Yes);
                 }
             }
         }

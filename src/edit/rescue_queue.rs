@@ -3,6 +3,7 @@
 use super::listing::FileId;
 use crate::format::Member;
 use bytes::Bytes;
+use foldhash::HashMap;
 
 /// Once this much refused content is held, no more is, or a copy onto a full disk would fill the memory.
 const MAX_REFUSED: usize = 64 << 20;
@@ -23,7 +24,7 @@ pub enum Acknowledged {
     Yes,
     /// It has been told of the failure, or never meant the content for the library.
     No,
-    /// The library or the history refused it, for a reason other than the content, and the user has been told.
+    /// The library refused it, for a reason other than the content, and the user has been told.
     Refused,
 }
 
@@ -57,6 +58,20 @@ impl RescueQueue {
             item.acknowledged != Acknowledged::Refused
                 || !item.name.eq_ignore_ascii_case(&crate::escape::file_name(&member.name))
                 || !item.content.as_ref().is_some_and(is_stored)
+        });
+    }
+
+    /// The library's file has these members, so acknowledged content that equals one is not lost.
+    pub fn forget_stored<'a>(&mut self, members: impl Iterator<Item = &'a Member>) {
+        if self.is_empty() {
+            return;
+        }
+        let mut by_name: HashMap<_, Vec<_>> = HashMap::default();
+        members.for_each(|member| by_name.entry(crate::escape::file_name(&member.name)).or_default().push(member));
+        self.0.retain(|(item, _)| {
+            let is_equal =
+                |member: &&Member| member.content().is_ok_and(|stored| item.content.as_deref() == Some(&*stored));
+            item.acknowledged != Acknowledged::Yes || !by_name.get(&*item.name).into_iter().flatten().any(is_equal)
         });
     }
 

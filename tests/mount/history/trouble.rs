@@ -72,3 +72,17 @@ fn two_daemons_on_one_library_number_their_steps_apart() {
         assert_eq!(sandbox.sh("ar t lib/x.a | xargs"), "mnt1 other1 mnt2\n");
     }
 }
+
+#[test]
+fn a_mount_stays_while_it_alone_has_saved_members() {
+    if is_root() {
+        let sandbox = Sandbox::new();
+        sandbox.sh("mkdir state; mount -t tmpfs -o size=1m none state; head -c 600K /dev/urandom | tee old > mine
+            ar rc x.a old; libraryfs x.a mnt; cp mine mnt; mv x.a away");
+        let refused = sandbox.run("libraryfs unmount mnt");
+        assert!(refused.code != Some(0) && refused.stderr.contains("could not be rescued"), "{}", refused.stderr);
+        sandbox.sh("cmp mine mnt/mine; mv away x.a");
+        sandbox.assert_status("unsaved: nothing");
+        sandbox.expect("libraryfs unmount mnt", 0, "");
+    }
+}
