@@ -3,7 +3,8 @@
 //! Another program may overwrite the file in place at any time. A write changes the stamp before
 //! it changes a byte, so the stamp is looked at after each read, and wrong bytes are never given.
 //! A rename, a link or a `chmod` changes the stamp as a write with its time put back does. Only
-//! a [`WriteWatch`] can tell them apart.
+//! a [`WriteWatch`] can tell them apart. Without one, only the file's deletion is taken for harmless,
+//! since the open file is then the last copy.
 
 use super::stamp::Stamp;
 use super::write_watch::WriteWatch;
@@ -12,7 +13,7 @@ use crate::format::Backing;
 use parking_lot::{Mutex, RwLock};
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// An archive of more bytes than this stays in its file even while it is edited.
@@ -60,8 +61,9 @@ impl BackingFile {
             return true;
         }
         let is_unwritten = || {
+            let is_deleted = || file.metadata().is_ok_and(|metadata| metadata.nlink() == 0);
             self.is_being_replaced.load(Ordering::SeqCst)
-                || self.watch.as_ref().is_some_and(|watch| !watch.may_have_been_written(file))
+                || self.watch.as_ref().map_or_else(is_deleted, |watch| !watch.may_have_been_written(file))
         };
         let is_intact = stamp.is_same_content(&last_seen) && self.check().is_ok() && is_unwritten();
         if is_intact {

@@ -130,3 +130,11 @@ fn the_step_that_unmount_names_is_there_even_if_it_had_been_dropped() {
     sandbox.expect("libraryfs unmount mnt", 0, "brings it back");
     assert_eq!(sandbox.sh("libraryfs undo lib/x.a > said; ar p lib/x.a mine"), "work\n");
 }
+
+#[test]
+fn undo_keeps_a_deleted_library_that_a_folder_mount_reads_from_its_file() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir d; head -c 100K /dev/urandom > big; ar rc d/x.a big; echo work > mine; libraryfs cp mine d/x.a");
+    sandbox.sh("cp d/x.a saved; libraryfs -o rw d mnt; cat mnt/x.a/mine; rm d/x.a; libraryfs undo d/x.a");
+    sandbox.sh("cmp saved d/x.a");
+}
