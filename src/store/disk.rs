@@ -1,10 +1,12 @@
 //! What may be assumed of the filesystem that a library is on.
 
+use super::file::open_file;
 use super::stamp::{SETTLING, Stamp};
 use crate::error::{Result, os_error};
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 /// The kinds of filesystem that a save must treat differently.
@@ -64,6 +66,14 @@ impl FsKind {
         self == FsKind::Local
             && can_lease(file, Lease::Read).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
+}
+
+/// Whether removing a file would free no room, since it has another name or is known to be open.
+pub fn outlives_its_name(path: &Path) -> bool {
+    let Ok((file, _)) = open_file(path) else { return false };
+    file.metadata().is_ok_and(|metadata| metadata.nlink() > 1)
+        || FsKind::of(&file) == Ok(FsKind::Local)
+            && can_lease(&file, Lease::Write).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
 }
 
 /// The kinds of lease, by which the kernel tells who else has a file open.

@@ -35,7 +35,7 @@ mod writer_lock;
 pub use attributes::may_replace;
 pub use backing::LARGE;
 pub use change_detector::{OldFile, Polled};
-pub use disk::FsKind;
+pub use disk::{FsKind, outlives_its_name};
 pub use file::{open_file, try_lock};
 pub use load::{LazyAbove, Loaded, load, sniff};
 pub use locate::{real_path, resolve};

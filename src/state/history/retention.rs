@@ -7,7 +7,7 @@ use super::step::{CHANGES, Step, numbers_in};
 use super::times::TIMES;
 use super::{LABEL, layout1, library_of, root};
 use crate::escape;
-use crate::store::safe_path;
+use crate::store::{outlives_its_name, safe_path};
 use parking_lot::Mutex;
 use rustix::fs::{FlockOperation, flock, statvfs};
 use std::fs::{self, File};
@@ -64,9 +64,10 @@ impl StepFolder {
         self.is_last_of_library && (is_gone() || is_unreadable())
     }
 
-    /// Whether it may be dropped because the disk is short of room.
+    /// Whether it may be dropped because the disk is short of room. That must free its copy of the library.
     fn may_yield(&self) -> bool {
-        !self.is_only_copy()
+        let old_library = || self.read()?.old_library().ok()?;
+        !self.is_only_copy() && old_library().is_none_or(|(path, _)| !outlives_its_name(&path))
     }
 }
 

@@ -120,3 +120,15 @@ fn a_full_disk_does_not_cost_the_only_copy_of_a_library() {
         assert_eq!(sandbox.sh("rm state/filler; libraryfs undo lib/x.a > said; ar p lib/x.a mine"), "work\n");
     }
 }
+
+#[test]
+fn no_step_is_dropped_whose_copy_the_mount_still_reads() {
+    if is_root() {
+        let sandbox = on_one_disk("40m");
+        sandbox.sh("head -c 17M /dev/zero > big; echo 1 | tee one > two; ar rc lib/x.a big one");
+        sandbox.sh("libraryfs lib/x.a mnt; rm mnt/one; sync mnt");
+        fill(&sandbox, "1M");
+        sandbox.expect("cp two mnt", 1, "No space left");
+        sandbox.sh("cmp one mnt/.history/1/one");
+    }
+}
