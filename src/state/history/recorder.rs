@@ -1,7 +1,7 @@
 //! Turning the changes to one open library into steps: those that it saves, and those of other programs.
 
 use super::change::Change;
-use super::step::Version;
+use super::step::{Summary, Version};
 use super::transaction::{OpenStep, Transaction, complain};
 use super::{History, retention};
 use crate::error::Result;
@@ -222,7 +222,9 @@ impl Recorder {
         let image = held.store.loaded_image();
         let version = image.map_or(self.saved, |image| store::checksum_of_image(image).ok().map(Version::File));
         let latest_first = history.steps().into_iter().flatten().rev();
-        let mut since = latest_first.take_while(|step| step.summary().left != version);
+        // A step of layout 1 does not say what it left, so that may be this version.
+        let left_another = |did: Summary| did.left.map_or(did.outside, |left| Some(left) != version);
+        let mut since = latest_first.take_while(|step| left_another(step.summary()));
         version.is_some() && since.any(|step| step.found == version)
     }
 

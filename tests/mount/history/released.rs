@@ -66,3 +66,13 @@ fn it_is_pruned_by_a_command_on_another_library() {
     sandbox.expect("libraryfs history other.a", 0, "has no history");
     assert_eq!(sandbox.sh("cd state/libraryfs/history/v1/*; ls | xargs"), "2 library times\n");
 }
+
+#[test]
+fn a_deleted_library_comes_back_as_its_last_step_left_it() {
+    let sandbox = Sandbox::new();
+    file_under(&sandbox, "lib/x.lib");
+    // Layout 1 did not say what an undo left.
+    sandbox.sh("libraryfs undo lib/x.lib; sed -i '/^left/d' state/libraryfs/history/v2/*/3/changes");
+    sandbox.sh("libraryfs lib/x.lib mnt; rm lib/x.lib; libraryfs undo mnt");
+    assert!(sandbox.read("lib/x.lib") == data("released/history/1.lib"));
+}
