@@ -56,6 +56,8 @@ pub struct Recorder {
     /// Since the last save: how often steps were dropped on a guess, and whether it goes without history.
     guesses: u32,
     yields: bool,
+    /// Whether the save that the disk is refusing has been tried again as it was.
+    has_retried: bool,
 }
 
 fn losses(changes: &[Change]) -> usize {
@@ -123,7 +125,7 @@ impl Recorder {
         self.pending.drain(..count.min(self.pending.len()));
         self.pending_losses = losses(&self.pending);
         (self.open, self.saved, self.guesses, self.yields) = (None, None, 0, false);
-        self.has_our_work = true;
+        (self.has_our_work, self.has_retried) = (true, false);
         let Some(mut transaction) = transaction else { return };
         self.saved = transaction.left;
         match transaction.confirm() {
@@ -145,7 +147,12 @@ impl Recorder {
         let Some((state, disk)) = self.state.as_ref().zip(library.parent()) else { return false };
         let Some(free) = retention::free_space_shared(state, disk) else { return false };
         if free < size {
+            self.has_retried = false;
             return retention::make_room(state, disk, size, None);
+        }
+        // The thread that prepared the step may have made room after the write had failed.
+        if !std::mem::replace(&mut self.has_retried, true) {
+            return true;
         }
         // The estimate is short, a quota is full, or the history took the room.
         self.guesses += 1;
@@ -153,6 +160,7 @@ impl Recorder {
             return true;
         }
         self.yields = took_room && !self.yields;
+        self.has_retried = self.yields;
         if self.yields {
             log::warn!("{}: the disk is full, so this change cannot be undone", crate::escape::path(library));
         }

@@ -132,3 +132,15 @@ fn no_step_is_dropped_whose_copy_the_mount_still_reads() {
         sandbox.sh("cmp one mnt/.history/1/one");
     }
 }
+
+#[test]
+fn a_save_uses_the_room_that_was_made_while_it_failed() {
+    // Two threads race, so once is not enough.
+    for _ in (0..5).filter(|_| is_root()) {
+        let sandbox = on_one_disk("3m");
+        sandbox.sh("head -c 900K /dev/zero > big; head -c 80K big > part; echo work > mine; ar rc lib/x.a big part");
+        sandbox.sh("libraryfs lib/x.a mnt; rm mnt/part; sync mnt");
+        fill(&sandbox, "0");
+        assert_eq!(sandbox.sh("cp mine mnt; ar p lib/x.a mine"), "work\n");
+    }
+}
