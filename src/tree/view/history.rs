@@ -10,16 +10,18 @@ use crate::state::{
     history::{History, Loss, Step},
 };
 use crate::store::{self, Stamp};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::sync::Arc;
 
-/// The files of the step that was looked at last, since finding them means reading its old library.
+/// Enough for a program that compares a few steps.
+const REMEMBERED: usize = 4;
+
+type Files = BTreeMap<Box<str>, Loss>;
+
+/// The files of the steps that were looked at last, since finding them means reading a step's old library.
 #[derive(Default)]
-pub struct LastStep {
-    stamp: Option<Stamp>,
-    files: BTreeMap<Box<str>, Loss>,
-}
+pub struct RecentSteps(VecDeque<(Option<Stamp>, Files)>);
 
 fn item_of(loss: &Loss) -> Result<Item> {
     Ok(match *loss {
@@ -44,17 +46,18 @@ impl Viewer<'_> {
         number.and_then(|number| self.history().step(number)).ok_or_else(absent)
     }
 
-    fn files_of_step(&mut self, step: &str) -> Result<&BTreeMap<Box<str>, Loss>> {
+    fn files_of_step(&mut self, step: &str) -> Result<&Files> {
         let step = self.step(step.as_bytes())?;
-        let stamp = step.stamp();
-        if stamp.is_none() || stamp != self.views.last_step.stamp {
+        let (stamp, recent) = (step.stamp(), &mut self.views.steps.0);
+        let at = recent.iter().position(|(known, _)| stamp.is_some() && *known == stamp).unwrap_or_else(|| {
             let (names, losses): (Vec<_>, Vec<_>) = step.losses().into_iter().unzip();
             let spelled =
                 names.iter().map(|name| self.editor.spelled(&escape::stored_name(name.as_bytes())).into_owned());
-            let files = UniqueNames::default().assign(spelled).into_iter().zip(losses).collect();
-            self.views.last_step = LastStep { stamp, files };
-        }
-        Ok(&self.views.last_step.files)
+            recent.truncate(REMEMBERED - 1);
+            recent.push_front((stamp, UniqueNames::default().assign(spelled).into_iter().zip(losses).collect()));
+            0
+        });
+        Ok(&recent[at].1)
     }
 
     /// The content for a name, in another letter case if the library would allow that.

@@ -44,7 +44,7 @@ pub struct Views {
     deleted: deleted::DeletedFiles,
     pulls: pulls::RecentPulls,
     expanded: expanded::TopLevel,
-    last_step: history::LastStep,
+    steps: history::RecentSteps,
     /// With its version.
     map: Option<(u64, Body)>,
 }
@@ -75,7 +75,7 @@ impl Views {
             deleted: Default::default(),
             pulls: Default::default(),
             expanded: Default::default(),
-            last_step: Default::default(),
+            steps: Default::default(),
             map: None,
         }
     }

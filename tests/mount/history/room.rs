@@ -144,3 +144,15 @@ fn a_save_uses_the_room_that_was_made_while_it_failed() {
         assert_eq!(sandbox.sh("cp mine mnt; ar p lib/x.a mine"), "work\n");
     }
 }
+
+#[test]
+fn two_steps_that_are_read_in_turns_are_each_loaded_once() {
+    let sandbox = Kind::Omf.mounted(200, "");
+    sandbox.sh("rm mnt/m1??.obj; sync mnt; rm mnt/m??.obj; libraryfs unmount mnt");
+    sandbox.mount(Kind::Omf.library(), "");
+    sandbox.sh("ls mnt/.history/1 mnt/.history/2");
+    let before = sandbox.bytes_read();
+    sandbox.sh("for n in {10..99}; do stat mnt/.history/1/m1$n.obj mnt/.history/2/m$n.obj; done");
+    let read = sandbox.bytes_read() - before;
+    assert!(read < kibibytes_of_history(&sandbox) * 1024 * 5, "{read}");
+}
