@@ -107,6 +107,7 @@ pub fn undo(history: &History, number: Option<u64>) -> Result<Undone> {
         }
         (None, Some((file, _))) => {
             let kept = file.metadata()?;
+            std::fs::create_dir_all(history.disk())?;
             create_new_with(library, kept.mode() & 0o777, |new| {
                 // The content matters more than its owner.
                 let _ = fchown(&*new, Some(kept.uid()), Some(kept.gid()));

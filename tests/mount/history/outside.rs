@@ -138,3 +138,10 @@ fn undo_keeps_a_deleted_library_that_a_folder_mount_reads_from_its_file() {
     sandbox.sh("cp d/x.a saved; libraryfs -o rw d mnt; cat mnt/x.a/mine; rm d/x.a; libraryfs undo d/x.a");
     sandbox.sh("cmp saved d/x.a");
 }
+
+#[test]
+fn undo_brings_back_a_library_whose_folder_is_gone() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir -p a/b; echo 1 > f; ar qc a/b/x.a f; cp a/b/x.a first; libraryfs rm a/b/x.a/f; rm -r a");
+    sandbox.sh("libraryfs undo a/b/x.a; cmp first a/b/x.a");
+}
