@@ -5,7 +5,8 @@
 //!
 //! A notification may come late, so the kernel may go on using a name that a file has lost. Such a file's
 //! inode is *retired*: no lookup gives it again, and a call that reaches it by name fails with
-//! `ESTALE`, upon which the kernel looks the name up and repeats the call.
+//! `ESTALE`, upon which the kernel looks the name up and repeats the call. While a program has such a file open,
+//! `stat` and `utimes` can still reach it by its old name for a moment. Opening or truncating that name never does.
 
 use super::loose::LooseItem;
 use super::passthrough::Passthrough;
