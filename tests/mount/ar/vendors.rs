@@ -29,8 +29,9 @@ fn sdcc_links_after_an_add_and_after_a_replacement() {
 #[test]
 fn check_passes_the_libraries_that_come_with_sdcc() {
     let sandbox = Sandbox::new();
-    let said = sandbox
-        .sh("lib=$(dirname $(command -v sdcc))/../share/sdcc/lib; libraryfs check $lib/z80 $lib/small/libsdcc.lib");
+    let said = sandbox.sh(
+        "lib=$(dirname $(command -v sdcc))/../share/sdcc/lib; libraryfs check $lib/z80/z80.lib $lib/small/libsdcc.lib",
+    );
     assert_eq!(said, "2 checked, 0 with faults\n");
 }
 
