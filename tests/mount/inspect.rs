@@ -57,7 +57,7 @@ fn repair_mends_a_directory_crc_and_hides_no_damage() {
     assert_eq!(sandbox.read("x.lbr"), image);
     sandbox.put("cut.lib", &data("omf/tiny/ms320.lib")[..400]);
     sandbox.expect("libraryfs check --repair x.lbr cut.lib", 6, "2 with faults, 0 repaired");
-    assert_eq!(sandbox.list("").len(), 3);
+    assert_eq!(sandbox.sh("ls -A"), "cut.lib\nstate\nx.lbr\nx.lbr.bak\n");
 }
 
 #[test]
