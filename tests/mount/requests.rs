@@ -40,14 +40,14 @@ fn listing_takes_no_request_per_file() {
 fn reading_on_a_writable_mount_takes_an_open_and_a_release_per_file() {
     let sandbox = logged("");
     for _cold_then_warm in 0..2 {
-        assert!((2 * FILES..2 * FILES + 30).contains(&requests(&sandbox, READ_ALL)));
+        assert!((2 * FILES..2 * FILES + 30 + small_listings()).contains(&requests(&sandbox, READ_ALL)));
     }
 }
 
 #[test]
 fn reading_on_a_read_only_mount_takes_at_most_one_request_per_file_and_then_none() {
     let sandbox = logged("ro");
-    assert!(requests(&sandbox, READ_ALL) < FILES + 30);
+    assert!(requests(&sandbox, READ_ALL) < FILES + 30 + small_listings());
     assert!(requests(&sandbox, READ_ALL) < 8);
 }
 
