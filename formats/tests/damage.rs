@@ -234,6 +234,19 @@ fn no_save_of_a_damaged_library_loses_bytes_of_a_member() {
 }
 
 #[test]
+fn members_that_were_appended_by_cat_are_shown_or_make_the_library_read_only() {
+    let mut failures = Vec::new();
+    for Sample { name, image, .. } in samples().into_values().flatten() {
+        let count = Archive::parse(image.clone()).unwrap().members().len();
+        let Ok(joined) = Archive::parse(image.repeat(2)) else { continue };
+        if joined.read_only().is_none() && joined.members().len() < 2 * count {
+            failures.push(name);
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+#[test]
 fn padding_changes_nothing() {
     let empty = |format| Archive::create(format, &CreateOptions::default()).unwrap().to_bytes().unwrap();
     let created = FormatId::creatable().map(|format| (format!("an empty {format}"), Bytes::from(empty(format))));
