@@ -67,6 +67,13 @@ fn a_new_member_goes_before_the_first_one_that_it_needs() {
 }
 
 #[test]
+fn a_new_member_does_not_pass_an_earlier_definer_of_its_symbol() {
+    assert_eq!(order_with(&[("A", "+_putstr -_count")]), "GREET PUTSTR A");
+    assert_eq!(order_with(&[("A", "+_count -_putstr")]), "GREET A PUTSTR");
+    assert_eq!(order_with(&[("A", "+a"), ("B", "+a -_putstr")]), "GREET PUTSTR A B");
+}
+
+#[test]
 fn new_members_that_need_each_other_are_in_link_order_however_they_come() {
     let [a, b, c] = [("A", "+a -b"), ("B", "+b -c"), ("C", "+c -_putstr")];
     for added in [[a, b, c], [c, b, a], [c, a, b], [b, c, a]] {
