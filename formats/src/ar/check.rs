@@ -91,6 +91,12 @@ impl<'a> Survey<'a> {
             faults.push(Fault::new(FaultCode::NoIndex, MAGIC.len(), detail));
         }
         faults.extend(unindexed(&objects.opaque));
+        // Only a warning, since the librarian that indexed the object may know a form of it that is not known here.
+        let damaged = objects.opaque.iter().filter(|(_, slot, what)| *what == scan::DAMAGED && !slot.listed.is_empty());
+        faults.extend(damaged.map(|(member, slot, what)| {
+            let detail = format!("{} is {what}; a linker that takes it may fail", text(&member.name));
+            Fault::warning(FaultCode::BadObject, slot.offset, detail)
+        }));
         // Another flavour, with objects for other systems too, is not meant for Apple's linker.
         if archive.flavour == Flavour::Bsd || !objects.are_not_all_mach_o {
             faults.extend(objects.misaligned.iter().map(|&(member, slot, alignment)| {

@@ -194,6 +194,9 @@ impl Format for ArFormat {
         if listed.is_empty() || matches!(scan, Scan::Object(_)) {
             return self.with_symbols(copy, scan, &[]).map(Some);
         }
+        if matches!(scan, Scan::Opaque(scan::DAMAGED)) {
+            return self.with_symbols(copy, scan, listed).map(Some);
+        }
         Ok(Some(Member { index_entries: Arc::<[_]>::from(listed).into(), warning: None, ..copy }))
     }
 

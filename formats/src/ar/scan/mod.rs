@@ -21,6 +21,7 @@ pub const START: usize = 256;
 const SMALL: usize = 1 << 20;
 
 pub const COMPILED_WITH_GL: &str = "an object compiled with /GL";
+pub const DAMAGED: &str = "a damaged object";
 pub const IN_UNKNOWN_FORMAT: &str = "in no known object format";
 
 /// What a member turned out to be.
@@ -105,7 +106,7 @@ pub fn content(content: &Bytes) -> Scan {
     };
     match catch_panic(|| Ok(read(content))) {
         Ok(Some(globals)) => Scan::Object(each_once(globals)),
-        _ => Scan::Opaque("a damaged object"),
+        _ => Scan::Opaque(DAMAGED),
     }
 }
 

@@ -76,6 +76,17 @@ fn a_replacement_that_cannot_be_read_keeps_the_old_entries_with_a_warning() {
 }
 
 #[test]
+fn a_damaged_object_with_index_entries_brings_a_warning_from_check_and_when_it_is_copied() {
+    let mut library = open(&data("ar/gnu.a"));
+    replace(&mut library, 0, &content_of("ar/kinds.ar", "elf.o")[..100]);
+    let library = open(&saved(&library));
+    let Findings { warnings, .. } = library.check();
+    assert_eq!(Vec::from_iter(warnings.iter().map(|warning| warning.code.as_str())), ["bad-object"]);
+    let copy = library.format.copy_member(library.members()[0], library.format(), None).unwrap().unwrap();
+    assert!(copy.warning.unwrap().contains("a damaged object"));
+}
+
+#[test]
 fn renaming_an_opaque_member_over_another_keeps_the_old_entries_too() {
     let mut library = open(&data("ar/gnu.a"));
     let new = member(&library, "new.o", OPAQUE).unwrap();
