@@ -68,6 +68,8 @@ impl<'a> Survey<'a> {
                 return Ok(());
             }
         };
+        let wrong_flavour = archive.wrong_flavour_for(member)?;
+        self.faults.extend(wrong_flavour.map(|detail| Fault::warning(FaultCode::BadObject, slot.offset, detail)));
         objects.offer_symbols |= globals.iter().any(Symbol::is_offered);
         match scan::mach_o_alignment(member)? {
             Some(alignment) if slot.content.start.is_multiple_of(alignment) => {}

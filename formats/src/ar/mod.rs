@@ -108,7 +108,7 @@ impl ArFormat {
         };
         let unindexed = |what| (Arc::default(), Some(symbols::not_indexed(&name, what)));
         let (symbols, warning) = match scan {
-            Scan::Object(globals) => (symbols::entries_for(&globals), None),
+            Scan::Object(globals) => (symbols::entries_for(&globals), self.wrong_flavour_for(&member)?),
             Scan::Opaque(what) if !old.is_empty() && !self.is_for_sdcc()? => kept(what),
             Scan::Other if !old.is_empty() && !self.is_for_sdcc()? => kept(scan::IN_UNKNOWN_FORMAT),
             Scan::Opaque(what) => unindexed(what),
@@ -119,6 +119,13 @@ impl ArFormat {
         };
         let (index_entries, warning) = (symbols.into(), warning.map(Arc::from));
         Ok(Member { index_entries, references: OnceLock::new(), warning, ..member })
+    }
+
+    /// The warning for an object whose linker cannot read an archive of this flavour.
+    fn wrong_flavour_for(&self, object: &Member) -> Result<Option<String>> {
+        let is_wrong = self.flavour != Flavour::Gnu && sdcc::recognises(&object.read(0, scan::START)?);
+        let name = escape::text(&object.name);
+        Ok(is_wrong.then(|| format!("{name} is an object of SDCC, whose linker needs a library of `--format gnu`")))
     }
 }
 

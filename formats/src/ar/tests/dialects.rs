@@ -85,6 +85,16 @@ fn nothing_but_an_object_has_entries_in_a_library_of_sdcc() {
     assert_eq!(open(&repaired(&library).unwrap()).find_symbol(b"_y"), None);
 }
 
+#[test]
+fn an_object_of_sdcc_brings_warnings_outside_a_gnu_archive() {
+    for (file, count) in [("ar/gnu.a", 0), ("ar/darwin.a", 1), ("ar/arm64x.ar", 1)] {
+        let added = crate::testing::member(&open(&data(file)), "x.rel", SDCC.as_bytes()).unwrap();
+        assert_eq!(added.warning.iter().count(), count, "{file}");
+        let Findings { warnings, .. } = open(&with_member(&data(file), "x.rel", SDCC.as_bytes())).check();
+        assert_eq!(warnings.iter().filter(|warning| warning.detail.contains("--format gnu")).count(), count, "{file}");
+    }
+}
+
 const LONG: [&str; 2] = ["saturating_multiply_16.obj", "saturating_multiply_032.obj"];
 
 fn ti_entry(name: &str, owner: usize, content: &str) -> Vec<u8> {
