@@ -13,7 +13,7 @@ mod unit;
 
 use crate::error::{Result, fail};
 use crate::objects::{self, Container, Contents, Conventions, Object, ObjectLibrary};
-use crate::{Archive, Member};
+use crate::{Archive, Fault, FaultCode, Member};
 use bytes::Bytes;
 pub use indexed::recognises as is_indexed;
 use std::io::Write;
@@ -51,6 +51,10 @@ pub fn open(image: Bytes) -> Result<Archive> {
             let is_end = |rest: &[u8]| objects::is_padding(rest) || is_indexed(rest);
             contents.add_joined(&layout, &image, start, is_end, recognises)
         };
+    }
+    if let Some(end) = next.filter(|&end| end < image.len()) {
+        let detail = format!("{} bytes of padding follow the last unit, which linkers refuse", image.len() - end);
+        contents.faults.push(Fault::warning(FaultCode::TrailingBytes, end, detail));
     }
     Ok(ObjectLibrary::open(layout, contents))
 }

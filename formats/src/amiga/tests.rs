@@ -1,6 +1,6 @@
 use super::create;
 use crate::testing::*;
-use crate::{Archive, Member};
+use crate::{Archive, Findings, Member};
 
 const DEMO: &str = "amiga/demo.lib";
 const INDEXED: &str = "amiga/indexed.lib";
@@ -30,6 +30,15 @@ fn a_library_is_its_objects_joined() {
     let add = |name: &str| -> Member { member(&library, name, &data(&format!("amiga/{name}"))).unwrap() };
     assert_eq!(saved_with(&library, &["greet.o", "putstr.o"].map(add)), data(DEMO));
     assert_eq!(contents(&open(&data(DEMO))), ["amiga/greet.o", "amiga/putstr.o"].map(data));
+}
+
+#[test]
+fn padding_is_a_warning_and_a_repair_drops_it() {
+    let library = open(&[data(DEMO), vec![0x1A; 112]].concat());
+    let Findings { faults, warnings } = library.check();
+    assert!(faults.is_empty());
+    assert_eq!(Vec::from_iter(warnings.iter().map(|warning| warning.code.as_str())), ["trailing-bytes"]);
+    assert_eq!(repaired(&library), Some(data(DEMO)));
 }
 
 #[test]
