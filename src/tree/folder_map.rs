@@ -2,11 +2,12 @@
 
 use super::options::Recognition;
 use super::parallel;
-use super::recognise::{Recognised, recognise};
+use super::recognise::{NOT_OPENED, Recognised, recognise};
 use super::view::{Body, Item, Spool, combine, map};
 use crate::edit::{Editor, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::escape;
+use crate::format::Extension;
 use crate::store::{Stamp, safe_path};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -19,8 +20,8 @@ pub struct FolderScan {
     recognition: Recognition,
     /// The files that may be libraries.
     pub libraries: Vec<PathBuf>,
-    /// Each directory that could not be listed, with the reason.
-    unlisted: Vec<String>,
+    /// Each directory or file that could not be looked at, with the reason.
+    unreached: Vec<String>,
     version: u64,
     newest: Option<SystemTime>,
     /// Whether some user may not read one of them.
@@ -38,13 +39,13 @@ impl FolderScan {
     fn walk(&mut self, folder: &Path, is_secret: bool) {
         let entries = match fs::read_dir(folder) {
             Ok(entries) => entries.flatten(),
-            Err(error) => {
-                self.version = combine(self.version, folder);
-                return self.unlisted.push(omission(folder, &error.into()));
-            }
+            Err(error) => return self.leave_out(folder, Error::from(error)),
         };
+        let has_extension = |path: &Path| Extension::of(path) != Extension::Unknown;
         let is_wanted = |entry: &fs::DirEntry| {
-            entry.file_type().is_ok_and(|kind| kind.is_dir()) || self.recognition.considers(entry.file_name().as_ref())
+            entry.file_type().is_ok_and(|kind| kind.is_dir())
+                || self.recognition == Recognition::All
+                || has_extension(entry.file_name().as_ref())
         };
         let mut paths: Vec<PathBuf> = entries.filter(is_wanted).map(|entry| entry.path()).collect();
         paths.sort_unstable();
@@ -58,9 +59,18 @@ impl FolderScan {
                     self.newest = self.newest.max(Some(stamp.modified));
                     self.libraries.push(path);
                 }
+                Ok(metadata) if metadata.is_symlink() && has_extension(&path) => {
+                    self.leave_out(&path, "it is a symbolic link");
+                }
+                Err(error) if error.kind() != ErrorKind::NotFound => self.leave_out(&path, error),
                 _ => {}
             }
         }
+    }
+
+    fn leave_out(&mut self, path: &Path, reason: impl std::fmt::Display) {
+        self.version = combine(self.version, path);
+        self.unreached.push(omission(path, reason));
     }
 }
 
@@ -75,13 +85,15 @@ pub struct FolderMap {
 }
 
 /// What one file adds to the map.
-enum Part {
-    Lines(Body),
-    LeftOut(String),
+#[derive(Default)]
+struct Part {
+    lines: Body,
+    /// Why the lines are missing or not all.
+    left_out: Option<String>,
 }
 
-fn omission(path: &Path, error: &Error) -> String {
-    format!("{}: {error}", escape::path(path))
+fn omission(path: &Path, reason: impl std::fmt::Display) -> String {
+    format!("{}: {reason}", escape::path(path))
 }
 
 /// One library's lines.
@@ -94,17 +106,26 @@ pub fn part(editor: &Editor, folder: &Path, demangles: bool) -> Result<Body> {
     spool.finish()
 }
 
-fn part_from_disk(path: &Path, folder: &Path, settings: &Settings, demangles: bool) -> Result<Part> {
+/// `is_wanted` says whether the mount opens a library of this name.
+fn part_from_disk(path: &Path, is_wanted: bool, folder: &Path, settings: &Settings, demangles: bool) -> Result<Part> {
     let opened = recognise(path, settings).and_then(|recognised| match recognised {
         Recognised::Library => Editor::open(path, settings, None).map(Some),
         Recognised::Opened(editor) => Ok(Some(*editor)),
         Recognised::PlainFile => Ok(None),
     });
-    match opened {
-        Ok(Some(editor)) => part(&editor, folder, demangles).map(Part::Lines),
-        Ok(None) => Ok(Part::Lines(Body::default())),
-        Err(error) => Ok(Part::LeftOut(omission(path, &error))),
-    }
+    let left_out = |reason: String| Some(omission(path, reason));
+    Ok(match opened {
+        Ok(None) => Part::default(),
+        Ok(Some(_)) if !is_wanted => Part { left_out: left_out(NOT_OPENED.into()), ..Part::default() },
+        Ok(Some(editor)) => {
+            let damage = editor.archive().damage().filter(|_| editor.archive().format.as_symbols().is_some());
+            Part {
+                lines: part(&editor, folder, demangles)?,
+                left_out: damage.and_then(|fault| left_out(format!("part of it cannot be read: {}", fault.detail))),
+            }
+        }
+        Err(error) => Part { left_out: left_out(error.to_string()), ..Part::default() },
+    })
 }
 
 impl FolderMap {
@@ -122,18 +143,15 @@ impl FolderMap {
         settings: &Settings,
         demangles: bool,
     ) -> Result<Self> {
-        let (mut spool, mut left_out) = (Spool::default(), scan.unlisted.clone());
+        let (mut spool, mut left_out) = (Spool::default(), scan.unreached.clone());
         let libraries: Vec<_> = scan.libraries.iter().zip(edited).collect();
         let make = |&(path, edited): &(&PathBuf, &Option<Body>)| match edited {
-            Some(lines) => Ok(Part::Lines(lines.clone())),
-            None => part_from_disk(path, folder, settings, demangles),
+            Some(lines) => Ok(Part { lines: lines.clone(), left_out: None }),
+            None => part_from_disk(path, scan.recognition.considers(path), folder, settings, demangles),
         };
         parallel::in_order(&libraries, parallel::threads(), make, |part| {
-            match part {
-                Part::Lines(lines) => spool.append(&lines)?,
-                Part::LeftOut(omission) => left_out.push(omission),
-            }
-            Ok(())
+            left_out.extend(part.left_out);
+            spool.append(&part.lines)
         })?;
         left_out.iter().for_each(|omission| log::warn!("{omission}; it is left out of .map"));
         let modified = scan.newest.unwrap_or(SystemTime::UNIX_EPOCH);

@@ -4,6 +4,7 @@ use super::byte_lru::ByteLru;
 use super::namespace::RECHECK;
 use super::options::{Options, Recognition};
 use super::passthrough::{Passthrough, check_way};
+use super::recognise::NOT_OPENED;
 use super::view::{Body, Item, Omissions, absent, combine, unix_text};
 use crate::codec::{self, MAX_EXPANDED};
 use crate::edit::UniqueNames;
@@ -181,7 +182,7 @@ impl LooseTexts {
         }
         if matches!(format::sniff(&content), Sniff::Library) {
             let is_opened = self.recognition.considers(path);
-            let advice = ErrorKind::Invalid.because("it is a library, which -o libraries=all would open");
+            let advice = ErrorKind::Invalid.because(NOT_OPENED);
             return Err(if is_opened { absent() } else { advice });
         }
         let text = unix_text(&content)?;

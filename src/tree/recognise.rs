@@ -6,6 +6,8 @@ use crate::format::{Extension, Sniff};
 use crate::store;
 use std::path::Path;
 
+pub const NOT_OPENED: &str = "it is a library, which -o libraries=all would open";
+
 /// What a file has turned out to be.
 pub enum Recognised {
     /// Its first bytes show it, so it has not been opened.
@@ -27,7 +29,11 @@ pub fn recognise(path: &Path, settings: &Settings) -> Result<Recognised> {
         Ok(editor) if extension == Extension::Usual || sniff.is_library_by_content(editor.archive()) => {
             Ok(Recognised::Opened(Box::new(editor)))
         }
-        Ok(_) => Ok(Recognised::PlainFile),
+        // Damage may have left one module of many.
+        Ok(editor) => match editor.archive().damage().filter(|_| extension == Extension::Other) {
+            Some(fault) => Err(ErrorKind::Damaged.because(fault.detail)),
+            None => Ok(Recognised::PlainFile),
+        },
         Err(error) => match (extension, error.kind()) {
             (Extension::Unknown, ErrorKind::NotALibrary | ErrorKind::Damaged) => Ok(Recognised::PlainFile),
             _ => Err(error),

@@ -130,3 +130,19 @@ fn options_lose_the_quotes_that_keep_a_comma() {
     );
     sandbox.expect(r#"libraryfs lib three -o 'log_file="e,ro'"#, 2, "quote is not closed");
 }
+
+#[test]
+fn status_names_a_library_that_the_map_has_in_part_or_did_not_open() {
+    let sandbox = Sandbox::new();
+    sandbox.put("top/CUT.LIB", &data("omf/tiny/ms320.lib")[..300]);
+    sandbox.put("top/WHOLE.REL", &data("rel/demo.rel"));
+    sandbox.put("top/CUT.REL", &data("rel/demo.rel")[..200]);
+    sandbox.sh("ln -s CUT.LIB top/LINK.LIB; mkdir one; libraryfs cp 'top/WHOLE.REL/*' one; cp one/* top");
+    sandbox.mount("top", "");
+    assert_eq!(sandbox.sh("grep '^Greet' mnt/.map | cut -f 3"), "CUT.LIB/greet.obj\n");
+    let status = sandbox.sh("libraryfs status mnt | sed -n 's/^left out of .map: //p'");
+    for words in ["CUT.LIB: part of it", "CUT.REL: ", "WHOLE.REL: it is a library", "LINK.LIB: it is a symbolic link"] {
+        assert!(status.contains(words), "{words} is not in\n{status}");
+    }
+    assert_eq!(status.lines().count(), 4, "{status}");
+}
