@@ -41,11 +41,17 @@ struct Candidate {
 enum Chosen {
     ByName,
     ByExtension(Extension),
+    /// A symbolic link in a folder. It is counted and not followed, since its target may be there too.
+    Link,
 }
 
 fn open(path: &Path, chosen: Chosen) -> Result<(Store, Archive)> {
     let (store, library) = Store::open(path, LazyAbove::LARGE)?;
-    if chosen == Chosen::ByExtension(Extension::Other) && !store::sniff(path)?.is_library_by_content(&library) {
+    // Damage may have left one module of many.
+    if chosen == Chosen::ByExtension(Extension::Other)
+        && library.damage().is_none()
+        && !store::sniff(path)?.is_library_by_content(&library)
+    {
         fail!(NotALibrary, "not a library: it is a single object");
     }
     Ok((store, library))
@@ -67,13 +73,15 @@ impl Selection {
             }
             for entry in walkdir::WalkDir::new(&real).sort_by_file_name() {
                 match entry {
-                    Ok(entry) if entry.file_type().is_file() => match Extension::of(entry.path()) {
+                    Ok(entry) if entry.path().is_file() => match Extension::of(entry.path()) {
                         Extension::Unknown => {}
+                        _ if entry.path_is_symlink() => files.push((candidate(entry.path()), Ok(Chosen::Link))),
                         known => files.push((candidate(entry.path()), Ok(Chosen::ByExtension(known)))),
                     },
                     Ok(_) => {}
                     Err(error) => {
-                        files.push((candidate(error.path().unwrap_or(&real)), Err(std::io::Error::from(error).into())))
+                        let file = candidate(error.path().unwrap_or(&real));
+                        files.extend(error.into_io_error().map(|error| (file, Err(error.into()))));
                     }
                 }
             }
@@ -89,6 +97,10 @@ impl Selection {
         let (mut exit, mut passed_over, mut objects) = (Exit::Success, 0, Vec::new());
         for (Candidate { named: path, real }, chosen) in files {
             progress.advance();
+            if chosen == Ok(Chosen::Link) {
+                passed_over += 1;
+                continue;
+            }
             let label = escape::path(&path);
             let opened = chosen.clone().and_then(|chosen| open(&real, chosen));
             let mut finding = match opened

@@ -146,3 +146,11 @@ fn status_names_a_library_that_the_map_has_in_part_or_did_not_open() {
     }
     assert_eq!(status.lines().count(), 4, "{status}");
 }
+
+#[test]
+fn check_takes_a_cut_library_of_one_module_and_counts_links() {
+    let sandbox = Sandbox::new();
+    sandbox.put("top/CUT.REL", &data("rel/demo.rel")[..200]);
+    sandbox.sh("ln -s CUT.REL top/LINK.LIB");
+    sandbox.expect("libraryfs check top", 6, "1 checked, 1 with faults; other files passed over: 1");
+}
