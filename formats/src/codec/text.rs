@@ -37,6 +37,8 @@ fn is_program(body: &[u8]) -> bool {
         [JUMP | CALL, _, page, ..] if page.is_ascii_control() => true,
         // To WordStar this is the word `C` or `M`, and a blank.
         [JUMP | CALL, b' ' | 0xA0, ..] => false,
+        // On a PC this is a double line.
+        [CALL, CALL, CALL, ..] => false,
         [JUMP | CALL, ..] => str::from_utf8(body).is_err(),
         _ => false,
     };
@@ -64,7 +66,8 @@ fn reads_as_text(plain: &[u8]) -> bool {
     let zeros = plain.iter().filter(|&&byte| byte == 0).count();
     let lines = plain.split(|&byte| is_line_end(byte));
     let zeros_in_lines = lines.flat_map(|line| line.iter().skip_while(|&&byte| byte == 0)).filter(|&&byte| byte == 0);
-    controls <= 2 + plain.len() / 8 && zeros <= plain.len() / 4 && zeros_in_lines.count() <= plain.len() / 1000
+    let stray_zeros = plain.len() / if controls == 0 { 100 } else { 1000 };
+    controls <= 2 + plain.len() / 8 && zeros <= plain.len() / 4 && zeros_in_lines.count() <= stray_zeros
 }
 
 /// Whether at least two bytes are CR or LF.
@@ -124,6 +127,13 @@ mod tests {
         ] {
             assert_eq!(as_text(content).as_deref(), Some(text.as_bytes()));
         }
+    }
+
+    #[test]
+    fn a_few_stray_zeros_or_a_drawn_line_leave_it_text() {
+        let with_zero = [&b"one line of text\r\n".repeat(8)[..], b"the\0 end\r\n"].concat();
+        assert!(as_text(&with_zero).unwrap().ends_with(b"the end\n"));
+        assert!(as_text(b"\xcd\xcd\xcd\xcd\r\nREAD ME\r\n").unwrap().ends_with(b"READ ME\n"));
     }
 
     #[test]
