@@ -97,13 +97,14 @@ fn one_search_finds_loose_packed_and_nested_text() {
 fn status_names_what_a_search_left_out() {
     let sandbox = disc("views=text");
     sandbox.put("top/BAD.LBR", &lbr::build(&[("CUT.TQT", &sandbox.read("top/DOCS/cut.tqt"))]));
-    sandbox.sh(&format!("grep -rl '{PHRASE}' mnt"));
+    sandbox.put("top/GAME.PMA", b"\x20\x07-pm2-\0\0");
+    sandbox.sh(&format!("gzip -k top/MACRO.LIB; grep -rl '{PHRASE}' mnt"));
     let status = sandbox.sh("libraryfs status mnt | sed -n 's/^left out of .text: //p'");
     for words in [
         "BAD.LBR: expanded/HELLO.TXT (stored as CUT.TQT)",
         "cut.tqt: ",
         "library.bin: it is a library",
-        "archives: 1, such as",
+        "archives: 3, such as",
     ] {
         assert!(status.contains(words), "{words} is not in\n{status}");
     }

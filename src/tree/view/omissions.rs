@@ -15,10 +15,12 @@ pub struct Omissions {
     foreign_archives: BTreeSet<String>,
 }
 
-/// Whether the content is an ARC, ZIP or LZH archive, which libraryfs does not open.
+/// Whether the content is an archive of a kind that libraryfs does not open.
 fn is_foreign_archive(content: &[u8]) -> bool {
     match content {
-        [b'P', b'K', 3, 4, ..] | [_, _, b'-', b'l', b'h', _, b'-', ..] => true,
+        [b'P', b'K', 3, 4, ..] | [0x1F, 0x8B, 8, ..] => true,
+        // LZH, and PMarc.
+        [_, _, b'-', b'l', b'h', _, b'-', ..] | [_, _, b'-', b'p', b'm', _, b'-', ..] => true,
         // ARC: a mark, the method, and a name of up to 12 characters that a zero ends.
         [0x1A, 1..=11, name @ ..] => {
             name.iter().take(13).position(|byte| !byte.is_ascii_graphic()).is_some_and(|end| end > 0 && name[end] == 0)
@@ -31,7 +33,7 @@ fn is_foreign_archive(content: &[u8]) -> bool {
 /// for a binary file.
 pub fn unix_text(content: &[u8]) -> Result<Bytes> {
     if is_foreign_archive(content) {
-        return Err(ErrorKind::NotALibrary.because("an ARC, ZIP or LZH archive"));
+        return Err(ErrorKind::NotALibrary.because("an archive of another kind"));
     }
     if codec::is_compressed(content) {
         return Err(ErrorKind::Invalid.because("it is compressed twice"));
@@ -57,8 +59,10 @@ impl Omissions {
 
     pub fn lines(&self) -> impl Iterator<Item = String> {
         let count = self.foreign_archives.len();
-        let archives =
-            self.foreign_archives.first().map(|first| format!("ARC, ZIP or LZH archives: {count}, such as {first}"));
+        let archives = self
+            .foreign_archives
+            .first()
+            .map(|first| format!("ARC, ZIP, LZH, PMarc or gzip archives: {count}, such as {first}"));
         self.unreadable.iter().map(|(label, reason)| format!("{label}: {reason}")).chain(archives)
     }
 }
