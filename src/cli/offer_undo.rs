@@ -4,6 +4,7 @@ use super::Exit;
 use super::target::Target;
 use crate::escape;
 use crate::fuse::desktop;
+use std::collections::BTreeSet;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -27,6 +28,26 @@ fn first_step(library: &Path, began: SystemTime) -> Option<u64> {
     let steps = history.steps().ok()?;
     let in_run = steps.filter(|step| step.time + CLOCK_TICK >= began && !step.summary().removed.is_empty());
     in_run.map(|step| step.number).min()
+}
+
+/// The members that have been added or changed from a step on, which undoing it takes back too.
+fn other_work(library: &Path, first: u64) -> BTreeSet<String> {
+    let steps = Target::find(library).and_then(|target| Ok(Vec::from_iter(target.end_step().steps()?)));
+    let since = steps.into_iter().flatten().filter(|step| step.number >= first).map(|step| step.summary());
+    since
+        .flat_map(|did| did.added.into_iter().chain(did.replaced).chain(did.renamed.into_iter().map(|(_, to)| to)))
+        .collect()
+}
+
+/// Asks again if the undo would take back more than removals, since a notification may be answered much later.
+fn is_still_wanted(steps: &[(&Path, u64)]) -> bool {
+    let changed = Vec::from_iter(steps.iter().flat_map(|&(library, step)| other_work(library, step)));
+    let what = match &changed[..] {
+        [] => return true,
+        [one] => escape::text(one.as_bytes()).into_owned(),
+        [one, more @ ..] => format!("{} and {} more", escape::text(one.as_bytes()), more.len()),
+    };
+    desktop::offer(&format!("Undo would also take back your changes to {what}."), "Undo all")
 }
 
 /// Runs `libraryfs undo`, and returns what it said.
@@ -55,7 +76,7 @@ pub fn run(arguments: Arguments) -> Exit {
         [(_, step)] if libraries.len() == 1 => format!("`libraryfs undo LIBRARY {step}` takes that back."),
         _ => "`libraryfs undo` takes that back.".into(),
     };
-    if desktop::offer(&format!("{removed}\n{remedy}"), "Undo") {
+    if desktop::offer(&format!("{removed}\n{remedy}"), "Undo") && is_still_wanted(&steps) {
         let outcomes: Vec<String> = steps.iter().map(|&(library, step)| undo(library, step)).collect();
         // A failure must not be cut off by the successes.
         let (failures, successes): (Vec<_>, Vec<_>) =

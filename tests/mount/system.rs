@@ -220,3 +220,17 @@ fn a_mount_point_that_root_could_not_reach_to_unmount_is_refused() {
     sandbox.expect(script, 1, "could not be unmounted");
     assert!(sandbox.list("home/under").is_empty());
 }
+
+#[test]
+fn a_late_undo_asks_before_it_takes_back_later_work() {
+    let press_only_undo = PRESS.replace("--action=*", "--action=yes=Undo");
+    let sandbox = desktop(&lbr::build(&[("A", b"1"), ("B", b"2")]), &press_only_undo);
+    mount_from_desktop(&sandbox);
+    sandbox.sh("rm mnt/A");
+    told(&sandbox, "Removed A from");
+    sandbox.sh("echo 3 > mnt/WORK; touch press");
+    told(&sandbox, "would also take back your changes to WORK");
+    let daemon = sandbox.daemon();
+    eventually(|| !has_children(daemon));
+    assert!(sandbox.exists("mnt/WORK"));
+}
