@@ -27,6 +27,7 @@ use crate::progress;
 use clap::{Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -101,9 +102,15 @@ impl From<&Error> for Exit {
     }
 }
 
+/// The first failure of [`say`]. The command still does its work, and then ends with this.
+static OUTPUT_ERROR: OnceLock<Error> = OnceLock::new();
+
 /// Prints a line. A reader that has gone, such as `head`, is no error.
 fn say(line: impl std::fmt::Display) {
-    let _ = progress::suspend(|| writeln!(std::io::stdout(), "{line}"));
+    let written = progress::suspend(|| writeln!(std::io::stdout(), "{line}")).map_err(Error::from);
+    if let Some(error) = written.err().filter(|error| !is_closed_pipe(error)) {
+        let _ = OUTPUT_ERROR.set(error.context("standard output"));
+    }
 }
 
 fn complain(line: impl std::fmt::Display) {
@@ -145,5 +152,6 @@ pub fn main() -> ExitCode {
             Exit::from(&error)
         }
     };
-    ExitCode::from(exit as u8)
+    let is_cut = OUTPUT_ERROR.get().inspect(|error| complain(error)).is_some();
+    ExitCode::from(if is_cut && exit == Exit::Success { Exit::Failure } else { exit } as u8)
 }

@@ -109,3 +109,12 @@ fn the_public_interface_edits_and_refuses_as_a_mount_does() {
     sandbox.put("x.lib", b"theirs");
     assert_eq!((library.save().unwrap_err().kind(), sandbox.read("x.lib")), (ErrorKind::Stale, b"theirs".to_vec()));
 }
+
+#[test]
+fn a_report_that_cannot_be_written_is_a_failure() {
+    let sandbox = Sandbox::new();
+    sandbox.put("x.lib", &data("omf/tiny/ms320.lib"));
+    for command in ["check", "info --json", "history --json"] {
+        sandbox.expect(&format!("libraryfs {command} x.lib > /dev/full"), 1, "standard output: No space left");
+    }
+}
