@@ -82,6 +82,9 @@ impl MountOptions {
                 ("noexec", "") => parsed.flags.push(MountOption::NoExec),
                 // Each change is on disk before its call returns.
                 ("sync" | "dirsync", "") => parsed.save = SaveMode::Close,
+                ("context" | "fscontext" | "defcontext" | "rootcontext", label) if label.contains(',') => {
+                    fail!(Invalid, "the option {shown} is not taken: an SELinux label with a comma cannot be passed on")
+                }
                 // The kernel parses these itself, quotes included.
                 ("context" | "fscontext" | "defcontext" | "rootcontext", _) => {
                     parsed.flags.push(MountOption::CUSTOM(option.into()))
@@ -108,6 +111,7 @@ impl MountOptions {
                 ("uid", text) => parsed.ownership.uid = number(text, 10, u32::MAX - 1)?,
                 ("gid", text) => parsed.ownership.gid = number(text, 10, u32::MAX - 1)?,
                 ("umask", text) => parsed.ownership.umask = number(text, 8, 0o777)?,
+                ("log_file", "") => fail!(Invalid, "the option {shown} needs a file's name"),
                 ("log_file", path) => parsed.log_file = Some(path.into()),
                 ("" | "comment", _) => {}
                 (name, _)

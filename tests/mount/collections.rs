@@ -130,6 +130,8 @@ fn options_lose_the_quotes_that_keep_a_comma() {
         r"test -f a,b.log; test $(stat -c %a mnt) = 700; libraryfs lib two -o 'log_file=c\,d.log'; test -f c,d.log",
     );
     sandbox.expect(r#"libraryfs lib three -o 'log_file="e,ro'"#, 2, "quote is not closed");
+    sandbox.expect(r#"libraryfs lib three -o 'context="u:r:t:s0:c1,c2"'"#, 2, "an SELinux label with a comma");
+    sandbox.expect("libraryfs lib three -o log_file=", 2, "needs a file's name");
 }
 
 #[test]
