@@ -72,7 +72,7 @@ impl Archive {
     /// The first fault by which part of the file could not be read, so that members may be missing.
     pub fn damage(&self) -> Option<Fault> {
         self.read_only.as_ref()?;
-        self.format.faults(&self.members(), Depth::Quick).into_iter().find(|fault| fault.code.is_damage())
+        self.faults().into_iter().find(|fault| fault.code.is_damage())
     }
 
     /// Checks the file as it was parsed, whatever has been edited since. This reads every member.

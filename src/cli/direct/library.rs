@@ -54,10 +54,8 @@ impl Library {
         }
         let editor = Editor::open(real, &options.editor, None)?;
         let archive = editor.archive();
-        let depth = if archive.read_only().is_some() { Depth::Full } else { Depth::Quick };
-        let faults = archive.format.faults(&archive.members(), depth);
-        let damage = faults.iter().find(|fault| fault.code.is_damage());
-        if let Some(fault) = damage.or(faults.first()) {
+        let damage = archive.damage();
+        if let Some(fault) = damage.as_ref().or(archive.format.faults(&archive.members(), Depth::Quick).first()) {
             log::warn!("{label}: {}; `libraryfs check` lists the faults", fault.detail);
         }
         let tree = Tree::of_library(editor, options).into();
