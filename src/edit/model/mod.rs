@@ -1,7 +1,7 @@
 //! Random use of an editor, with a watch on one promise: every acknowledged byte is in the library,
 //! was replaced by a later acknowledged change, or is rescued.
 //!
-//! `LIBRARYFS_MODEL_SEEDS` sets how many runs there are.
+//! `LIBRARYFS_MODEL_SEEDS` sets how many runs there are, or their seeds, as in `1400..1410`.
 
 mod disk;
 mod history;
@@ -436,8 +436,9 @@ impl World {
 
 /// A long run says how far it has got, with `--nocapture`.
 fn seeds() -> impl Iterator<Item = u64> {
-    let count = std::env::var("LIBRARYFS_MODEL_SEEDS").map_or(600, |seeds| seeds.parse().unwrap());
-    (0..count).inspect(|seed| {
+    let wanted = std::env::var("LIBRARYFS_MODEL_SEEDS").unwrap_or("600".into());
+    let (first, end) = wanted.split_once("..").unwrap_or(("0", &wanted));
+    (first.parse().unwrap()..end.parse().unwrap()).inspect(|seed| {
         if seed % 1000 == 999 {
             println!("seed {seed}");
         }
