@@ -28,7 +28,7 @@ impl Installer<'_> {
         mut self,
         mut staged: StagedFile,
         keep_old: impl FnOnce(OldFile) -> Result<()>,
-    ) -> Result<Option<JoinHandle<()>>> {
+    ) -> Result<Option<Closer>> {
         let real = staged.target.clone();
         let mut rename_lock = RenameLock::take(&real, &staged.temporary)?;
         if self.file.disk != FsKind::Local {
@@ -45,7 +45,7 @@ impl Installer<'_> {
         }
         self.file.set_being_replaced(false);
         renamed.inspect_err(|_| self.lock.reacquire(self.file, self.detector.stamp()))?;
-        let closer = self.adopt(staged).and_then(|old| thread::Builder::new().spawn(move || drop(old)).ok());
+        let closer = self.adopt(staged).map(Closer::start);
         sync_folder(&real);
         Ok(closer)
     }
@@ -86,5 +86,20 @@ impl Installer<'_> {
             WriterLock::Held(replaced) => replaced,
             _ => None,
         }
+    }
+}
+
+/// The thread that closes a replaced file. That frees its blocks, which the save need not wait for. Dropping this waits.
+pub struct Closer(Option<JoinHandle<()>>);
+
+impl Closer {
+    fn start(old: impl Send + 'static) -> Self {
+        Closer(thread::Builder::new().spawn(move || drop(old)).ok())
+    }
+}
+
+impl Drop for Closer {
+    fn drop(&mut self) {
+        self.0.take().map(JoinHandle::join);
     }
 }

@@ -55,7 +55,6 @@ use locate::locate;
 use retry::retry;
 use std::fs::Metadata;
 use std::path::{Path, PathBuf};
-use std::thread::JoinHandle;
 use stranded::StrandedSave;
 use writer_lock::WriterLock;
 
@@ -69,8 +68,7 @@ pub struct Store {
     image: Option<Image>,
     /// The owner and mode of the file that was loaded.
     metadata: Option<Metadata>,
-    /// The thread that closes the replaced file. That frees its blocks, which no caller needs to wait for.
-    closer: Option<JoinHandle<()>>,
+    closer: Option<install::Closer>,
     /// Makes saves fail.
     #[cfg(test)]
     pub is_failing: bool,
@@ -249,7 +247,7 @@ impl Store {
 pub struct Save {
     real: PathBuf,
     disk: FsKind,
-    closer: Option<JoinHandle<()>>,
+    closer: Option<install::Closer>,
     /// Whether the [`StagedFile`] is to have its checksum, on any disk.
     pub wants_checksum: bool,
 }
@@ -262,7 +260,7 @@ impl Save {
     /// Stages what `write` produces, for [`Store::install`].
     pub fn write<T>(self, write: impl FnOnce(&mut dyn Sink) -> Result<T>) -> Result<(StagedFile, T)> {
         // This save may need the blocks of the file that the last one replaced.
-        self.closer.map(|closer| closer.join());
+        drop(self.closer);
         StagedFile::write(&self.real, self.disk, self.wants_checksum, write)
     }
 }
