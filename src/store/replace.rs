@@ -75,8 +75,7 @@ impl StagedFile {
     pub fn rename(&mut self, old: Stamp) -> Result<()> {
         let start = Instant::now();
         while let Err(error) = self.try_rename() {
-            let is_in_use =
-                self.disk == FsKind::Smb && matches!(error.raw_os_error(), Some(libc::EACCES | libc::EBUSY));
+            let is_in_use = self.disk == FsKind::Smb && smb::may_mean_in_use(&error);
             let error = step("renaming the new library into place")(error);
             std::thread::sleep(Duration::from_millis(if self.disk == FsKind::Smb { 50 } else { 0 }));
             let may_wait = self.disk == FsKind::Smb && start.elapsed() < READER_PATIENCE;

@@ -25,6 +25,12 @@ pub fn may_be_open(path: &Path) -> bool {
     File::open(path).map_or(true, |file| can_lease(&file, Lease::Write).is_err())
 }
 
+/// Whether a rename may have failed only because the file is open. Samba answers `EIO` while it takes
+/// back another client's lease.
+pub fn may_mean_in_use(error: &std::io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EACCES | libc::EBUSY | libc::EIO))
+}
+
 /// Whether a file that is still listed will go when its last reader closes it.
 fn may_be_marked_for_deletion(path: &Path) -> bool {
     statx(CWD, path, AtFlags::STATX_FORCE_SYNC, StatxFlags::NLINK).map_or(true, |status| status.stx_nlink == 0)

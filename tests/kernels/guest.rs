@@ -96,7 +96,8 @@ pub fn on_server(sandbox: &Sandbox) -> Vec<(String, Vec<u8>)> {
 
 /// Adds a member whose content is its name, and says whether `close` acknowledged it.
 pub fn add(sandbox: &Sandbox, point: &str, name: &str) -> bool {
-    write(sandbox.path(point).join(name), name.as_bytes()).is_ok()
+    let written = write(sandbox.path(point).join(name), name.as_bytes());
+    written.inspect_err(|error| eprintln!("{point}/{name}: {error}")).is_ok()
 }
 
 /// Takes names that [`add`] has acknowledged.

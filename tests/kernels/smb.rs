@@ -11,12 +11,11 @@ fn save_while_it_is_open_on(client: &str) {
     let sandbox = two_clients(Driver::Smb, 3);
     sandbox.mount("lib/x.a", "");
     let reader = std::fs::File::open(sandbox.path(client).join("x.a")).unwrap();
-    let is_removed = std::fs::remove_file(sandbox.path("mnt/m2.obj")).is_ok();
+    std::fs::remove_file(sandbox.path("mnt/m2.obj")).unwrap();
     drop(reader);
     // A file that is marked for deletion goes when it is closed.
     std::thread::sleep(DEFERRED_CLOSE);
-    let stored = on_server(&sandbox);
-    assert!(stored == Kind::Ar.members(2) || !is_removed && stored == Kind::Ar.members(3));
+    assert_eq!(on_server(&sandbox), Kind::Ar.members(2));
 
     assert!(add(&sandbox, "mnt", "later"), "no save succeeds once the reader has gone");
     sandbox.unmount();
