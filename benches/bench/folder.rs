@@ -64,3 +64,26 @@ pub fn compare(collection: Option<&Path>) {
     samples.row("daemon memory after that, MB", "memory", "once", "limit", 1.0);
     samples.row("read all expanded members", "read", "libraryfs", "unar", 0.2);
 }
+
+/// One search of all the text of a collection, loose or in libraries, against the same search of a copy of it.
+pub fn search(collection: &Path) {
+    const GREP: &str = "grep -rlsi 'Ward Christensen' . | sort";
+    let folder = format!("'{}' -o ro,views=text,libraries=all", collection.display());
+    let mut samples = Samples::default();
+    let mounted = mount(&folder);
+    sh("rm -rf out; cp -r --no-preserve=mode mnt out 2> /dev/null || true; sync -f out");
+    drop(mounted);
+    for _ in 0..rounds().min(3) {
+        samples.add("search", "the extracted text", time(&format!("(cd out; {GREP}) > expected")));
+        let _mounted = mount(&folder);
+        for who in ["first", "second"] {
+            samples.add("search", who, time(&format!("(cd mnt; {GREP}) > found")));
+            sh("test -s found; cmp found expected");
+        }
+    }
+    heading(&format!("the collection's text, {} MB; times in ms", sh("du -s --apparent-size -B1MB out | cut -f1")));
+    for who in ["first", "second"] {
+        samples.row(&format!("a {who} `grep -r`"), "search", who, "the extracted text", f64::INFINITY);
+    }
+    sh("rm -rf out");
+}

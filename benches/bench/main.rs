@@ -53,4 +53,7 @@ fn main() {
     if runs("folder") {
         folder::compare(collection.as_deref());
     }
+    if let Some(collection) = collection.filter(|_| runs("search")) {
+        folder::search(&collection);
+    }
 }
