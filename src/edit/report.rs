@@ -16,6 +16,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 fn rescue_item(name: &str, content: Result<Cow<[u8]>>, reason: String, acknowledged: Acknowledged) -> RescueItem {
+    // A report names the file itself, and so may the error that gave the reason.
+    let reason = reason.strip_prefix(&format!("{name}: ")).unwrap_or(&reason).to_owned();
     let (content, reason, acknowledged) = match content {
         Ok(content) => (Some(Bytes::from(content.into_owned())), reason, acknowledged),
         Err(error) => (None, format!("{reason}; its content cannot be rescued: {error}"), Acknowledged::Yes),

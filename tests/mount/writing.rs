@@ -92,6 +92,7 @@ fn stores_into_a_mapping_are_saved_or_rescued() {
     eventually(|| Kind::Omf.on_disk(&sandbox) == expected);
     poke(&sandbox, "mnt/m0.obj", 2, 0xFF);
     eventually(|| sandbox.files("mnt") == expected);
+    assert_eq!(sandbox.sh("libraryfs status mnt | grep ^unsaved | grep -o m0.obj"), "m0.obj\n");
     sandbox.expect("libraryfs unmount mnt", 5, "rescued to");
     assert_eq!(Kind::Omf.on_disk(&sandbox), expected);
 }
