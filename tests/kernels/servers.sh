@@ -9,7 +9,6 @@ start_nfs() {
     mount -t nfsd nfsd /proc/fs/nfsd
     # For this long a new server lets clients only take back what they had open.
     echo 10 > /proc/fs/nfsd/nfsv4gracetime
-    touch /etc/exports /var/lib/nfs/etab
     exportfs -o rw,fsid=0,no_subtree_check,no_root_squash "127.0.0.1:$TMPDIR"
     rpc.mountd --no-nfs-version 3
     rpc.nfsd --no-nfs-version 3 --host 127.0.0.1 4
