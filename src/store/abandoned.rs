@@ -62,17 +62,17 @@ pub fn list(library: &Path) -> Vec<ListedTemporary> {
 
 /// Removes the files of killed saves, if the library is there. Returns whether no temporary file is left.
 fn remove_files(library: &Path) -> bool {
-    remove_listed(library, list(library))
+    let (in_use, abandoned): (Vec<_>, Vec<_>) = list(library).into_iter().partition(|file| file.is_in_use);
+    remove_listed(library, &abandoned) && in_use.is_empty()
 }
 
-/// As [`remove_files`], for those of `files` that are not in use.
-pub fn remove_listed(library: &Path, files: Vec<ListedTemporary>) -> bool {
-    let (in_use, abandoned): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| file.is_in_use);
-    if !abandoned.is_empty() && !smb::is_there_to_stay(library) {
+/// Removes `files`, unless one of them may be the only copy of the library. Returns whether it did.
+pub fn remove_listed(library: &Path, files: &[ListedTemporary]) -> bool {
+    if !files.is_empty() && !smb::is_there_to_stay(library) {
         return false;
     }
-    abandoned.iter().for_each(|file| drop(fs::remove_file(&file.path)));
-    in_use.is_empty()
+    files.iter().for_each(|file| drop(fs::remove_file(&file.path)));
+    true
 }
 
 /// Removes the files of killed saves, and the lock file if no save is at work.
