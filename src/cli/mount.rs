@@ -165,18 +165,19 @@ fn resolve_source(source: &Path) -> Result<PathBuf> {
 fn open_library(path: &Path, options: &mut tree::Options) -> Result<Editor> {
     let mut editor = Editor::open(path, &options.editor, None)?;
     let label = editor.label();
-    match if options.is_writable() || editor.archive().read_only.is_some() { editor.lock_current() } else { Ok(()) } {
+    match if options.is_writable() || editor.archive().read_only.is_some() { editor.lock() } else { Ok(()) } {
         Err(error) if error.kind() == ErrorKind::Locked => fail!(Locked, "{error}; -o ro mounts it read-only"),
-        Err(error) if error.kind() == ErrorKind::Stale => return Err(error),
-        Err(error) => {
+        Err(error) if error.kind() == ErrorKind::ReadOnly => {
             log::warn!(target: ALERT, "{label}: {error}; mounted read-only");
             options.read_only = Some(error.to_string());
         }
-        Ok(()) => {}
+        // Other errors may pass, as another writer's save does. The first change takes the lock.
+        Err(error) if error.kind() != ErrorKind::Stale => log::warn!("{label}: {error}; each change will try again"),
+        _ => {}
     }
     if !options.is_writable() {
         editor.store().tidy();
-    } else if path.metadata()?.nlink() > 1 {
+    } else if editor.store().metadata().is_some_and(|file| file.nlink() > 1) {
         log::warn!("{label}: the file has other hard links, which a save leaves with the old content");
     }
     let mut faults = editor.archive().format.faults(&editor.archive().members(), Depth::Quick);

@@ -34,6 +34,21 @@ fn an_error_that_passes_does_not_make_a_mount_fail_or_read_only() {
 }
 
 #[test]
+fn an_error_that_lasts_through_the_mounting_does_not_make_the_mount_read_only() {
+    let sandbox = Sandbox::new();
+    Kind::Omf.create(&sandbox, 2);
+    let calls = "access,faccessat,faccessat2";
+    sandbox.run(&format!(
+        "strace -f -qq -o trace -P $PWD/lib/x.lib -e trace={calls} -e inject={calls}:error=EIO -I 1 \
+            sh -c 'libraryfs lib/x.lib mnt; touch mounted' 2> said & tracer=$!
+        until [ -e mounted ]; do sleep 0.05; done
+        kill $tracer; wait"
+    ));
+    sandbox.sh("grep -q INJECTED trace; grep -q 'Input/output error' said; rm mnt/m1.obj");
+    assert_eq!(Kind::Omf.on_disk(&sandbox), Kind::Omf.members(1));
+}
+
+#[test]
 fn an_error_that_passes_is_not_taken_for_another_programs_change() {
     let sandbox = Kind::Omf.mounted(3, "");
     let (strace, daemon) = (failing_once(&sandbox, "ESTALE", 1), sandbox.daemon());
