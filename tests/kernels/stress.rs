@@ -20,7 +20,11 @@ fn persist(what: &str, mut attempt: impl FnMut() -> bool) {
 
 /// Mounts a client's library, and returns the daemon.
 fn mount(sandbox: &Sandbox, client: &str, point: &str) -> i32 {
-    persist("mounting", || sandbox.run(&format!("libraryfs {client}/x.a {point}")).code == Some(0));
+    persist("mounting", || {
+        let outcome = sandbox.run(&format!("libraryfs {client}/x.a {point}"));
+        eprint!("{}", outcome.stderr);
+        outcome.code == Some(0)
+    });
     sandbox.sh(&format!("libraryfs status {point} | sed -n 's/^daemon: //p'")).trim().parse().unwrap()
 }
 
