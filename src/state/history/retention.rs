@@ -3,7 +3,7 @@
 //! Two files spare most commands a walk of the whole history. The lines of `sizes` add up to at least its
 //! size, and the time of `next-walk` is when the oldest step expires.
 
-use super::step::{CHANGES, Step, numbers_in};
+use super::step::{BEFORE, CHANGES, Step, Version, numbers_in};
 use super::times::TIMES;
 use super::{LABEL, layout1, library_of, root};
 use crate::escape;
@@ -49,6 +49,8 @@ struct StepFolder {
     /// Whether no save is still making it.
     is_finished: bool,
     is_last_of_library: bool,
+    /// Whether no later step has a copy of the library. A step that found the library gone has none.
+    has_last_copy: bool,
 }
 
 impl StepFolder {
@@ -56,12 +58,12 @@ impl StepFolder {
         Step::read(self.path.parent()?, self.number)
     }
 
-    /// Whether it is the last step of a library that is gone, or that another program has left unreadable.
+    /// Whether it has the last copy of a library that is gone, or that another program has left unreadable.
     fn is_only_copy(&self) -> bool {
         let is_gone = || self.path.parent().is_some_and(|own| safe_path::resolve(&library_of(own)).is_err());
         let is_unreadable =
             || self.read().map(|step| step.summary()).is_some_and(|did| did.outside && did.left.is_none());
-        self.is_last_of_library && (is_gone() || is_unreadable())
+        self.has_last_copy && is_gone() || self.is_last_of_library && is_unreadable()
     }
 
     /// Whether it may be dropped because the disk is short of room. That must free its copy of the library.
@@ -81,6 +83,8 @@ fn steps_in(libraries: &[PathBuf]) -> Vec<StepFolder> {
     let mut steps = Vec::new();
     for library in libraries {
         let numbers = numbers_in(library).unwrap_or_default();
+        let found_gone = |number| library.join(format!("{number}/{BEFORE}{}", Version::Absent)).exists();
+        let last_copy = numbers.iter().copied().rfind(|&number| !found_gone(number));
         for &number in &numbers {
             let path = library.join(number.to_string());
             let changes = fs::metadata(path.join(CHANGES));
@@ -89,7 +93,8 @@ fn steps_in(libraries: &[PathBuf]) -> Vec<StepFolder> {
             let is_finished = has_changes || time.elapsed().is_ok_and(|age| age > HOUR);
             let files = walkdir::WalkDir::new(&path).into_iter().flatten().filter(|file| file.file_type().is_file());
             let size = files.flat_map(|file| file.metadata()).map(|file| file.len().next_multiple_of(BLOCK)).sum();
-            steps.push(StepFolder { time, number, path, size, is_finished, is_last_of_library });
+            let has_last_copy = last_copy == Some(number);
+            steps.push(StepFolder { time, number, path, size, is_finished, is_last_of_library, has_last_copy });
         }
     }
     steps.sort();

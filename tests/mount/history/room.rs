@@ -107,7 +107,9 @@ fn an_edit_does_not_look_at_the_steps_of_other_libraries() {
 
 #[test]
 fn a_full_disk_does_not_cost_the_only_copy_of_a_library() {
-    for taking in ["rm lib/x.a", ": > lib/x.a"].into_iter().filter(|_| is_root()) {
+    // The third leaves the library gone, with a later step that has no copy.
+    let undoing = "rm lib/x.a; sync mnt; for step in 2 3 3; do libraryfs undo lib/x.a $step 2>&1; done";
+    for (taking, step) in [("rm lib/x.a", ""), (": > lib/x.a", ""), (undoing, "4")].into_iter().filter(|_| is_root()) {
         let sandbox = on_one_disk("4m");
         sandbox.sh("head -c 1M /dev/zero > big; head -c 200K big > part; echo work > mine; touch a b c
             ar rc lib/x.a big; ar rc lib/small.a a b; ar rc lib/y.a part c");
@@ -117,7 +119,8 @@ fn a_full_disk_does_not_cost_the_only_copy_of_a_library() {
             fill(&sandbox, "100K");
             sandbox.run(&format!("libraryfs rm lib/{member}"));
         }
-        assert_eq!(sandbox.sh("rm state/filler; libraryfs undo lib/x.a > said; ar p lib/x.a mine"), "work\n");
+        sandbox.sh(&format!("rm state/filler; libraryfs undo lib/x.a {step}"));
+        assert_eq!(sandbox.sh("ar p lib/x.a mine"), "work\n");
     }
 }
 
