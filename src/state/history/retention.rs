@@ -7,7 +7,7 @@ use super::step::{BEFORE, CHANGES, Step, Version, numbers_in};
 use super::times::TIMES;
 use super::{LABEL, layout1, library_of, root};
 use crate::escape;
-use crate::store::{outlives_its_name, safe_path};
+use crate::store::{LazyAbove, load, outlives_its_name, safe_path};
 use parking_lot::Mutex;
 use rustix::fs::{FlockOperation, flock, statvfs};
 use std::fs::{self, File};
@@ -48,8 +48,7 @@ struct StepFolder {
     size: u64,
     /// Whether no save is still making it.
     is_finished: bool,
-    is_last_of_library: bool,
-    /// Whether no later step has a copy of the library. A step that found the library gone has none.
+    /// Whether no later step has a copy of the library. One that is unfinished, or found the library gone, has none.
     has_last_copy: bool,
 }
 
@@ -58,12 +57,13 @@ impl StepFolder {
         Step::read(self.path.parent()?, self.number)
     }
 
-    /// Whether it has the last copy of a library that is gone, or that another program has left unreadable.
+    /// Whether it has the last copy of a library that is gone, or cannot be read whole.
     fn is_only_copy(&self) -> bool {
-        let is_gone = || self.path.parent().is_some_and(|own| safe_path::resolve(&library_of(own)).is_err());
-        let is_unreadable =
-            || self.read().map(|step| step.summary()).is_some_and(|did| did.outside && did.left.is_none());
-        self.has_last_copy && is_gone() || self.is_last_of_library && is_unreadable()
+        let is_whole = |own: &Path| {
+            let loaded = safe_path::resolve(&library_of(own)).and_then(|real| load(&real, LazyAbove::SMALL));
+            loaded.is_ok_and(|loaded| loaded.library.read_only.is_none())
+        };
+        self.has_last_copy && !self.path.parent().is_some_and(is_whole)
     }
 
     /// Whether it may be dropped because the disk is short of room. That must free its copy of the library.
@@ -83,18 +83,18 @@ fn steps_in(libraries: &[PathBuf]) -> Vec<StepFolder> {
     let mut steps = Vec::new();
     for library in libraries {
         let numbers = numbers_in(library).unwrap_or_default();
-        let found_gone = |number| library.join(format!("{number}/{BEFORE}{}", Version::Absent)).exists();
-        let last_copy = numbers.iter().copied().rfind(|&number| !found_gone(number));
+        let has = |number: u64, file: &str| library.join(number.to_string()).join(file).exists();
+        let has_copy = |&number: &u64| has(number, CHANGES) && !has(number, &format!("{BEFORE}{}", Version::Absent));
+        let last_copy = numbers.iter().copied().rfind(has_copy);
         for &number in &numbers {
             let path = library.join(number.to_string());
             let changes = fs::metadata(path.join(CHANGES));
-            let (has_changes, is_last_of_library) = (changes.is_ok(), numbers.last() == Some(&number));
+            let (has_changes, has_last_copy) = (changes.is_ok(), last_copy == Some(number));
             let Ok(time) = changes.or_else(|_| fs::metadata(&path)).and_then(|file| file.modified()) else { continue };
             let is_finished = has_changes || time.elapsed().is_ok_and(|age| age > HOUR);
             let files = walkdir::WalkDir::new(&path).into_iter().flatten().filter(|file| file.file_type().is_file());
             let size = files.flat_map(|file| file.metadata()).map(|file| file.len().next_multiple_of(BLOCK)).sum();
-            let has_last_copy = last_copy == Some(number);
-            steps.push(StepFolder { time, number, path, size, is_finished, is_last_of_library, has_last_copy });
+            steps.push(StepFolder { time, number, path, size, is_finished, has_last_copy });
         }
     }
     steps.sort();
