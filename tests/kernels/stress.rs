@@ -3,11 +3,16 @@
 
 use crate::guest::*;
 use crate::support::*;
+use std::collections::HashMap;
+use std::fs;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 const SAVES_PER_DAEMON: usize = 8;
+/// Once programs have been killed on Linux 6.1, any program's `open` on a share can go unanswered for minutes.
+const STALLED: Duration = Duration::from_secs(10);
 
 /// Tries something until it succeeds. Another writer or a reader may be in its way for a while.
 fn persist(what: &str, mut attempt: impl FnMut() -> bool) {
@@ -18,14 +23,49 @@ fn persist(what: &str, mut attempt: impl FnMut() -> bool) {
     }
 }
 
-/// Mounts a client's library, and returns the daemon.
+/// Mounts a client's library in place of any earlier mount, and returns the daemon.
 fn mount(sandbox: &Sandbox, client: &str, point: &str) -> i32 {
+    let mut daemon = None;
     persist("mounting", || {
-        let outcome = sandbox.run(&format!("libraryfs {client}/x.a {point}"));
+        sandbox.run(&format!("umount --lazy {point}"));
+        let script = format!("libraryfs {client}/x.a {point}; libraryfs status {point} | sed -n 's/^daemon: //p'");
+        let outcome = sandbox.run(&script);
         eprint!("{}", outcome.stderr);
-        outcome.code == Some(0)
+        daemon = outcome.stdout.trim().parse().ok();
+        daemon.is_some()
     });
-    sandbox.sh(&format!("libraryfs status {point} | sed -n 's/^daemon: //p'")).trim().parse().unwrap()
+    daemon.unwrap()
+}
+
+fn is_alive(daemon: i32) -> bool {
+    fs::read_link(format!("/proc/{daemon}/exe")).is_ok()
+}
+
+/// The threads of a daemon that wait for the server, each with how often it has run.
+fn waiting_for_server(daemon: i32) -> Vec<(PathBuf, String)> {
+    let threads = fs::read_dir(format!("/proc/{daemon}/task")).into_iter().flatten().flatten();
+    let if_waiting = |thread: PathBuf| {
+        fs::read_to_string(thread.join("wchan")).ok().filter(|place| place == "wait_for_response")?;
+        let status = fs::read_to_string(thread.join("status")).ok()?;
+        Some((thread, status.lines().filter(|line| line.contains("ctxt_switches")).collect()))
+    };
+    threads.filter_map(|thread| if_waiting(thread.path())).collect()
+}
+
+/// Kills each daemon that has waited [too long](STALLED) for one answer of the server.
+fn keep_killing_stalled_daemons(sandbox: &Sandbox, is_over: &AtomicBool) {
+    let mut first_seen = HashMap::new();
+    while !is_over.load(Ordering::Relaxed) {
+        for daemon in daemons(&sandbox.root) {
+            for wait in waiting_for_server(daemon) {
+                if first_seen.entry(wait).or_insert_with(Instant::now).elapsed() > STALLED {
+                    eprintln!("the server does not answer process {daemon}");
+                    signal(daemon, libc::SIGKILL);
+                }
+            }
+        }
+        sleep(Duration::from_secs(2));
+    }
 }
 
 /// Adds members through one daemon after another, each killed at some moment of one more save.
@@ -44,7 +84,7 @@ fn keep_writing(sandbox: &Sandbox, client: &str, saves: usize) -> Vec<String> {
         let mut fastest = Duration::MAX;
         for _ in 0..SAVES_PER_DAEMON {
             let start = Instant::now();
-            persist("saving", || add_next(&mut acknowledged));
+            persist("saving", || !is_alive(daemon) || add_next(&mut acknowledged));
             fastest = fastest.min(start.elapsed());
         }
         std::thread::scope(|scope| {
@@ -54,7 +94,6 @@ fn keep_writing(sandbox: &Sandbox, client: &str, saves: usize) -> Vec<String> {
             });
             add_next(&mut acknowledged);
         });
-        sandbox.sh(&format!("umount --lazy {point}"));
     }
     acknowledged
 }
@@ -63,10 +102,9 @@ fn keep_writing(sandbox: &Sandbox, client: &str, saves: usize) -> Vec<String> {
 fn keep_reading(sandbox: &Sandbox, client: &str, is_over: &AtomicBool) -> usize {
     let mut readings = 0;
     while !is_over.load(Ordering::Relaxed) {
-        if let Ok(mut file) = std::fs::File::open(sandbox.path(client).join("x.a")) {
-            readings += usize::from(std::io::copy(&mut file, &mut std::io::sink()).is_ok());
-            sleep(Duration::from_millis(fastrand::u64(..500)));
-        }
+        let read = format!("exec < {client}/x.a && cat > /dev/null && sleep 0.{}", fastrand::u8(..5));
+        let outcome = sandbox.run(&format!("timeout -s KILL {} sh -c '{read}'", STALLED.as_secs()));
+        readings += usize::from(outcome.code == Some(0));
         sleep(Duration::from_millis(fastrand::u64(..4000)));
     }
     readings
@@ -78,16 +116,17 @@ fn no_acknowledged_member_is_lost_on_smb() {
     let (sandbox, is_over) = (&two_clients(Driver::Smb, 0), &AtomicBool::new(false));
     let clients = ["lib", "lib2"];
     let (written, readings) = std::thread::scope(|scope| {
+        scope.spawn(|| keep_killing_stalled_daemons(sandbox, is_over));
         let readers = clients.map(|client| scope.spawn(move || keep_reading(sandbox, client, is_over)));
         let writers = clients.map(|client| scope.spawn(move || keep_writing(sandbox, client, saves.div_ceil(2))));
         let written = writers.map(|writer| writer.join());
+        // The next mount completes a save that was killed halfway.
+        let last = scope.spawn(|| mount(sandbox, "lib", "mnt")).join();
         is_over.store(true, Ordering::Relaxed);
+        last.unwrap();
         (written, readers.map(|reader| reader.join().unwrap()))
     });
     let acknowledged = written.map(Result::unwrap).concat();
     assert!(!readings.contains(&0), "a reader never got at the library");
-    // The next mount completes a save that was killed halfway.
-    mount(sandbox, "lib", "mnt");
-    sandbox.unmount();
     assert_none_is_lost(sandbox, &acknowledged);
 }

@@ -87,7 +87,7 @@ pub struct Sandbox {
 }
 
 /// The daemons that this sandbox started: they carry its state directory in their environment.
-fn daemons(root: &Path) -> Vec<i32> {
+pub fn daemons(root: &Path) -> Vec<i32> {
     let mark = format!("XDG_STATE_HOME={}/state", root.display());
     let is_ours = |pid: &i32| {
         fs::read_to_string(format!("/proc/{pid}/comm")).is_ok_and(|name| name == "libraryfs\n")
