@@ -113,7 +113,9 @@ fn keep_reading(sandbox: &Sandbox, client: &str, is_over: &AtomicBool) -> usize 
 #[test]
 fn no_acknowledged_member_is_lost_on_smb() {
     let saves: usize = std::env::var("LIBRARYFS_SMB_SAVES").map_or(16, |saves| saves.parse().unwrap());
-    let (sandbox, is_over) = (&two_clients(Driver::Smb, 0), &AtomicBool::new(false));
+    // Unmounting a share would wait for each unanswered `open`, so the sandbox ends with the guest.
+    let sandbox: &Sandbox = Box::leak(Box::new(two_clients(Driver::Smb, 0)));
+    let is_over = &AtomicBool::new(false);
     let clients = ["lib", "lib2"];
     let (written, readings) = std::thread::scope(|scope| {
         scope.spawn(|| keep_killing_stalled_daemons(sandbox, is_over));
@@ -122,6 +124,7 @@ fn no_acknowledged_member_is_lost_on_smb() {
         let written = writers.map(|writer| writer.join());
         // The next mount completes a save that was killed halfway.
         let last = scope.spawn(|| mount(sandbox, "lib", "mnt")).join();
+        sandbox.run("libraryfs unmount mnt");
         is_over.store(true, Ordering::Relaxed);
         last.unwrap();
         (written, readers.map(|reader| reader.join().unwrap()))
@@ -129,4 +132,5 @@ fn no_acknowledged_member_is_lost_on_smb() {
     let acknowledged = written.map(Result::unwrap).concat();
     assert!(!readings.contains(&0), "a reader never got at the library");
     assert_none_is_lost(sandbox, &acknowledged);
+    println!("all {} acknowledged members are on the server", acknowledged.len());
 }
