@@ -207,7 +207,9 @@ impl World {
             let has_changed = Some(&found) != left.as_ref() && Some(&found) != before.as_ref();
             self.require(unrecorded == has_changed, "an undo is wrong about changes that are in no step");
         }
-        if self.random.bool() && self.image().is_some() && self.undo(None).is_some() {
+        // A mount that found no room for its version when the library went makes that step now, after the undo's.
+        let is_last = self.history.steps().unwrap().next_back().is_some_and(|step| !step.summary().outside);
+        if self.random.bool() && is_last && self.image().is_some() && self.undo(None).is_some() {
             self.require(self.image() == found, "a redo gave another file");
         }
     }
